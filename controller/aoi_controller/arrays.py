@@ -1,0 +1,16 @@
+"""The array types that the packages pass around."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Bools = NDArray[np.bool_]
+
+# Live per-sensor arrays by name, sensors along the last axis. They are saved, and restored in place.
+Columns = dict[str, Floats]
+
+
+def clamp(value: Floats, low: Floats | float, high: Floats | float) -> Floats:
+    """As `np.clip`, at a third of its overhead, which counts in code that runs every slot."""
+    return np.minimum(np.maximum(value, low), high)

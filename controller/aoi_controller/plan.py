@@ -1,0 +1,60 @@
+"""Everything that defines a cell, as plain values."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from aoi_controller.arrays import Floats
+from aoi_controller.radio import Radio
+from aoi_controller.solvers import SolverName
+
+ClockName = Literal["timer", "lockstep", "gateway"]
+PolicyName = Literal["adaptive", "dpp", "fixed"]
+
+
+@dataclass(frozen=True)
+class Sensor:
+    id: str
+    limit_slots: float  # of the mean age
+    radio: Radio
+    target_loss: float | None = None  # None: no link margin
+    max_margin_db: float = 20.0
+
+
+@dataclass(frozen=True)
+class Timing:
+    clock: ClockName = "timer"
+    duration_s: float = 1.0
+    report_window_s: float = 0.5
+    report_reuse_slots: int = 0  # how long after its own slot a report may still be used
+    update_timeout_slots: int = 8  # a grant with no update this long after counts as lost
+    offline_after_slots: int = 50
+
+
+@dataclass(frozen=True)
+class Plan:
+    sensors: tuple[Sensor, ...]
+    timing: Timing = Timing()
+    policy: PolicyName = "adaptive"
+    solver: SolverName = "auto"
+    v: float | None = None
+
+    @property
+    def ids(self) -> list[str]:
+        return [sensor.id for sensor in self.sensors]
+
+    @property
+    def limit_slots(self) -> Floats:
+        return np.array([sensor.limit_slots for sensor in self.sensors], dtype=float)
+
+    @property
+    def subchannels(self) -> int:
+        return self.sensors[0].radio.subchannels
+
+    @property
+    def demand(self) -> float:
+        """The fewest samples per slot that could keep every limit. Each takes at least one subchannel."""
+        # A period of P slots gives a mean age of (P + 1) / 2; in between, mix the two nearest periods.
+        period = np.floor(2 * self.limit_slots - 1)
+        return float((2 * (period + 1 - self.limit_slots) / (period * (period + 1))).sum())

@@ -1,0 +1,19 @@
+"""Policies: each turns the state of the sensors into a slot's decision."""
+
+from aoi_controller.plan import Plan
+from aoi_controller.policies.adaptive import Adaptive
+from aoi_controller.policies.base import Policy
+from aoi_controller.policies.dpp import DriftPlusPenalty
+from aoi_controller.policies.fixed import FixedRate
+from aoi_controller.solvers import choose_solver
+
+
+def make_policy(plan: Plan) -> Policy:
+    if plan.policy == "fixed":
+        return FixedRate(plan.limit_slots)
+    solve = choose_solver(plan.solver, len(plan.sensors), plan.subchannels)
+    if plan.policy == "adaptive":
+        return Adaptive(plan.limit_slots, solve, plan.demand / plan.subchannels)
+    if plan.v is None:
+        raise ValueError("the dpp policy needs v")
+    return DriftPlusPenalty(plan.v, solve)

@@ -1,0 +1,77 @@
+"""The best sampling rule for a lone sensor whose costs are independent and log-normal.
+
+With age priced at mu watts a slot, the rule is to sample at age d if the cost is below w(d), where
+
+    w(0) = 0,    w(d - 1) = E min(w(d), cost) + mu * (d - T)
+
+and mu * T is the average cost per slot. As a multiple of the median cost, w depends only on the
+spread of the costs and on the mean age wanted. So one table, built once, serves every sensor.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtr
+
+from aoi_controller.arrays import Floats, Ints
+
+_SPREADS = np.geomspace(0.03, 2.4, 20)  # standard deviation of ln(cost)
+_MEAN_AGES = np.geomspace(1.0, 30_000, 128)
+_HORIZONS = 1 + np.concatenate([np.geomspace(0.3, 30, 18), np.geomspace(45, 60_000, 8)])  # values of T
+_STEPS = 96
+_REACH = 6.0  # the table's oldest age, in mean ages
+_COLUMNS = 97
+
+
+def threshold(spread: Floats, mean_age_slots: Floats, age_slots: Floats) -> Floats:
+    """w(age) over the median cost, for each sensor."""
+    table, row_of = _table()
+    row = row_of[_nearest(spread, _SPREADS), _nearest(mean_age_slots, _MEAN_AGES)]
+    position = age_slots / mean_age_slots * ((_COLUMNS - 1) / _REACH)
+    column = np.minimum(position, _COLUMNS - 2).astype(np.intp)
+    entry = row * _COLUMNS + column
+    below = table.take(entry)
+    interpolated: Floats = below + (position - column) * (table.take(entry + 1) - below)
+    return interpolated
+
+
+def _nearest(value: Floats, grid: Floats) -> Ints:
+    steps = np.log(np.maximum(value / grid[0], 1)) * ((len(grid) - 1) / np.log(grid[-1] / grid[0]))
+    return np.minimum(steps + 0.5, len(grid) - 1).astype(np.intp)
+
+
+@cache
+def _table() -> tuple[Floats, Ints]:
+    spread, horizon = (grid.ravel() for grid in np.meshgrid(_SPREADS, _HORIZONS, indexing="ij"))
+    stride = np.maximum(3.2 * horizon / _STEPS, 1)  # slots in one step of the recursion
+    ages = np.arange(_STEPS + 1)[:, None] * stride
+    mu = 2 / horizon**2
+    for _ in range(9):  # Newton's method on w(0) = 0
+        w, chance, slope = _recurse(spread, horizon, stride, mu)
+        mu = np.clip(mu - w[0] / np.minimum(slope, -1e-9), mu / 8, mu * 8)
+    w[0] = 0
+    waiting = np.cumprod(np.vstack([np.ones_like(mu), (1 - chance[1:-1]) ** stride]), axis=0)
+    mean_age = (waiting * (ages[1:] - (stride - 1) / 2)).sum(axis=0) / waiting.sum(axis=0)
+    reach = np.linspace(0, _REACH, _COLUMNS)
+    table = np.array([np.interp(reach * mean_age[r], ages[:, r], w[:, r]) for r in range(len(mu))])
+    distance = np.abs(np.log(mean_age.reshape(len(_SPREADS), 1, -1) / _MEAN_AGES[:, None]))
+    row_of = distance.argmin(axis=2) + np.arange(len(_SPREADS))[:, None] * len(_HORIZONS)
+    return np.maximum.accumulate(table, axis=1), row_of
+
+
+def _recurse(spread: Floats, horizon: Floats, stride: Floats, mu: Floats) -> tuple[Floats, Floats, Floats]:
+    """From the oldest age down: w, the chance of sampling, and d w(0) / d mu."""
+    mean = np.exp(spread**2 / 2)
+    w, chance = np.zeros((2, _STEPS + 1, len(mu)))
+    slope = _STEPS * stride + 1 - horizon
+    w[-1] = mean + mu * slope
+    for step in range(_STEPS, 0, -1):
+        score = np.log(np.maximum(w[step], 1e-30)) / spread
+        chance[step] = ndtr(score)
+        saving = w[step] * chance[step] - mean * ndtr(score - spread)  # w - E min(w, cost)
+        overdue = step * stride - horizon
+        # Exact for a stride of one slot, and an implicit step, hence stable, for longer ones.
+        gain = stride / (1 + (stride - 1) * chance[step])
+        w[step - 1] = w[step] + gain * (mu * overdue - saving)
+        slope += gain * (overdue - chance[step] * slope)
+    return w, chance, slope

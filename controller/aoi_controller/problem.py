@@ -1,0 +1,78 @@
+"""One slot's channels and radios, and what any use of them costs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from aoi_controller.arrays import Bools, Floats, Ints
+from aoi_controller.power import UNUSABLE_LOG_FLOOR, least_power
+from aoi_controller.radio import NATS_PER_DB, Radios
+
+
+@dataclass(frozen=True)
+class Problem:
+    log_floor: Floats  # (sensors, subchannels): ln(noise / gain)
+    radios: Radios
+
+    @classmethod
+    def of(cls, gain_db: Floats, radios: Radios) -> Self:
+        """A gain of NaN or -inf marks a subchannel that the sensor cannot use."""
+        log_floor = gain_db * -NATS_PER_DB
+        log_floor += radios.log_noise[:, None]
+        return cls(np.fmin(log_floor, UNUSABLE_LOG_FLOOR, out=log_floor), radios)
+
+    @classmethod
+    def of_linear(cls, gain: Floats, radios: Radios) -> Self:
+        if gain.min() > 0 and gain.max() < np.inf:
+            return cls(np.minimum(radios.log_noise[:, None] - np.log(gain), UNUSABLE_LOG_FLOOR), radios)
+        if ((gain < 0) | (gain == np.inf)).any():
+            raise ValueError("gain must be linear, not in dB: finite and not negative")
+        with np.errstate(divide="ignore"):
+            return cls.of(10 * np.log10(gain), radios)
+
+    def __getitem__(self, sensors: Ints) -> "Problem":
+        return Problem(self.log_floor.take(sensors, axis=0), self.radios[sensors])
+
+    @cached_property
+    def floor_w(self) -> Floats:
+        return np.exp(self.log_floor)
+
+    @cached_property
+    def solo_cost_w(self) -> Floats:
+        """What each sensor's sample would cost with every subchannel to itself."""
+        return self._cost_w(self.log_floor)
+
+    def cost_w(self, offered: Bools) -> Floats:
+        """Power plus overhead of each row on the subchannels offered to it; inf if the packet cannot fit."""
+        return self._cost_w(np.where(offered, self.log_floor, UNUSABLE_LOG_FLOOR))
+
+    def power_w(self, offered: Bools) -> Floats:
+        """The powers behind `cost_w`, (sensors, subchannels)."""
+        log_floor = np.where(offered, self.log_floor, UNUSABLE_LOG_FLOOR)
+        order = log_floor.argsort(axis=1, kind="stable").T
+        rows = np.arange(len(log_floor))
+        ranked_w = least_power(log_floor[rows, order], self.radios)
+        power_w = np.zeros(log_floor.shape)
+        power_w[rows, order[: len(ranked_w)]] = ranked_w
+        return power_w
+
+    def _cost_w(self, log_floor: Floats) -> Floats:
+        total_w = least_power(np.sort(log_floor, axis=1).T.copy(), self.radios).sum(axis=0)
+        return np.where(total_w > 0, total_w + self.radios.overhead_w, np.inf)
+
+
+@dataclass(frozen=True)
+class Decision:
+    """Who samples in a slot, and how."""
+
+    samplers: Ints  # ascending
+    power_w: Floats  # (samplers, subchannels)
+
+    @classmethod
+    def of(cls, problem: Problem, sensors: Ints, offered: Bools) -> Self:
+        """Fill each sensor's offered subchannels. One whose packet does not fit is left out."""
+        power_w = problem[sensors].power_w(offered)
+        fits = power_w.any(axis=1)
+        return cls(sensors[fits], power_w[fits])

@@ -1,0 +1,71 @@
+"""Picks the cheapest method that is exact, or nearly so, for the slot at hand. All have bounded work."""
+
+import numpy as np
+
+from aoi_controller.arrays import Bools, Floats, Ints
+from aoi_controller.problem import Decision, Problem
+from aoi_controller.solvers import exact, pricing, trading, widths
+from aoi_controller.solvers.bundles import every_bundle, fill, profit_by_width
+
+EXACT_SUBCHANNELS = 10
+_EXACT_CONTENDERS = 256
+_LEVELLED_CONTENDERS = 64  # pricing a bundle takes far longer on a radio with levels
+_LIGHT_LOAD_NATS = 0.25  # below this, more subchannels save a sensor at most an eighth of its power
+_LISTED_DEPTH = 8
+
+
+def solve(problem: Problem, worth_w: Floats) -> Decision:
+    subchannels = problem.log_floor.shape[1]
+    contenders = (problem.solo_cost_w < worth_w).nonzero()[0]
+    if not len(contenders):
+        return Decision(contenders, np.zeros((0, subchannels)))
+    radios = problem.radios
+    if radios.has_width_limit and radios.max_subchannels[contenders].max() == 1:
+        method, most = _assign, len(contenders)
+    elif subchannels <= EXACT_SUBCHANNELS:
+        method, most = exact.allocate, _LEVELLED_CONTENDERS if radios.has_levels else _EXACT_CONTENDERS
+    elif radios.load_nats[contenders].max() <= _LIGHT_LOAD_NATS and not radios.has_levels:
+        method, most = _trade, 16 * subchannels
+    else:
+        method, most = _search, 32 + 2 * subchannels
+    if len(contenders) > most:
+        contenders = contenders[_shortlist(problem[contenders], worth_w[contenders], most)]
+    held = method(problem[contenders], worth_w[contenders])
+    sampling = held.any(axis=1).nonzero()[0]
+    samplers = contenders[sampling]
+    return Decision(samplers, fill(problem[samplers], held[sampling]))
+
+
+def _assign(problem: Problem, worth_w: Floats) -> Bools:
+    return trading.improve(problem, worth_w, np.zeros(problem.log_floor.shape, dtype=bool), 1)[0]
+
+
+def _trade(problem: Problem, worth_w: Floats) -> Bools:
+    return trading.improve(problem, worth_w, np.zeros(problem.log_floor.shape, dtype=bool), 16)[0]
+
+
+def _search(problem: Problem, worth_w: Floats) -> Bools:
+    subchannels = problem.log_floor.shape[1]
+    rounds = min(subchannels, 32)
+    bundles = every_bundle(problem, worth_w, _LISTED_DEPTH)
+    best = trading.improve(problem, worth_w, pricing.allocate(bundles, subchannels), rounds)
+    # Look further only if some sensor would gain noticeably from subchannels beyond those listed.
+    listed_w = np.zeros(len(worth_w))
+    np.maximum.at(listed_w, bundles.sensor, bundles.profit_w)
+    if (worth_w - problem.solo_cost_w - listed_w).max() > 0.02 * best[1] or not best[1]:
+        for start in widths.starts(problem, worth_w):
+            other = trading.improve(problem, worth_w, start, rounds)
+            if other[1] > best[1] * (1 + 1e-12):
+                best = other
+    return best[0]
+
+
+def _shortlist(problem: Problem, worth_w: Floats, most: int) -> Ints:
+    """The sensors nearest to winning at some width, and those that win with one subchannel each."""
+    table_w = profit_by_width(problem, worth_w)
+    width = table_w.any(axis=0).nonzero()[0]
+    table_w = table_w[:, width]
+    subchannels_ahead = (-table_w).argsort(axis=0).argsort(axis=0) * (width + 1.0)
+    standing = subchannels_ahead.min(axis=1, where=table_w > 0, initial=np.inf)
+    standing[_assign(problem, worth_w).any(axis=1)] = -1
+    return np.sort(standing.argsort(kind="stable")[:most])

@@ -1,0 +1,146 @@
+"""What a bundle of subchannels earns a sensor: its worth less its cost.
+
+Only bundles that water-filling uses whole are priced, since any other is a smaller bundle with
+spare parts. Their power has a closed form: width * level - sum(floors).
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_controller.arrays import Bools, Floats, Ints
+from aoi_controller.power import HIGHEST_LOG_LEVEL, UNUSABLE_LOG_FLOOR, on_levels
+from aoi_controller.problem import Problem
+
+
+@cache
+def members(subchannels: int) -> Floats:
+    """(subsets, subchannels) of 0 and 1. A subset's number is its bit mask."""
+    return ((np.arange(1 << subchannels)[:, None] >> np.arange(subchannels)) & 1).astype(float)
+
+
+def profit_w(
+    problem: Problem,
+    worth_w: Floats,
+    sensor: Ints,
+    width: Floats,
+    level: Floats,
+    floor_sum_w: Floats,
+    spell: Callable[[Ints], Bools],
+) -> Floats:
+    """The profit of each bundle in a list, or zero if it has none. `level` is the water's logarithm.
+
+    `spell` gives the subchannels of some of the list's entries. Only radios with levels need it.
+    """
+    radios = problem.radios
+    power_w = width * np.exp(np.minimum(level, HIGHEST_LOG_LEVEL)) - floor_sum_w
+    net_w = (worth_w - radios.overhead_w)[sensor]
+    budget_w = np.minimum(net_w, radios.max_w[sensor])
+    if radios.has_width_limit:
+        budget_w[width > radios.max_subchannels[sensor]] = -np.inf
+    if radios.has_levels and len(entry := np.flatnonzero(power_w <= budget_w)):
+        # Levels only add to the cost, so the closed form has already ruled out most bundles.
+        ranked = np.sort(np.where(spell(entry), problem.log_floor[sensor[entry]], UNUSABLE_LOG_FLOOR), axis=1)
+        ranked = ranked[:, : int(width[entry].max())].T.copy()
+        power_w[entry] = on_levels(ranked, ranked < UNUSABLE_LOG_FLOOR, radios[sensor[entry]]).sum(axis=0)
+    return np.where(power_w <= budget_w, net_w - power_w, 0.0)
+
+
+class Bundles(NamedTuple):
+    """A list of bundles, in order of sensor."""
+
+    sensor: Ints
+    subset: Ints  # a bit mask over the sensor's ranking
+    profit_w: Floats
+    ranking: Ints  # (sensors, depth): each sensor's subchannels, best first
+
+    def spell(self, entry: Ints, subchannels: int) -> Bools:
+        """(entries, subchannels)."""
+        held = np.zeros((len(entry), subchannels), dtype=bool)
+        bits = members(self.ranking.shape[1])[self.subset[entry]]
+        held[np.arange(len(entry))[:, None], self.ranking[self.sensor[entry]]] = bits
+        return held
+
+
+def every_bundle(problem: Problem, worth_w: Floats, depth: int) -> Bundles:
+    """All bundles with a profit among each sensor's `depth` best subchannels."""
+    sensors, subchannels = problem.log_floor.shape
+    subsets, widths, to_cover, worst = _ranked_subsets(depth)
+    ranking = problem.log_floor.argsort(axis=1)[:, :depth]
+    ranked = np.empty((sensors, depth + 1))
+    ranked[:, :-1] = np.sort(problem.log_floor, axis=1)[:, :depth]
+    ranked[:, -1] = problem.radios.load_nats
+    # A ranked subset's worst subchannel is its highest bit. So the water's cover over that one is
+    # linear in the log floors, and one product gives it for all subsets.
+    cover = (ranked @ to_cover).ravel()
+    entry = (cover > 0).nonzero()[0]
+    sensor, subset = entry >> depth, entry & ((1 << depth) - 1)
+    level = cover[entry] + ranked[sensor, worst[subset]]
+    floor_sum_w = (np.exp(ranked[:, :-1]) @ subsets).take(entry)
+    earned_w = profit_w(
+        problem,
+        worth_w,
+        sensor,
+        widths[subset],
+        level,
+        floor_sum_w,
+        lambda entry: Bundles(sensor, subset, level, ranking).spell(entry, subchannels),
+    )
+    kept = earned_w.nonzero()[0]
+    return Bundles(sensor[kept], subset[kept], earned_w[kept], ranking)
+
+
+def profit_by_width(problem: Problem, worth_w: Floats) -> Floats:
+    """(sensors, widths): the profit on a sensor's best subchannel, its best two, and so on."""
+    ranked = np.sort(problem.log_floor, axis=1)
+    width = np.arange(1.0, ranked.shape[1] + 1)
+    level = (ranked.cumsum(axis=1) + problem.radios.load_nats[:, None]) / width
+    useful = level > ranked
+    sensor, worst = useful.nonzero()
+    table_w = np.zeros(ranked.shape)
+    table_w[useful] = profit_w(
+        problem,
+        worth_w,
+        sensor,
+        width[worst],
+        level[useful],
+        np.exp(ranked).cumsum(axis=1)[useful],
+        lambda entry: problem.log_floor.argsort(axis=1).argsort(axis=1)[sensor[entry]] <= worst[entry, None],
+    )
+    return table_w
+
+
+def usefulness_w(log_floor: Floats, level: Floats) -> Floats:
+    """About what a subchannel saves a sensor whose water stands at `level`."""
+    cover = np.maximum(level - log_floor, 0)
+    saving_w: Floats = np.exp(np.minimum(level, HIGHEST_LOG_LEVEL)) * (cover + np.expm1(-cover))
+    return saving_w
+
+
+def level_on(problem: Problem, held: Bools) -> Floats:
+    """(sensors, 1): the log of the water level on each sensor's bundle."""
+    total: Floats = (problem.log_floor * held).sum(axis=1) + problem.radios.load_nats
+    total /= np.maximum(held.sum(axis=1), 1)
+    return total[:, None]
+
+
+@cache
+def _ranked_subsets(subchannels: int) -> tuple[Floats, Floats, Floats, Ints]:
+    subsets = members(subchannels).T.copy()
+    widths = subsets.sum(axis=0)
+    worst = (subsets * np.arange(subchannels)[:, None]).argmax(axis=0)
+    to_cover = np.vstack([subsets, np.ones_like(widths)]) / np.maximum(widths, 1)
+    to_cover[worst, np.arange(len(worst))] -= 1
+    to_cover[:, 0] = 0
+    return subsets, widths, to_cover, worst
+
+
+def fill(problem: Problem, held: Bools) -> Floats:
+    """The powers on bundles that were priced here, (sensors, subchannels)."""
+    if problem.radios.has_levels:
+        return problem.power_w(held)
+    level = level_on(problem, held)
+    power_w: Floats = np.exp(level) * np.abs(np.expm1(np.minimum(problem.log_floor - level, 0))) * held
+    return power_w
