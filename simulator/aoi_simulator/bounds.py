@@ -1,0 +1,80 @@
+"""Lower bounds on the power that any policy needs to keep the age limits.
+
+Both give each sensor every subchannel, which splits the cell into lone sensors, and put a price mu
+on age. For any mu, the least `power + mu * (mean age - limit)` is a bound; we search for the best.
+Costs are (slots, sensors) in watts, inf where a sensor cannot send.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from aoi_controller.arrays import Floats
+
+
+def causal_bound_w(cost_w: Floats, limit_slots: Floats) -> Floats:
+    """Each sensor's bound in the long run, if its costs are drawn independently from these."""
+    return _by_limit(_causal, cost_w, limit_slots)
+
+
+def hindsight_bound_w(cost_w: Floats, limit_slots: Floats) -> Floats:
+    """Each sensor's bound over exactly these slots, even for a policy that knows the future."""
+    return _by_limit(_hindsight, cost_w, limit_slots)
+
+
+def _by_limit(least: Callable[[Floats, float, Floats], Floats], cost_w: Floats, limit_slots: Floats) -> Floats:
+    bound_w = np.full(len(limit_slots), np.inf)
+    reachable = np.isfinite(cost_w).any(axis=0)
+    for limit in np.unique(limit_slots[reachable]):
+        group = (limit_slots == limit) & reachable
+        scale_w = np.nanmedian(np.where(np.isfinite(cost_w[:, group]), cost_w[:, group], np.nan), axis=0)
+        cost = cost_w[:, group] / scale_w
+        # The dual is concave in mu, so a grid can close in on its peak.
+        centre, best = np.full(len(scale_w), -np.log(2 * limit**2)), np.zeros(len(scale_w))
+        for span in (9.0, 2.25, 0.56, 0.14):
+            log_mu = centre + np.linspace(-span, span, 9)[:, None]
+            dual = least(cost, limit, np.exp(log_mu)) - np.exp(log_mu) * limit
+            centre = log_mu[dual.argmax(axis=0), np.arange(len(centre))]
+            best = np.maximum(best, dual.max(axis=0))
+        bound_w[group] = best * scale_w
+    return bound_w
+
+
+def _causal(cost: Floats, limit: float, mu: Floats) -> Floats:
+    """The least average of cost + mu * age, from the Bellman equation of the threshold rule."""
+    slots, sensors = cost.shape
+    ranked = np.minimum(np.sort(cost, axis=0), 1e12)
+    below = np.vstack([np.zeros(sensors), ranked.cumsum(axis=0)]) / slots
+    # Shifting each sensor's log costs apart lets one search serve them all.
+    column = np.arange(sensors)
+    keys = (np.log(ranked) + 200.0 * column).T.ravel()
+    oldest = int(8 * limit) + 8
+    average = mu.copy()
+    for _ in range(60):  # Newton's method on w(0) = 0
+        # Pricing every age past the oldest as the oldest only lowers the bound.
+        w, slope = np.zeros_like(mu), np.zeros_like(mu)
+        for age in [oldest] * oldest + list(range(oldest, 0, -1)):
+            cheaper = keys.searchsorted(np.log(np.clip(w, 1e-40, 1e40)) + 200.0 * column) - slots * column
+            wait = 1 - cheaper / slots
+            w = below[cheaper, column] + wait * w + mu * age - average
+            slope = wait * slope - 1
+        average -= w / slope
+        if np.all(np.abs(w / slope) < 1e-7 * average):
+            break
+    return average
+
+
+def _hindsight(cost: Floats, limit: float, mu: Floats) -> Floats:
+    """The least average of cost + mu * age over all schedules, by dynamic programming."""
+    slots = len(cost)
+    # total[t]: the least up to and including slot t if it samples then. Age 0 in slot 0 is as good as that.
+    total = np.zeros((slots, *mu.shape))
+    gaps = np.arange(slots + 1.0)
+    area = (gaps * (gaps + 1) / 2)[:, None, None]
+    first = 0  # the best previous sample never moves back in time
+    for slot in range(1, slots):
+        options = total[first:slot] + mu * area[slot - first : 0 : -1]
+        total[slot] = options.min(axis=0) + cost[slot]
+        first += int(options.argmin(axis=0).min())
+    least: Floats = (total + mu * area[slots - 1 :: -1]).min(axis=0) / slots
+    return least
