@@ -7,6 +7,7 @@ backlog and then polls acts on the newest slot alone, and never on a queue of st
 """
 
 import math
+from dataclasses import dataclass
 
 from aoi_controller.events import Batch, Beacon, Refusal, Report, Schedule, Update
 from aoi_controller.plan import Plan
@@ -19,6 +20,14 @@ _LATE_BATCH_SLOTS = 16
 _TRUSTED_GAP_SLOTS = 1000
 
 
+@dataclass
+class Counts:
+    slots: int = 0
+    overruns: int = 0  # slots whose commands did not go out before their end
+    missing_reports: int = 0
+    subchannels_granted: int = 0
+
+
 class Cell:
     def __init__(self, plan: Plan, first_slot: int = 0) -> None:
         self.plan = plan
@@ -28,9 +37,7 @@ class Cell:
         self.opened_at = 0.0  # when the slot was due to begin
         self.decided = False
         self.deadline = -math.inf if plan.timing.clock != "gateway" else math.inf  # poll again by then
-        self.slots_decided = 0
-        self.overruns = 0  # slots whose commands were not ready before their end
-        self.missing_reports = 0
+        self.counts = Counts()
         self._timing = plan.timing
         self._reports = Reports(len(plan.sensors), plan.subchannels, plan.timing.report_reuse_slots)
 
@@ -38,6 +45,11 @@ class Cell:
     def next_slot(self) -> int:
         """The first number that has not been used."""
         return self.slot + self.started
+
+    def take_over(self, old: "Cell") -> None:
+        """Carry on from a cell with another plan, in its next slot."""
+        self.slot, self.counts = old.next_slot, old.counts
+        self.scheduler.restore(old.scheduler.memory(), downtime_slots=int(old.started))
 
     def receive(self, event: Report | Batch | Update, now: float) -> Refusal | None:
         if isinstance(event, Batch) and self._timing.clock == "gateway":
@@ -68,7 +80,7 @@ class Cell:
         if clock == "timer" and now >= self.opened_at + duration_s:
             # After a pause, go straight to the present. A late command is a wrong command.
             slots = max(int((now - self.opened_at) / duration_s), 1)
-            self.overruns += slots - self.decided
+            self.counts.overruns += slots - self.decided
             return self._open(slots, self.opened_at + slots * duration_s)
         if not self.decided:
             return self._decide(now) if not self._reports.awaited or now >= self.deadline else None
@@ -79,13 +91,14 @@ class Cell:
     def sent(self, now: float) -> None:
         """The schedule has gone out. Only the driver knows how long that took."""
         if self._timing.clock != "lockstep":
-            self.overruns += now >= self.opened_at + self._timing.duration_s
+            self.counts.overruns += now >= self.opened_at + self._timing.duration_s
 
     def _open(self, slots: int, at: float, number: int | None = None) -> Beacon:
         if slots:
             self.scheduler.advance(slots)
         self._reports.open(renumbered=number is not None and number != self.slot + slots)
         self.slot = self.slot + slots if number is None else number
+        self.counts.slots += max(slots, 1)
         self.started, self.decided, self.opened_at = True, False, at
         lockstep = self._timing.clock == "lockstep"
         self.deadline = at + (self._timing.duration_s if lockstep else self._timing.report_window_s)
@@ -93,11 +106,12 @@ class Cell:
 
     def _decide(self, now: float) -> Schedule:
         self.decided = True
-        self.slots_decided += 1
-        self.missing_reports += self._reports.awaited
+        self.counts.missing_reports += self._reports.awaited
         start = {"timer": self.opened_at, "lockstep": now, "gateway": math.inf}[self._timing.clock]
         self.deadline = start + self._timing.duration_s
-        return Schedule(self.slot, self.scheduler.decide(*self._reports.usable(self.slot)))
+        grants = self.scheduler.decide(*self._reports.usable(self.slot))
+        self.counts.subchannels_granted += sum(len(grant.subchannels) for grant in grants)
+        return Schedule(self.slot, grants)
 
     def _follow_gateway(self, number: int, now: float) -> None:
         gap = number - self.slot
@@ -110,5 +124,5 @@ class Cell:
         if not 0 < gap <= _TRUSTED_GAP_SLOTS:
             elapsed = max(round((now - self.opened_at) / self._timing.duration_s), 1)
             gap = gap if 0 < gap <= 2 * elapsed else elapsed
-        self.overruns += not self.decided
+        self.counts.overruns += not self.decided
         self._open(gap, now, number)

@@ -9,14 +9,15 @@ class Ledger:
     def __init__(self, limit_slots: Floats, queue_cap: Floats) -> None:
         self.limit_slots = limit_slots
         self._queue_cap = queue_cap
-        # About twenty samples, so that the recent mean is steady at any limit.
-        self._recent_slots = np.maximum(40 * limit_slots, 200)
+        # Some sixty samples, so that the recent mean is steady at any limit.
+        self._recent_window = np.maximum(125 * limit_slots, 500)
         sensors = len(limit_slots)
         self.age_slots = np.zeros(sensors)
         self.virtual_queue = np.zeros(sensors)
         self.slots = np.zeros(sensors)
         self.age_sum = np.zeros(sensors)
         self.recent_age_slots = np.zeros(sensors)
+        self._recent_slots = np.zeros(sensors)  # since the start, or the end of the last outage
         # 1 while age counts as debt. 0 from an outage until the next update: nobody could have prevented that age.
         self.liable = np.ones(sensors)
         self._settled_queue = np.zeros(sensors)  # just after the last update
@@ -31,8 +32,14 @@ class Ledger:
             "slots": self.slots,
             "age_sum": self.age_sum,
             "recent_age_slots": self.recent_age_slots,
+            "recent_slots": self._recent_slots,
             "liable": self.liable,
         }
+
+    def over_limit(self) -> Bools:
+        """Sensors whose recent mean age is clearly too high, and not just by chance."""
+        settled = self._recent_slots >= 100 + 10 * self.limit_slots
+        return settled & (self.recent_age_slots > 1.1 * self.limit_slots)
 
     def deliver(self, sensor: int, slots_ago: int) -> None:
         """A sample taken `slots_ago` has arrived."""
@@ -59,10 +66,12 @@ class Ledger:
         excess = (age_sum - slots * self.limit_slots) * self.liable
         self.age_sum += age_sum
         self.slots += slots
-        share = np.minimum(slots / np.minimum(self.slots, self._recent_slots), 1)
+        self._recent_slots += slots
+        share = np.minimum(slots / np.minimum(self._recent_slots, self._recent_window), 1)
         self.recent_age_slots += share * (age_sum / slots - self.recent_age_slots)
 
         delivered = self._closing_age < self.age_slots
+        self._recent_slots *= self.liable
         self.liable[delivered] = 1
         self._closing_age += slots
         self.age_slots[:] = self._closing_age

@@ -53,8 +53,8 @@ class Plan:
         return self.sensors[0].radio.subchannels
 
     @property
-    def demand(self) -> float:
-        """The fewest samples per slot that could keep every limit. Each takes at least one subchannel."""
+    def least_rate(self) -> Floats:
+        """The fewest samples per slot that could keep each limit. A sample takes at least one subchannel."""
         # A period of P slots gives a mean age of (P + 1) / 2; in between, mix the two nearest periods.
         period = np.floor(2 * self.limit_slots - 1)
-        return float((2 * (period + 1 - self.limit_slots) / (period * (period + 1))).sum())
+        return 2 * (period + 1 - self.limit_slots) / (period * (period + 1))

@@ -29,6 +29,7 @@ class Scheduler:
         self._ids = plan.ids
         self._radios = Radios.of([sensor.radio for sensor in plan.sensors])
         self._policy = make_policy(plan)
+        self._least_rate = plan.least_rate
         self._airtime_s = np.array([sensor.radio.airtime_s for sensor in plan.sensors])
         # Whole-dB reports are full of ties, which rounding noise would settle differently at each scale
         # of the gains. A fixed and negligible handicap on each link settles them instead.
@@ -41,7 +42,7 @@ class Scheduler:
         self.links = Links(plan)
         self.power_sum_w = np.zeros(len(plan.sensors))
         self.energy_j = np.zeros(len(plan.sensors))
-        self.subchannels_granted = 0
+        self.subchannel_use = 0.0  # the share in use, recently
 
     def decide(self, gain_db: Floats, reported: Floats) -> list[Grant]:
         gain_db = gain_db - self._handicap_db
@@ -63,7 +64,8 @@ class Scheduler:
         samplers, power_w = decision.samplers, decision.power_w.sum(axis=1)
         self.power_sum_w[samplers] += power_w
         self.energy_j[samplers] += (power_w + self._radios.overhead_w[samplers]) * self._airtime_s[samplers]
-        self.subchannels_granted += int(np.count_nonzero(decision.power_w))
+        in_use = np.count_nonzero(decision.power_w) / decision.power_w.shape[1]
+        self.subchannel_use += (float(in_use) - self.subchannel_use) / 50
 
     def update(self, sensor: int, slots_ago: int, lost: bool) -> None:
         self.links.answered(self.tick, self.tick - slots_ago, sensor, lost)
@@ -77,6 +79,14 @@ class Scheduler:
         if self.links.health.any():
             self.ledger.excuse(self.links.health > 0)
         self._policy.advance(slots, self.ledger.advance(slots), self.ledger)
+
+    def overloaded(self) -> bool:
+        """The live sensors' limits cannot fit the subchannels: by arithmetic, or by the evidence."""
+        online = self.links.health == 0
+        if self._least_rate[online].sum() > self._handicap_db.shape[1] + 1e-9:
+            return True
+        struggling = np.count_nonzero(self.ledger.over_limit() & online)
+        return bool(struggling > np.count_nonzero(online) / 2 and self.subchannel_use > 0.9)
 
     def columns(self) -> Columns:
         own = {"power_sum_w": self.power_sum_w, "energy_j": self.energy_j}
@@ -97,7 +107,7 @@ class Scheduler:
         if "limit_slots" in memory.columns:
             same_limit[known] = memory.columns["limit_slots"][saved[known]] == self.ledger.limit_slots[known]
         for name, column in self.columns().items():
-            kept = same_limit if name in ("virtual_queue", *self._policy.tied_to_limit) else known
+            kept = same_limit if name in ("virtual_queue", "settled_queue", "recent_slots", *self._policy.tied_to_limit) else known
             if name in memory.columns and memory.columns[name].shape[:-1] == column.shape[:-1]:
                 column[..., kept] = memory.columns[name][..., saved[kept]]
         self.ledger.resume_after(known * downtime_slots)

@@ -1,0 +1,3 @@
+from aoi_adapters.cli import app
+
+app(prog_name="aoictl")

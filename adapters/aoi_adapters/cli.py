@@ -1,0 +1,125 @@
+"""`aoictl`."""
+
+import contextlib
+import importlib.resources
+import json
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.live import Live
+from rich.text import Text
+
+from aoi_adapters import logs, terminal
+from aoi_adapters.errors import InputError, UserError, quoted
+from aoi_adapters.monitoring import status_view
+from aoi_adapters.monitoring.web import url_of
+from aoi_adapters.terminal import Version
+
+app = terminal.application("Keeps sensors' data fresh at the least transmit power.")
+
+ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The cell's YAML file.")]
+_STATUS_ROWS = 20
+
+
+@app.command()
+def run(config: ConfigPath, version: Version = False) -> None:
+    """Run the daemon. SIGHUP reloads the config; SIGTERM or Ctrl-C stops it."""
+    from aoi_adapters.config import load_config
+    from aoi_adapters.daemon import Daemon
+
+    logs.configure()
+    Daemon(load_config(config)).run()
+
+
+@app.command()
+def check(config: ConfigPath, version: Version = False) -> None:
+    """Validate a config, with the password and certificates that it names."""
+    from aoi_adapters.config import load_config
+
+    loaded = load_config(config)
+    loaded.access()
+    for warning in loaded.warnings:
+        typer.echo(f"warning: {warning}", err=True)
+    plan = loaded.plan
+    typer.echo(
+        f"{config}: ok. Cell {loaded.cell}: {len(plan.sensors)} sensors, {plan.policy} policy; the limits need "
+        f"at least {plan.least_rate.sum():.3g} of {plan.subchannels} subchannels a slot."
+    )
+
+
+@app.command()
+def init(
+    path: Annotated[Path, typer.Argument(help="Where to write it; - for standard output.")] = Path("cell.yaml"),
+    version: Version = False,
+) -> None:
+    """Write a commented starter config. It never overwrites a file."""
+    starter = (importlib.resources.files("aoi_adapters") / "config/starter.yaml").read_text()
+    if str(path) == "-":
+        typer.echo(starter, nl=False)
+        return
+    try:
+        with path.open("x") as file:
+            file.write(starter)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    typer.echo(f"Wrote {path}. Edit it, then try `aoictl check {path}` and `aoictl run {path}`.")
+
+
+@app.command()
+def status(
+    config: Annotated[Path | None, typer.Argument(help="Find the daemon by this config's http.listen.")] = None,
+    url: Annotated[str, typer.Option(help="The daemon's HTTP address.")] = "http://127.0.0.1:9650",
+    watch: Annotated[bool, typer.Option("--watch", help="Refresh every second, until Ctrl-C.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print every sensor as JSON, one line a reading.")] = False,
+    everyone: Annotated[bool, typer.Option("--all", help=f"Show all sensors, not the worst {_STATUS_ROWS}.")] = False,
+    version: Version = False,
+) -> None:
+    """Show a running daemon's sensors, worst first."""
+    if config:
+        from aoi_adapters.config import load_config
+
+        url = url_of(*load_config(config).listen)
+    url = (url if "://" in url else f"http://{url}").rstrip("/").removesuffix("/status").removesuffix("/metrics")
+    if not url.startswith(("http://", "https://")):
+        raise InputError(f"--url: expected http://HOST:PORT, not {quoted(url)}")
+    console = terminal.console()
+    fullscreen = watch and console.is_terminal and not as_json
+
+    def show(live: Live | None) -> None:
+        fetched = status_view.fetch(url)
+        if as_json:
+            typer.echo(json.dumps(fetched))
+        elif live:
+            live.update(status_view.render(fetched, max(console.height - 5, 1)), refresh=True)
+        else:
+            console.print(status_view.render(fetched, None if everyone else _STATUS_ROWS))
+
+    if not watch:
+        show(None)
+        return
+    live = Live(console=console, screen=True, auto_refresh=False) if fullscreen else None
+    with contextlib.suppress(KeyboardInterrupt), live or contextlib.nullcontext():
+        while True:
+            try:
+                show(live)
+            except UserError as error:  # keep watching through a restart
+                if live:
+                    live.update(Text(str(error), "red"), refresh=True)
+                else:
+                    typer.echo(f"error: {error}", err=True)
+            time.sleep(1)
+
+
+@app.command()
+def schema(
+    name: Annotated[str, typer.Argument(help="config-file, slot, csi, csi-batch, cmd, schedule, update or config.")],
+    version: Version = False,
+) -> None:
+    """Print the JSON Schema of the config file or of a message."""
+    from aoi_adapters import schemas
+
+    if name not in schemas.TYPES:
+        raise InputError(f"no schema {quoted(name)}; the choices are {', '.join(schemas.TYPES)}")
+    typer.echo(schemas.schema_text(name), nl=False)

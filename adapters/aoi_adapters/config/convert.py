@@ -1,0 +1,95 @@
+"""Gives a tree of text its types, as the schema directs, and names whatever does not fit."""
+
+import difflib
+from collections.abc import Iterable
+from functools import cache
+from typing import Any
+
+from msgspec import inspect
+
+from aoi_adapters.config.document import ConfigError, Node
+from aoi_adapters.config.schema import Settings
+from aoi_adapters.errors import quoted
+from aoi_adapters.text import number
+
+_NULLS = ("", "~", "null", "Null", "NULL")
+
+
+def settings_of(root: Node) -> Settings:
+    settings: Settings = _convert(root, _schema(), "")
+    return settings
+
+
+@cache
+def _schema() -> inspect.Type:
+    return inspect.type_info(Settings)
+
+
+def _convert(node: Node, kind: inspect.Type, key: str) -> Any:
+    value = node.value
+    if isinstance(kind, inspect.UnionType):
+        if node.plain and value in _NULLS:
+            return None
+        options = [one for one in kind.types if not isinstance(one, inspect.NoneType)]
+        fitting = [one for one in options if isinstance(one, inspect.ListType) == isinstance(value, list)]
+        return _convert(node, (fitting or options)[0], key)
+    if isinstance(kind, inspect.StructType):
+        return _struct(node, kind, key)
+    if isinstance(kind, inspect.ListType):
+        if not isinstance(value, list) or not value:
+            raise ConfigError("expected a list of at least one entry", node.line, key)
+        if kind.max_length and len(value) > kind.max_length:
+            raise ConfigError(f"{len(value):,} entries; the limit is {kind.max_length:,}", node.line, key)
+        return [_convert(item, kind.item_type, f"{key}[{index}]") for index, item in enumerate(value)]
+    if not isinstance(value, str):
+        raise ConfigError("expected a single value, not a list or a mapping", node.line, key)
+    try:
+        return _scalar(value, kind)
+    except ValueError as error:
+        raise ConfigError(str(error), node.line, key) from None
+
+
+def _struct(node: Node, kind: inspect.StructType, key: str) -> Any:
+    given = {} if node.plain and node.value in _NULLS else node.value
+    fields = {field.name: field for field in kind.fields}
+    if not isinstance(given, dict):
+        needed = [name for name, field in fields.items() if field.required] or list(fields)
+        raise ConfigError(f"expected `key: value` entries, such as {', '.join(needed[:3])}", node.line, key)
+    prefix = f"{key}." if key else ""
+    for name, child in given.items():
+        # Keys that begin with `x-` are the user's own: a place for YAML anchors.
+        if name not in fields and not name.startswith("x-"):
+            hint = "write decimals with a point, not a comma" if name.isdigit() else _suggestion(name, fields)
+            raise ConfigError(f"unknown key {quoted(name)}; {hint}", child.line, key)
+    for name, field in fields.items():
+        if field.required and name not in given:
+            raise ConfigError("required, but missing", node.line, prefix + name)
+    return kind.cls(
+        **{name: _convert(child, fields[name].type, prefix + name) for name, child in given.items() if name in fields}
+    )
+
+
+def _scalar(text: str, kind: inspect.Type) -> str | int | float:
+    if isinstance(kind, inspect.LiteralType):
+        if (word := text.strip().lower()) not in kind.values:
+            raise ValueError(f"unknown value {quoted(text)}; {_suggestion(text, map(str, kind.values))}")
+        return word
+    if not isinstance(kind, inspect.IntType | inspect.FloatType):
+        if not text or "\0" in text:
+            raise ValueError("must not be empty, or hold a NUL character")
+        return text
+    value = number(text)
+    if value is None:
+        hint = "; use a decimal point and no thousands separator" if "," in text else ""
+        raise ValueError(f"expected a finite number with no unit, not {quoted(text)}{hint}")
+    if isinstance(kind, inspect.IntType) and not value.is_integer():
+        raise ValueError(f"expected a whole number, not {quoted(text)}")
+    if kind.ge is not None and kind.le is not None and not kind.ge <= value <= kind.le:
+        raise ValueError(f"must be from {kind.ge:g} to {kind.le:g}, not {quoted(text)}")
+    return int(value) if isinstance(kind, inspect.IntType) else value
+
+
+def _suggestion(word: str, choices: Iterable[str]) -> str:
+    known = list(choices)
+    nearest = difflib.get_close_matches(word.lower()[:100], known, 1)
+    return f"did you mean {nearest[0]}?" if nearest else f"the choices are {', '.join(known)}"

@@ -1,0 +1,85 @@
+"""Addresses, passwords and certificates named in the config."""
+
+import os
+import ssl
+from pathlib import Path
+
+from aoi_adapters import text
+from aoi_adapters.config import schema
+from aoi_adapters.config.document import ConfigError
+from aoi_adapters.errors import InputError, quoted
+from aoi_adapters.mqtt.access import Access, Broker
+
+
+def path_of(name: str, config_path: Path) -> Path:
+    """`$VARIABLES` and `~` are expanded, and a relative path starts at the config's folder."""
+    return config_path.parent / os.path.expanduser(os.path.expandvars(name))  # noqa: PTH111 (never raises)
+
+
+def listen_of(listen: str) -> tuple[str, int]:
+    host, _, port = listen.strip().rpartition(":")
+    if not (port.isascii() and port.isdigit() and len(port) <= 5 and int(port) <= 65535) or "/" in host:
+        raise ConfigError(f"expected HOST:PORT, such as 127.0.0.1:9650, not {quoted(listen)}", key="http.listen")
+    return host.strip("[]") or "127.0.0.1", int(port)
+
+
+def brokers_of(mqtt: schema.Mqtt) -> tuple[Broker, ...]:
+    try:
+        brokers = tuple(map(Broker.parse, [mqtt.url] if isinstance(mqtt.url, str) else mqtt.url or []))
+    except ValueError as error:
+        raise ConfigError(str(error), key="mqtt.url") from None
+    if mqtt.tls != schema.Tls() and not (brokers and all(broker.tls for broker in brokers)):
+        raise ConfigError("certificates are given, so every mqtt.url must begin with mqtts://", key="mqtt.tls")
+    if mqtt.tls.key_file and not mqtt.tls.cert_file:
+        raise ConfigError("needs cert_file too", key="mqtt.tls.key_file")
+    if mqtt.password_file and mqtt.password_env:
+        raise ConfigError("give only one of password_file and password_env", key="mqtt.password_env")
+    if (mqtt.password_file or mqtt.password_env) and not mqtt.username:
+        raise ConfigError("a password needs a username", key="mqtt.username")
+    if mqtt.username and not brokers:
+        raise ConfigError("needs mqtt.url: the embedded broker has no logins", key="mqtt.username")
+    return brokers
+
+
+def access_of(mqtt: schema.Mqtt, brokers: tuple[Broker, ...], config_path: Path) -> Access:
+    tls = _tls_context(mqtt.tls, config_path) if any(broker.tls for broker in brokers) else None
+    return Access(brokers, mqtt.keepalive_s, mqtt.username, _password(mqtt, config_path), tls)
+
+
+def _password(mqtt: schema.Mqtt, config_path: Path) -> str | None:
+    if mqtt.password_env:
+        if mqtt.password_env not in os.environ:
+            # Not quoted, in case the password itself was typed here.
+            raise ConfigError("the environment variable that it names is not set", key="mqtt.password_env")
+        return os.environ[mqtt.password_env]
+    if not mqtt.password_file:
+        return None
+    path = path_of(mqtt.password_file, config_path)
+    try:
+        return text.decode(text.read_bytes(path, 1 << 20), str(path)).rstrip("\n")
+    except InputError as error:
+        raise ConfigError(str(error), key="mqtt.password_file") from None
+
+
+def _tls_context(tls: schema.Tls, config_path: Path) -> ssl.SSLContext:
+    paths = {
+        key: path_of(name, config_path) for key in ("ca_file", "cert_file", "key_file") if (name := getattr(tls, key))
+    }
+    for key, path in paths.items():
+        try:
+            text.read_bytes(path, 16 << 20)
+        except InputError as error:
+            raise ConfigError(str(error), key=f"mqtt.tls.{key}") from None
+    try:
+        context = ssl.create_default_context(cafile=paths.get("ca_file"))
+    except ssl.SSLError:
+        raise ConfigError(f"{paths['ca_file']} holds no PEM certificate", key="mqtt.tls.ca_file") from None
+    if "cert_file" in paths:
+        try:
+            # The empty passphrase stops OpenSSL from asking at the terminal.
+            context.load_cert_chain(paths["cert_file"], paths.get("key_file"), password=lambda: "")
+        except ssl.SSLError as error:
+            mismatch = error.reason == "KEY_VALUES_MISMATCH"
+            cause = "does not match the key" if mismatch else "and the key must be PEM, with no passphrase"
+            raise ConfigError(f"the certificate {paths['cert_file']} {cause}", key="mqtt.tls.cert_file") from None
+    return context

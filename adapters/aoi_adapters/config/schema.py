@@ -1,0 +1,100 @@
+"""The config file's keys, types and ranges. The reader and the JSON Schema both come from these."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct, field
+
+from aoi_controller.plan import ClockName, PolicyName
+from aoi_controller.solvers import SolverName
+
+MAX_SENSORS = 20_000
+MAX_SUBCHANNELS = 512
+
+Dbm = Annotated[float, Meta(ge=-200, le=200)]
+Seconds = Annotated[float, Meta(ge=1e-6, le=1e9)]
+Subchannels = Annotated[int, Meta(ge=1, le=MAX_SUBCHANNELS)]
+PacketBytes = Annotated[int, Meta(ge=1, le=10**8)]
+
+
+class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    pass
+
+
+class Tls(Section, frozen=True, kw_only=True):
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+
+
+class Mqtt(Section, frozen=True, kw_only=True):
+    url: str | list[str] | None = None
+    embedded_port: Annotated[int, Meta(ge=0, le=65535)] = 0
+    client_id: str | None = None
+    username: str | None = None
+    password_file: str | None = None
+    password_env: str | None = None
+    keepalive_s: Annotated[int, Meta(ge=1, le=3600)] = 10
+    tls: Tls = field(default_factory=Tls)
+
+
+class Http(Section, frozen=True, kw_only=True):
+    listen: str = "127.0.0.1:9650"
+
+
+class State(Section, frozen=True, kw_only=True):
+    dir: str | None = None
+    checkpoint_interval_s: Annotated[float, Meta(ge=0.001, le=1e6)] = 300.0
+
+
+class Slot(Section, frozen=True, kw_only=True):
+    duration_s: Annotated[float, Meta(ge=0.001, le=1e6)] = 1.0
+    clock: ClockName = "timer"
+    report_window_s: Seconds | None = None
+    report_reuse_s: Annotated[float, Meta(ge=0, le=1e9)] = 0.0
+    update_timeout_slots: Annotated[int, Meta(ge=0, le=1000)] = 8
+    offline_after_slots: Annotated[int, Meta(ge=1, le=10**7)] = 50
+
+
+class Transmitter(Section, frozen=True, kw_only=True):
+    """What `radio` sets for all sensors, and each sensor may set for itself."""
+
+    max_power_dbm: Dbm | None = None
+    min_power_dbm: Dbm | None = None
+    power_step_db: Annotated[float, Meta(ge=0.01, le=50)] | None = None
+    max_subchannels: Subchannels | None = None
+    snr_gap_db: Annotated[float, Meta(ge=0, le=100)] | None = None
+    sample_energy_j: Annotated[float, Meta(ge=0, le=1e6)] | None = None
+    target_loss: Annotated[float, Meta(ge=0, le=0.5)] | None = None
+    max_margin_db: Annotated[float, Meta(ge=0, le=100)] | None = None
+
+
+class Radio(Transmitter, frozen=True, kw_only=True):
+    subchannels: Subchannels
+    bandwidth_hz: Annotated[float, Meta(ge=1, le=1e12)]
+    noise_dbm_per_hz: Annotated[float, Meta(ge=-300, le=100)] = -174.0
+    packet_bytes: PacketBytes
+    airtime_s: Seconds | None = None
+
+
+class Policy(Section, frozen=True, kw_only=True):
+    name: PolicyName = "adaptive"
+    v: Annotated[float, Meta(ge=1e-30, le=1e30)] | None = None
+    solver: SolverName = "auto"
+
+
+class Sensor(Transmitter, frozen=True, kw_only=True):
+    id: str
+    max_mean_age_slots: Annotated[float, Meta(ge=1, le=10**7)] | None = None
+    max_mean_age_s: Seconds | None = None
+    packet_bytes: PacketBytes | None = None
+
+
+class Settings(Section, frozen=True, kw_only=True):
+    cell: str
+    mqtt: Mqtt = field(default_factory=Mqtt)
+    http: Http = field(default_factory=Http)
+    state: State = field(default_factory=State)
+    slot: Slot = field(default_factory=Slot)
+    radio: Radio
+    policy: Policy = field(default_factory=Policy)
+    sensors: Annotated[list[Sensor], Meta(min_length=1, max_length=MAX_SENSORS)]

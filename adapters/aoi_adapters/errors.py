@@ -1,0 +1,18 @@
+"""Failures that are the user's to fix. The command lines print them without a traceback."""
+
+
+class UserError(Exception):
+    """Something in the surroundings is wrong, such as a port in use. Trying again may help."""
+
+    exit_code = 1
+
+
+class InputError(UserError):
+    """A file or an argument is wrong. Trying again will not help."""
+
+    exit_code = 2
+
+
+def quoted(text: str, limit: int = 60) -> str:
+    """A user's text, safe and short enough for a message."""
+    return repr(text if len(text) <= limit else text[:limit] + "…")

@@ -1,0 +1,56 @@
+"""Structured logs on stderr: JSON for machines, colour for terminals, and never a flood."""
+
+import contextlib
+import logging
+import sys
+import time
+from collections.abc import Callable
+
+import structlog
+
+log = structlog.get_logger()
+
+
+class _Stderr:
+    def msg(self, line: str) -> None:
+        # A full disk or a closed pipe under the log is no reason to stop controlling.
+        with contextlib.suppress(OSError):
+            sys.stderr.write(line + "\n")
+            sys.stderr.flush()
+
+    debug = info = warning = error = exception = msg
+
+
+def configure(level: int = logging.INFO) -> None:
+    renderer: structlog.typing.Processor = structlog.processors.JSONRenderer()
+    if sys.stderr.isatty():
+        # As repr, control characters in a topic or an id cannot reach the terminal.
+        renderer = structlog.dev.ConsoleRenderer(
+            repr_native_str=True, sort_keys=False, exception_formatter=structlog.dev.plain_traceback
+        )
+    structlog.configure(
+        processors=[
+            structlog.processors.add_log_level,
+            structlog.processors.TimeStamper(fmt="iso"),
+            structlog.processors.format_exc_info,
+            renderer,
+        ],
+        wrapper_class=structlog.make_filtering_bound_logger(level),
+        logger_factory=lambda *names: _Stderr(),
+    )
+
+
+class Throttle:
+    """Lets each kind of line through once in a while."""
+
+    def __init__(self, interval_s: float = 60.0, clock: Callable[[], float] = time.monotonic) -> None:
+        self._interval_s, self._clock = interval_s, clock
+        self._quiet_until: dict[str, float] = {}
+
+    def allows(self, kind: str) -> bool:
+        now = self._clock()
+        if self._quiet_until.get(kind, now) > now:
+            return False
+        self._quiet_until = {other: until for other, until in self._quiet_until.items() if until > now}
+        self._quiet_until[kind] = now + self._interval_s
+        return True

@@ -1,0 +1,118 @@
+"""The Prometheus page. Everything but the histograms is computed at scrape time."""
+
+import importlib.metadata
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, disable_created_metrics, generate_latest
+
+from aoi_adapters.logs import Throttle, log
+from aoi_adapters.monitoring.snapshot import Snapshot
+from aoi_adapters.mqtt.inbox import REASONS
+
+_BUCKETS_S = (1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0)
+
+# name, column of the snapshot, help. Slots are turned into seconds.
+_SENSOR_SERIES = (
+    ("age_seconds", "age_slots", "Age of the newest data."),
+    ("mean_age_seconds", "mean_age_slots", "Mean age over the sensor's lifetime."),
+    ("recent_mean_age_seconds", "recent_mean_age_slots", "Mean age over about the last 125 limits."),
+    ("age_limit_seconds", "limit_slots", "The limit on the mean age."),
+    ("over_limit", "over_limit", "1 if the recent mean age is more than 10 % over the limit."),
+    ("virtual_queue", "virtual_queue", "The virtual queue of age above the limit, in slots."),
+    ("energy_joules_total", "energy_j", "Energy commanded: transmission plus the cost of sampling."),
+    ("grants_total", "grants", "Commands to sample."),
+    ("losses_total", "losses", "Grants reported lost, or not answered in time."),
+    ("margin_db", "margin_db", "The link margin, in decibels."),
+    ("online", "online", "1 unless the sensor is silent, unreachable or unresponsive."),
+)
+
+
+@dataclass(frozen=True)
+class Vitals:
+    """The daemon's own figures at one moment."""
+
+    connected: bool
+    connects: int
+    dropped: int
+    checkpoint_age_s: float
+    checkpoint_failures: int
+    config_current: bool
+
+
+class Metrics:
+    def __init__(self) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self._registry = CollectorRegistry()
+        ProcessCollector(namespace="aoi", registry=self._registry)
+        self.solve_s = self._histogram("aoi_solve_duration_seconds", "Time from the last report to the schedule.")
+        self.lateness_s = self._histogram("aoi_slot_lateness_seconds", "How long after its time a timer slot began.")
+        self.received = 0
+        self._rejected = dict.fromkeys(REASONS, 0)
+        self._throttle = Throttle()
+        self._version = importlib.metadata.version("aoi-controller")
+        self._labels: tuple[object, list[bytes]] = (None, [])
+
+    def reject(self, reason: str, topic: str, detail: str) -> None:
+        self._rejected[reason] += 1
+        if self._throttle.allows(reason):
+            log.warning("message rejected", reason=reason, topic=topic[:300], detail=detail[:300], so_far=self._rejected[reason])
+
+    def page(self, cell_name: str, snapshot: Snapshot, vitals: Vitals) -> bytes:
+        cell = "".join(self._cell_lines(cell_name, snapshot, vitals)).encode()
+        return b"".join([generate_latest(self._registry), cell, *self._sensor_families(snapshot)])
+
+    def _histogram(self, name: str, description: str) -> Histogram:
+        return Histogram(name, description, buckets=_BUCKETS_S, registry=self._registry)
+
+    def _cell_lines(self, cell_name: str, snapshot: Snapshot, vitals: Vitals) -> Iterator[str]:
+        counts, plan = snapshot.counts, snapshot.plan
+        about = f'{{name="{_escaped(cell_name)}",policy="{plan.policy}",clock="{plan.timing.clock}"}}'
+        for name, labels, value, description in (
+            ("build_info", f'{{version="{self._version}"}}', 1, "The running release."),
+            ("cell_info", about, 1, "The cell and how it is run."),
+            ("cell_overloaded", "", snapshot.overloaded, "1 if the age limits cannot fit the subchannels."),
+            ("slots_total", "", counts.slots, "Slots begun or passed over."),
+            ("slot_overruns_total", "", counts.overruns, "Slots whose commands did not go out before their end."),
+            ("slot_duration_seconds", "", plan.timing.duration_s, "The configured length of a slot."),
+            ("subchannels", "", plan.subchannels, "Subchannels in the cell."),
+            ("subchannel_grants_total", "", counts.subchannels_granted, "Subchannels granted, summed over slots."),
+            ("reports_missing_total", "", counts.missing_reports, "Reports not in when their slot was solved."),
+            ("reports_late_total", "", self._rejected["late"], "Report messages that came too late to use."),
+            ("messages_received_total", "", self.received, "Messages received."),
+            ("messages_dropped_total", "", vitals.dropped, "Messages not sent, for want of a working broker."),
+            ("broker_connected", "", vitals.connected, "1 if subscribed to a broker that answers."),
+            ("broker_connects_total", "", vitals.connects, "Connections made."),
+            ("checkpoint_age_seconds", "", vitals.checkpoint_age_s, "Time since state was saved, or since the start."),
+            ("checkpoint_failures_total", "", vitals.checkpoint_failures, "Failed writes of state."),
+            ("config_last_reload_successful", "", vitals.config_current, "0 if the last reload was refused."),
+        ):
+            yield f"{_heading(name, description)}aoi_{name}{labels} {float(value)}\n"
+        yield _heading("messages_rejected_total", "Messages, or entries of a batch, that were set aside.")
+        for reason, count in self._rejected.items():
+            yield f'aoi_messages_rejected_total{{reason="{reason}"}} {count}\n'
+
+    def _sensor_families(self, snapshot: Snapshot) -> Iterator[bytes]:
+        """By hand: prometheus_client holds the interpreter some twenty times as long, which makes slots late."""
+        plan, labels = self._labels
+        if plan is not snapshot.plan:
+            labels = [f'{{sensor="{_escaped(sensor_id)}"}} '.encode() for sensor_id in snapshot.plan.ids]
+            self._labels = snapshot.plan, labels
+        for name, column, description in _SENSOR_SERIES:
+            values = snapshot.sensors[column].astype(float)
+            if column.endswith("_slots"):
+                values = values * snapshot.plan.timing.duration_s + snapshot.idle_s * (column == "age_slots")
+            texts = msgspec.json.encode(np.nan_to_num(values).tolist())[1:-1].split(b",")
+            prefix = f"\naoi_sensor_{name}".encode()
+            heading = _heading(f"sensor_{name}", description).rstrip().encode()
+            yield heading + prefix + prefix.join(map(bytes.__add__, labels, texts)) + b"\n"
+
+
+def _heading(name: str, description: str) -> str:
+    return f"# HELP aoi_{name} {description}\n# TYPE aoi_{name} {'counter' if name.endswith('_total') else 'gauge'}\n"
+
+
+def _escaped(label: str) -> str:
+    return label.replace("\\", "\\\\").replace('"', '\\"')

@@ -1,0 +1,1 @@
+"""The MQTT side: topics, payloads, the connection, and the embedded broker."""

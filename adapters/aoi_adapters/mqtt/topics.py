@@ -1,0 +1,46 @@
+"""A cell's topics, and which names may stand in one."""
+
+import hashlib
+import re
+
+from aoi_adapters.errors import quoted
+
+MAX_NAME_LENGTH = 128
+
+
+def unfit_for_topic(name: str) -> str | None:
+    """Why `name` cannot be one level of a topic on every broker, if it cannot."""
+    if not 0 < len(name) <= MAX_NAME_LENGTH:
+        return f"must be 1 to {MAX_NAME_LENGTH} characters long"
+    for character in name:
+        if character in "/+#" or character.isspace() or not character.isprintable():
+            return f"{quoted(name)} cannot be part of an MQTT topic, because it holds {character!r}"
+    # NATS takes a lone * or > for a wildcard, and splits at dots.
+    if {"*", ">"} & set(name.split(".")) or not name.strip("."):
+        return f"{quoted(name)} cannot be part of an MQTT topic on a NATS broker"
+    return None
+
+
+def client_id(role: str, cell: str) -> str:
+    """Distinct for each cell, and plain enough for any broker."""
+    plain = re.sub(r"[^A-Za-z0-9_-]", "_", cell)
+    return f"{role}-{plain}" if plain == cell else f"{role}-{plain}-{hashlib.sha256(cell.encode()).hexdigest()[:8]}"
+
+
+class Topics:
+    def __init__(self, cell: str) -> None:
+        self._root = root = f"aoi/{cell}/"
+        self.slot = root + "slot"
+        self.batch = root + "csi"
+        self.schedule = root + "schedule"
+        self.status = root + "status"
+        self.config = root + "config"
+
+    def report(self, sensor_id: str) -> str:
+        return f"{self._root}csi/{sensor_id}"
+
+    def command(self, sensor_id: str) -> str:
+        return f"{self._root}cmd/{sensor_id}"
+
+    def update(self, sensor_id: str) -> str:
+        return f"{self._root}update/{sensor_id}"

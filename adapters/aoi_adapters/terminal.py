@@ -1,0 +1,72 @@
+"""What both command lines share: errors without tracebacks, `--version`, and units."""
+
+import importlib.metadata
+import math
+import os
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+from typer.core import TyperGroup
+
+from aoi_adapters.errors import UserError
+
+EXIT_CODES = "Exit codes: 0 success, 1 failure at run time, 2 a bad file or argument."
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"aoi-controller {importlib.metadata.version('aoi-controller')}")
+        raise typer.Exit
+
+
+Version = Annotated[
+    bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+]
+
+
+class _Group(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except UserError as error:
+            typer.echo(f"error: {error}", err=True)
+            raise typer.Exit(error.exit_code) from None
+
+
+def application(description: str) -> typer.Typer:
+    # The matrices here are small, and BLAS threads would only fight the broker for the cores.
+    # Commands import numpy late, which lets this take effect and keeps `--help` quick.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    app = typer.Typer(
+        cls=_Group,
+        help=description,
+        epilog=EXIT_CODES,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+    @app.callback()
+    def main(version: Version = False) -> None:
+        pass
+
+    return app
+
+
+def console(stderr: bool = False) -> Console:
+    """Shows text as it is: an id such as `[red]` or `:smile:` is no markup. Piped lines are never wrapped."""
+    plain = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not plain.is_terminal:
+        plain.width = 400
+    return plain
+
+
+def watts(power_w: float) -> str:
+    if not 1e-18 <= power_w < 1e9:
+        return f"{power_w:.3g} W"
+    thousands = math.floor(math.log10(float(f"{power_w:.3g}")) / 3)
+    prefix = ("a", "f", "p", "n", "u", "m", "", "k", "M", "G")[thousands + 6]
+    return f"{power_w / 1000.0**thousands:.3g} {prefix}W"

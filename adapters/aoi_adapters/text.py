@@ -1,0 +1,58 @@
+"""Reads the text files that people write, however their editor or spreadsheet saved them."""
+
+import codecs
+import gzip
+import io
+import math
+import re
+import zlib
+from pathlib import Path
+
+from aoi_adapters.errors import InputError
+
+_BOMS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NUMBER = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_MINUS_SIGNS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    """The file's content, unpacked if it is gzip."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(max_bytes + 1)
+        if data[:2] == b"\x1f\x8b" and len(data) <= max_bytes:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(max_bytes + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: damaged gzip data ({error})") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if len(data) > max_bytes:
+        raise InputError(f"{path}: larger than the limit of {max_bytes >> 20} MiB")
+    return data
+
+
+def decode(data: bytes, source: str) -> str:
+    """Text with plain newlines. A legacy code page is refused: a guess could silently change an id."""
+    encoding = next((name for mark, name in _BOMS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and len(data) > 1 and (data[0] == 0) != (data[1] == 0):
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{source}:{line}: not valid {encoding.upper()} text; save the file as UTF-8") from None
+    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def number(text: str) -> float | None:
+    """A finite decimal number as people type it, or None."""
+    text = text.strip().translate(_MINUS_SIGNS)
+    if len(text) > 100 or not _NUMBER.fullmatch(text):
+        return None
+    value = float(text)
+    return value if math.isfinite(value) else None
