@@ -15,11 +15,10 @@ from aoi_adapters import logs, terminal
 from aoi_adapters.errors import InputError, UserError, quoted
 from aoi_adapters.monitoring import status_view
 from aoi_adapters.monitoring.web import url_of
-from aoi_adapters.terminal import Version
+from aoi_adapters.terminal import ConfigPath, Version
 
 app = terminal.application("Keeps sensors' data fresh at the least transmit power.")
 
-ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The cell's YAML file.")]
 _STATUS_ROWS = 20
 
 

@@ -13,7 +13,9 @@ class Notifier:
         self._address = "\0" + address[1:] if address.startswith("@") else address
         watchdog_us = os.environ.get("WATCHDOG_USEC", "")
         ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
-        self.feed_interval_s = int(watchdog_us) / 3e6 if watchdog_us.isdigit() and int(watchdog_us) and ours else math.inf
+        self.feed_interval_s = (
+            int(watchdog_us) / 3e6 if watchdog_us.isdigit() and int(watchdog_us) and ours else math.inf
+        )
         self._fed_at = -math.inf
 
     def send(self, message: str) -> None:

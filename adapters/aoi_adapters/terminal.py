@@ -3,6 +3,7 @@
 import importlib.metadata
 import math
 import os
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -20,6 +21,7 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The cell's YAML file.")]
 Version = Annotated[
     bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
 ]

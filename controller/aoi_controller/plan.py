@@ -57,4 +57,5 @@ class Plan:
         """The fewest samples per slot that could keep each limit. A sample takes at least one subchannel."""
         # A period of P slots gives a mean age of (P + 1) / 2; in between, mix the two nearest periods.
         period = np.floor(2 * self.limit_slots - 1)
-        return 2 * (period + 1 - self.limit_slots) / (period * (period + 1))
+        rate: Floats = 2 * (period + 1 - self.limit_slots) / (period * (period + 1))
+        return rate

@@ -64,10 +64,11 @@ def on_levels(log_floor: Floats, used: Bools, radios: Radios) -> Floats:
     levels = filled / np.arange(1, len(log_floor) + 1)[:, None]
     level = levels.min(axis=0, where=used, initial=HIGHEST_LOG_LEVEL)
     lowest_w = np.maximum(radios.min_w, 1 / UNLIMITED_W)
-    power_w = np.maximum(floor_w * np.expm1(level - log_floor), lowest_w)
+    power_w: Floats = np.maximum(floor_w * np.expm1(level - log_floor), lowest_w)
     if radios.step_db.any():
         power_w = np.where(radios.step_db > 0, _on_steps(power_w, floor_w, used, lowest_w, radios), power_w)
-    return power_w * used
+    power_w *= used
+    return power_w
 
 
 def _on_steps(power_w: Floats, floor_w: Floats, used: Bools, lowest_w: Floats, radios: Radios) -> Floats:

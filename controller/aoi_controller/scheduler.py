@@ -107,7 +107,11 @@ class Scheduler:
         if "limit_slots" in memory.columns:
             same_limit[known] = memory.columns["limit_slots"][saved[known]] == self.ledger.limit_slots[known]
         for name, column in self.columns().items():
-            kept = same_limit if name in ("virtual_queue", "settled_queue", "recent_slots", *self._policy.tied_to_limit) else known
+            kept = (
+                same_limit
+                if name in ("virtual_queue", "settled_queue", "recent_slots", *self._policy.tied_to_limit)
+                else known
+            )
             if name in memory.columns and memory.columns[name].shape[:-1] == column.shape[:-1]:
                 column[..., kept] = memory.columns[name][..., saved[kept]]
         self.ledger.resume_after(known * downtime_slots)

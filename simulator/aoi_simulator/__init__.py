@@ -1,0 +1,7 @@
+"""Simulated channels and sensors, experiments, and `aoisim`.
+
+The public surface is the command line and the `aoi_cell` pytest fixture, not these modules.
+"""
+
+# The paper gives no positions. With sensors spread between these, its V = 8000 is a sensible value.
+REFERENCE_DISTANCES_M = (170.0, 440.0)

@@ -25,14 +25,15 @@ def hindsight_bound_w(cost_w: Floats, limit_slots: Floats) -> Floats:
 def _by_limit(least: Callable[[Floats, float, Floats], Floats], cost_w: Floats, limit_slots: Floats) -> Floats:
     bound_w = np.full(len(limit_slots), np.inf)
     reachable = np.isfinite(cost_w).any(axis=0)
-    for limit in np.unique(limit_slots[reachable]):
-        group = (limit_slots == limit) & reachable
+    alike = [np.flatnonzero((limit_slots == limit) & reachable) for limit in np.unique(limit_slots[reachable])]
+    for group in (part for whole in alike for part in np.array_split(whole, 1 + len(whole) // 64)):
+        limit = float(limit_slots[group[0]])
         scale_w = np.nanmedian(np.where(np.isfinite(cost_w[:, group]), cost_w[:, group], np.nan), axis=0)
         cost = cost_w[:, group] / scale_w
-        # The dual is concave in mu, so a grid can close in on its peak.
+        # The dual is concave in mu, so a grid can close in on its peak. It starts at a static channel's.
         centre, best = np.full(len(scale_w), -np.log(2 * limit**2)), np.zeros(len(scale_w))
-        for span in (9.0, 2.25, 0.56, 0.14):
-            log_mu = centre + np.linspace(-span, span, 9)[:, None]
+        for span in (2.4, 1.2, 0.4, 0.1):
+            log_mu = centre + np.linspace(-span, span, 5)[:, None]
             dual = least(cost, limit, np.exp(log_mu)) - np.exp(log_mu) * limit
             centre = log_mu[dual.argmax(axis=0), np.arange(len(centre))]
             best = np.maximum(best, dual.max(axis=0))

@@ -9,7 +9,6 @@ from aoi_controller.arrays import Floats
 
 Channel = Iterator[Floats]
 
-NEAREST_M, FARTHEST_M = 170.0, 440.0
 _RAYLEIGH_SCALE = 0.5
 _AMPLITUDE_EXPONENT = -3
 
@@ -26,10 +25,6 @@ def rayleigh(distance_m: Floats, subchannels: int, seed: int, correlation: float
     while True:
         yield path_db + 10 * np.log10((fading**2).sum(axis=0))
         fading = correlation * fading + (1 - correlation**2) ** 0.5 * rng.normal(0, _RAYLEIGH_SCALE, shape)
-
-
-def paper_channel(sensors: int, subchannels: int, seed: int, correlation: float = 0.0) -> Channel:
-    return rayleigh(np.linspace(NEAREST_M, FARTHEST_M, sensors), subchannels, seed, correlation)
 
 
 def replay(gain_db: Floats) -> Channel:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aoi_controller.arrays import Bools
 from aoi_controller.events import Batch, Grant, Update
 from aoi_controller.plan import Plan
 from aoi_controller.radio import Radio
@@ -35,6 +36,11 @@ class Result:
     slots: int
     mean_power_w: float
     sensors: dict[str, SensorResult]
+
+    @property
+    def worst_age(self) -> float:
+        """The highest mean age, as a multiple of its limit."""
+        return max((one.mean_age_slots / one.limit_slots for one in self.sensors.values()), default=0.0)
 
 
 class Fleet:
@@ -101,7 +107,7 @@ class Fleet:
             reporting &= (self.slots + np.arange(sensors)) % faults.report_every == 0
         late = self._luck[1] < faults.report_late
 
-        def batch(who: np.ndarray) -> Batch:
+        def batch(who: Bools) -> Batch:
             return Batch(slot, who.nonzero()[0], estimate_db[who])
 
         self._late_reports = [batch(reporting & late)] if (reporting & late).any() else []

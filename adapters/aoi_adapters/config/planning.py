@@ -35,10 +35,12 @@ def plan_of(settings: schema.Settings) -> Plan:
     timing = _timing(settings.slot)
     places: dict[str, int] = {}
     for index, sensor in enumerate(settings.sensors):
-        if cause := unfit_for_topic(sensor.id):
-            raise ConfigError(cause, key=f"sensors[{index}].id")
+        if unfit := unfit_for_topic(sensor.id):
+            raise ConfigError(unfit, key=f"sensors[{index}].id")
         if (first := places.setdefault(sensor.id, index)) != index:
-            raise ConfigError(f"duplicate id {quoted(sensor.id)}, first in sensors[{first}]", key=f"sensors[{index}].id")
+            raise ConfigError(
+                f"duplicate id {quoted(sensor.id)}, first in sensors[{first}]", key=f"sensors[{index}].id"
+            )
     sensors = tuple(_sensor(settings, sensor, f"sensors[{index}]") for index, sensor in enumerate(settings.sensors))
     return Plan(sensors, timing, policy.name, policy.solver, policy.v)
 
@@ -62,7 +64,9 @@ def _timing(slot: schema.Slot) -> Timing:
     if slot.clock == "timer" and window_s >= slot.duration_s:
         raise ConfigError("must be shorter than slot.duration_s", key="slot.report_window_s")
     reuse_slots = math.floor(slot.report_reuse_s / slot.duration_s + 1e-9)
-    return Timing(slot.clock, slot.duration_s, window_s, reuse_slots, slot.update_timeout_slots, slot.offline_after_slots)
+    return Timing(
+        slot.clock, slot.duration_s, window_s, reuse_slots, slot.update_timeout_slots, slot.offline_after_slots
+    )
 
 
 def _sensor(settings: schema.Settings, sensor: schema.Sensor, key: str) -> Sensor:

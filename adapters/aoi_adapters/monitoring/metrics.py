@@ -58,7 +58,9 @@ class Metrics:
     def reject(self, reason: str, topic: str, detail: str) -> None:
         self._rejected[reason] += 1
         if self._throttle.allows(reason):
-            log.warning("message rejected", reason=reason, topic=topic[:300], detail=detail[:300], so_far=self._rejected[reason])
+            log.warning(
+                "message rejected", reason=reason, topic=topic[:300], detail=detail[:300], so_far=self._rejected[reason]
+            )
 
     def page(self, cell_name: str, snapshot: Snapshot, vitals: Vitals) -> bytes:
         cell = "".join(self._cell_lines(cell_name, snapshot, vitals)).encode()

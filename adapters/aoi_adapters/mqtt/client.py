@@ -61,7 +61,7 @@ def _disable_nagle(client: Client, userdata: object, sock: object) -> None:
 
 def explain(error: Exception) -> str:
     if isinstance(error, ssl.SSLCertVerificationError):
-        return f"the broker's certificate is not trusted: {error.verify_message}; check mqtt.tls.ca_file and the host name"
+        return f"the broker's certificate is not trusted: {error.verify_message}; check mqtt.tls.ca_file and the host"
     if isinstance(error, ssl.SSLError):
         reason = (error.reason or str(error)).lower().replace("_", " ")
         if "alert" in reason and ("certificate" in reason or "unknown ca" in reason):

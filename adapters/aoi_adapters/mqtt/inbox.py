@@ -36,7 +36,9 @@ _decode_measurement = json.Decoder(Measurement).decode
 
 
 class Inbox:
-    def __init__(self, topics: Topics, ids: list[str], subchannels: int, reject: Callable[[str, str, str], None]) -> None:
+    def __init__(
+        self, topics: Topics, ids: list[str], subchannels: int, reject: Callable[[str, str, str], None]
+    ) -> None:
         """`reject` is told the reason, the topic and some detail."""
         self._reject = reject
         self._ids = ids

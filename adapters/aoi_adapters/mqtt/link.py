@@ -51,7 +51,7 @@ class Link:
         self._attempt = self._failures = self._short_lives = 0
         self._retry_at = self._since = self._heard_at = 0.0
         self._asked_at: float | None = None
-        self._subscribed = self._stalled = False
+        self._subscribed = self._stalled = self._backlogged = False
         self._refusal: str | None = None
 
     @property
@@ -66,7 +66,7 @@ class Link:
     def publish(self, messages: Iterable[tuple[str, bytes]], retain: bool = False) -> None:
         """Send these now, or never."""
         client = self._client
-        if client is None or not self.ready or (client.want_write() and not retain):
+        if client is None or not self.ready or (self._backlogged and not retain):
             self.dropped += sum(1 for _ in messages)
             return
         for topic, payload in messages:
@@ -84,6 +84,7 @@ class Link:
                 self._read(client, deadline)
             if client.want_write():
                 client.loop_write()
+            self._backlogged = client.want_write()  # paho's queue has no bound
             client.loop_misc()
         self._supervise(time.monotonic())
 
@@ -198,7 +199,7 @@ class Link:
 
     def _deliver(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
         try:
-            self._on_message(message.topic, message.payload, message.retain)
+            self._on_message(message.topic, bytes(message.payload), message.retain)
         except Exception:
             if self._throttle.allows("handler"):
                 log.exception("a message could not be handled")
@@ -234,4 +235,4 @@ class Link:
         if self._client and (sock := self._client.socket()):
             sock.close()
         self._client = self._refusal = self._asked_at = None
-        self._subscribed = self._stalled = False
+        self._subscribed = self._stalled = self._backlogged = False

@@ -58,4 +58,5 @@ class Debt:
 
     def _error(self) -> Floats:
         """0 at the aim, 1 at the wall."""
-        return (self._debt - self._wall) / self._room + 1
+        error: Floats = (self._debt - self._wall) / self._room + 1
+        return error

@@ -37,7 +37,8 @@ def threshold(spread: Floats, mean_age_slots: Floats, age_slots: Floats) -> Floa
 
 def _nearest(value: Floats, grid: Floats) -> Ints:
     steps = np.log(np.maximum(value / grid[0], 1)) * ((len(grid) - 1) / np.log(grid[-1] / grid[0]))
-    return np.minimum(steps + 0.5, len(grid) - 1).astype(np.intp)
+    index: Ints = np.minimum(steps + 0.5, len(grid) - 1).astype(np.intp)
+    return index
 
 
 @cache

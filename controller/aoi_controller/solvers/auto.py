@@ -31,7 +31,7 @@ def solve(problem: Problem, worth_w: Floats) -> Decision:
     if len(contenders) > most:
         contenders = contenders[_shortlist(problem[contenders], worth_w[contenders], most)]
     held = method(problem[contenders], worth_w[contenders])
-    sampling = held.any(axis=1).nonzero()[0]
+    sampling = np.flatnonzero(held.any(axis=1))
     samplers = contenders[sampling]
     return Decision(samplers, fill(problem[samplers], held[sampling]))
 
@@ -63,7 +63,7 @@ def _search(problem: Problem, worth_w: Floats) -> Bools:
 def _shortlist(problem: Problem, worth_w: Floats, most: int) -> Ints:
     """The sensors nearest to winning at some width, and those that win with one subchannel each."""
     table_w = profit_by_width(problem, worth_w)
-    width = table_w.any(axis=0).nonzero()[0]
+    width = np.flatnonzero(table_w.any(axis=0))
     table_w = table_w[:, width]
     subchannels_ahead = (-table_w).argsort(axis=0).argsort(axis=0) * (width + 1.0)
     standing = subchannels_ahead.min(axis=1, where=table_w > 0, initial=np.inf)

@@ -38,6 +38,7 @@ def profit_w(
     power_w = width * np.exp(np.minimum(level, HIGHEST_LOG_LEVEL)) - floor_sum_w
     net_w = (worth_w - radios.overhead_w)[sensor]
     budget_w = np.minimum(net_w, radios.max_w[sensor])
+    budget_w[level >= HIGHEST_LOG_LEVEL] = -np.inf  # it has an unusable subchannel
     if radios.has_width_limit:
         budget_w[width > radios.max_subchannels[sensor]] = -np.inf
     if radios.has_levels and len(entry := np.flatnonzero(power_w <= budget_w)):

@@ -19,7 +19,7 @@ def improve(problem: Problem, worth_w: Floats, held: Bools, rounds: int) -> tupl
     for _ in range(rounds):
         # With one subchannel each, selling them all would repeat the first round. So keep and add.
         kept = held if widest <= 1 and not idle_rounds else held & ~_for_sale(problem, held, idle_rounds)
-        market = (~kept.any(axis=0)).nonzero()[0]
+        market = np.flatnonzero(~kept.any(axis=0))
         if kept is held and best_w and not len(market):
             break
         earned_w, with_w = _with_one_more(problem, worth_w, kept, market)
@@ -45,7 +45,8 @@ def _for_sale(problem: Problem, held: Bools, skip: int) -> Bools:
     use_w = usefulness_w(problem.log_floor, level_on(problem, held)) * (width > 0)[:, None]
     order = np.where(held, use_w - (use_w * ~held).max(axis=0), np.inf).argsort(axis=1)
     pick = order[np.arange(len(held)), skip % np.maximum(width, 1)]
-    return np.equal(np.arange(held.shape[1]), pick[:, None])
+    offered: Bools = np.arange(held.shape[1]) == pick[:, None]
+    return offered
 
 
 def _with_one_more(problem: Problem, worth_w: Floats, kept: Bools, market: Ints) -> tuple[Floats, Floats]:
@@ -64,11 +65,10 @@ def _with_one_more(problem: Problem, worth_w: Floats, kept: Bools, market: Ints)
 
     def spell(entry: Ints) -> Bools:
         extra = np.append(market, -1)[column[entry], None]
-        return np.logical_or(kept[sensor[entry]], extra == np.arange(kept.shape[1]))
+        bundles: Bools = kept[sensor[entry]] | (extra == np.arange(kept.shape[1]))
+        return bundles
 
     floor_sum_w = added_w + (floor_w * kept).sum(axis=1, keepdims=True)
     table_w = np.zeros(shape)
-    table_w[useful] = profit_w(
-        problem, worth_w, sensor, width[useful], level[useful], floor_sum_w[useful], spell
-    )
+    table_w[useful] = profit_w(problem, worth_w, sensor, width[useful], level[useful], floor_sum_w[useful], spell)
     return table_w[:, -1], table_w[:, :-1]

@@ -39,7 +39,7 @@ def _knapsack(table_w: Floats) -> Ints:
     left = sizes[:, None] - sizes
     best_w = np.concatenate([np.zeros(subchannels + 1), np.full(subchannels, -np.inf)])  # -inf: left < 0
     choices = []
-    for sensor in table_w.any(axis=1).nonzero()[0]:
+    for sensor in np.flatnonzero(table_w.any(axis=1)):
         options_w = best_w[left] + np.append(0, table_w[sensor])
         choice = options_w.argmax(axis=1)
         best_w[: subchannels + 1] = options_w[sizes, choice]

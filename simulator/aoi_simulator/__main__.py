@@ -1,0 +1,3 @@
+from aoi_simulator.cli import app
+
+app(prog_name="aoisim")

@@ -1,0 +1,79 @@
+"""The policies and the lower bound on the same channels."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from aoi_controller.arrays import Floats
+from aoi_controller.plan import Plan
+from aoi_controller.problem import Problem
+from aoi_controller.radio import Radios
+from aoi_simulator import bounds, memory
+from aoi_simulator.scenario import Scenario
+
+AGE_TOLERANCE = 1.005
+_V_TRIALS = 9
+STEPS = _V_TRIALS + 3  # calls of `progress`, at most
+
+
+@dataclass(frozen=True)
+class Outcome:
+    mean_power_w: float  # with any fixed energy per sample, spread over the airtime
+    worst_age: float | None = None  # the highest mean age over its limit
+    v: float | None = None
+    kind: str | None = None  # of a bound: causal or hindsight
+
+
+def compare(plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], None]) -> dict[str, Outcome]:
+    def play(variant: Plan) -> Outcome:
+        result = memory.run(scenario.fleet(variant), slots)
+        progress()
+        power_w = sum(result.sensors[one.id].energy_j / one.radio.airtime_s for one in plan.sensors) / result.slots
+        return Outcome(power_w, result.worst_age, variant.v)
+
+    cost_w = solo_costs_w(plan, scenario, slots)
+    base = replace(plan, v=None, solver="auto" if plan.policy == "fixed" else plan.solver)
+    outcomes = {"fixed": play(replace(base, policy="fixed"))}
+    if plan.v:
+        outcomes["dpp"] = play(replace(base, policy="dpp", v=plan.v))
+    else:
+        outcomes["dpp"] = _tuned(lambda v: play(replace(base, policy="dpp", v=v)), _likely_v(cost_w, plan.limit_slots))
+    outcomes["adaptive"] = play(replace(base, policy="adaptive", solver="auto"))
+    # The causal bound is for the long run, and a run of few samples can undercut it.
+    causal = scenario.independent and slots >= 100 * plan.limit_slots.max()
+    bound_w = (bounds.causal_bound_w if causal else bounds.hindsight_bound_w)(cost_w, plan.limit_slots)
+    outcomes["bound"] = Outcome(float(bound_w[np.isfinite(bound_w)].sum()), kind="causal" if causal else "hindsight")
+    progress()
+    return outcomes
+
+
+def solo_costs_w(plan: Plan, scenario: Scenario, slots: int) -> Floats:
+    """(slots, sensors): no more than what a sample costs with every subchannel to itself."""
+    # On several subchannels our choice of levels is only nearly the best, which a bound cannot rest on.
+    radios = Radios.of(
+        [
+            one.radio if one.radio.max_subchannels == 1 else replace(one.radio, power_step_db=None, min_power_dbm=None)
+            for one in plan.sensors
+        ]
+    )
+    return np.array([Problem.of(gain_db, radios).solo_cost_w for gain_db in islice(scenario.channel(plan), slots)])
+
+
+def _likely_v(cost_w: Floats, limit_slots: Floats) -> float:
+    """The V at which the dearest sensor samples on time with an empty queue."""
+    typical_w = np.array([np.median(own[np.isfinite(own)]) if np.isfinite(own).any() else 0 for own in cost_w.T])
+    return float(1 / max((typical_w / (2 * limit_slots**2)).max(), 1e-30))
+
+
+def _tuned(play: Callable[[float], Outcome], likely_v: float) -> Outcome:
+    """Bisect for the largest V that keeps the limits: the search that `adaptive` spares its user."""
+    low, high = likely_v / 30, likely_v * 100
+    tried = []
+    for _ in range(_V_TRIALS):
+        v = float(f"{math.sqrt(low * high):.3g}")
+        tried.append(play(v))
+        low, high = (v, high) if (tried[-1].worst_age or 0) <= AGE_TOLERANCE else (low, v)
+    return min(tried, key=lambda one: (max(one.worst_age or 0, AGE_TOLERANCE), one.mean_power_w))

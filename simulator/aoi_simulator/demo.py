@@ -1,0 +1,80 @@
+"""`aoisim demo`: a live cell to watch, and what it saved."""
+
+import contextlib
+import json
+import math
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console, Group
+from rich.live import Live
+
+from aoi_adapters.config import parse_config
+from aoi_adapters.terminal import watts
+from aoi_simulator import memory, tables
+from aoi_simulator.fleet import Result
+from aoi_simulator.rig import Rig
+from aoi_simulator.scenario import REFERENCE_RADIO, Scenario
+
+_LONGEST_PACE_S = 0.5  # within the lockstep slot's patience
+
+
+def run_demo(scenario: Scenario, slots: int, seconds: float, listen: str | None, console: Console) -> bool:
+    """Returns whether it ran to the end."""
+    settings = _settings(scenario) | ({"http": {"listen": listen}} if listen else {})
+    plan = parse_config(json.dumps(settings, ensure_ascii=False), Path("the demo's cell")).plan
+    with Rig(settings, scenario, slots=slots, pace_s=min(seconds / slots, _LONGEST_PACE_S)) as rig:
+        console.print(f"{len(plan.sensors)} sensors on {plan.subchannels} subchannels; ages are in slots")
+        console.print(f"broker:  mqtt://{rig.host}:{rig.port} (topics aoi/{rig.name}/#)")
+        console.print(f"metrics: {rig.http_url}/metrics\n")
+        with contextlib.suppress(KeyboardInterrupt):
+            _watch(rig, slots, console)
+        result = rig.fleet_result()
+    if result.slots:
+        baseline = memory.run(scenario.fleet(replace(plan, policy="fixed")), result.slots)
+        console.print(tables.sensor_table(result))
+        console.print(f"\nOver {result.slots} slots on the same channels:")
+        for name, one in (("adaptive", result), ("fixed rate", baseline)):
+            console.print(f"  {name:<11}{watts(one.mean_power_w):>9}   worst mean age {one.worst_age:.3f} of its limit")
+        if baseline.mean_power_w:
+            saving = 1 - result.mean_power_w / baseline.mean_power_w
+            console.print(f"  {abs(saving):.0%} {'less' if saving >= 0 else 'more'} transmit power", style="bold")
+    return result.slots >= slots
+
+
+def _settings(scenario: Scenario) -> dict[str, Any]:
+    _, sensors, subchannels = scenario.trace.gain_db.shape if scenario.trace else (0, 10, 10)
+    ids = (scenario.trace and scenario.trace.ids) or [f"s{number + 1}" for number in range(sensors)]
+    limit = max(4, math.ceil(sensors / subchannels) + 1)  # the paper's, unless that many sensors could not fit
+    return {
+        "cell": "demo",
+        "slot": {"clock": "lockstep", "duration_s": 1.0},
+        "radio": REFERENCE_RADIO | {"subchannels": subchannels},
+        "sensors": [{"id": sensor_id, "max_mean_age_slots": limit} for sensor_id in ids],
+    }
+
+
+def _watch(rig: Rig, slots: int, console: Console) -> None:
+    live = Live(console=console, auto_refresh=False, transient=True) if console.is_terminal else None
+    shown_at = -math.inf
+    with live or contextlib.nullcontext():
+        while (result := rig.fleet_result()).slots < slots:
+            rig.check_running()
+            if live:
+                heading = f"slot {result.slots} of {slots}, {watts(result.mean_power_w)} in all"
+                live.update(Group(heading, tables.sensor_table(result, max(console.height - 8, 3))), refresh=True)
+            elif result.slots and time.monotonic() - shown_at >= 2:
+                shown_at = time.monotonic()
+                console.print(_plain_line(result), soft_wrap=True)
+            time.sleep(0.1)
+    rig.wait_for_slot(slots)  # until the last slot's commands have been carried out
+
+
+def _plain_line(result: Result) -> str:
+    sensors = (
+        f"{sensor_id} {one.mean_age_slots:.2f}/{one.limit_slots:g} {watts(one.mean_power_w)}"
+        for sensor_id, one in result.sensors.items()
+    )
+    return f"slot {result.slots}: mean age/limit and power: " + ", ".join(sensors)

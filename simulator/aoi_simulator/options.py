@@ -1,0 +1,83 @@
+"""The options that `aoisim`'s commands share, and what they turn into."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from aoi_adapters.errors import InputError, UserError
+from aoi_simulator import REFERENCE_DISTANCES_M
+
+if TYPE_CHECKING:
+    from aoi_adapters.config import Config
+    from aoi_adapters.mqtt.access import Access
+    from aoi_simulator.scenario import Scenario
+
+Slots = Annotated[int, typer.Option(min=1, help="How many slots to run.")]
+SlotsOrForever = Annotated[int | None, typer.Option(min=1, help="Stop after this many slots, not at Ctrl-C.")]
+Seed = Annotated[int, typer.Option(min=0, help="Seeds the channel and the faults.")]
+TracePath = Annotated[Path | None, typer.Option(metavar="FILE", help="Replay measured gains: .npz, CSV or K7.")]
+Sink = Annotated[str | None, typer.Option(metavar="NODE", help="A K7 trace's sink. Default: the node that hears most.")]
+Correlation = Annotated[float, typer.Option(help="Of the fading from slot to slot: 0 as in the paper, 1 for static.")]
+Distances = Annotated[tuple[float, float], typer.Option(metavar="NEAR FAR", help="The sensors' distances, in metres.")]
+FaultList = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="Such as update_loss=0.2 or dead=s3:100:600; see docs/simulation.md."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Url = Annotated[str | None, typer.Option(help="The broker, in place of the config's.")]
+Username = Annotated[str | None, typer.Option(help="Log in as this user, not as the config's.")]
+PasswordFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Holds that user's password.")]
+
+
+def scenario_of(
+    seed: int,
+    trace: Path | None,
+    sink: str | None,
+    correlation: float = 0.0,
+    distances_m: tuple[float, float] = REFERENCE_DISTANCES_M,
+    faults: list[str] | None = None,
+) -> "Scenario":
+    from aoi_simulator.faults import Faults
+    from aoi_simulator.scenario import Scenario
+    from aoi_simulator.traces import load_trace
+
+    if not 0 <= correlation <= 1:
+        raise InputError("--correlation must be from 0 to 1")
+    if not all(0.01 <= distance <= 1e5 for distance in distances_m):
+        raise InputError("--distances must be from 0.01 to 100000 metres")
+    if trace and (correlation or distances_m != REFERENCE_DISTANCES_M):
+        raise InputError("--correlation and --distances describe the model, so they do not go with --trace")
+    if sink and not trace:
+        raise InputError("--sink goes with --trace")
+    try:
+        chosen = Faults.parse(faults or [])
+    except ValueError as error:
+        raise InputError(f"--fault: {error}") from None
+    return Scenario(seed, load_trace(trace, sink) if trace else None, correlation, distances_m, chosen)
+
+
+def access_of(config: "Config", url: str | None, username: str | None, password_file: Path | None) -> "Access":
+    from msgspec import structs
+
+    from aoi_adapters.mqtt.access import Broker
+    from aoi_adapters.state.store import broker_url_path
+
+    if password_file and not username:
+        raise InputError("--password-file goes with --username")
+    if not (url or config.brokers):
+        try:
+            url = broker_url_path(config.state_dir).read_text()
+        except OSError:
+            cause = "has no mqtt.url, and no daemon with its embedded broker is running"
+            raise UserError(f"{config.path} {cause}; start `aoictl run` first, or give --url") from None
+    try:
+        brokers = (Broker.parse(url),) if url else config.brokers
+    except ValueError as error:
+        raise InputError(f"--url: {error}") from None
+    mqtt = config.settings.mqtt
+    if username:
+        file = str(password_file.absolute()) if password_file else None
+        mqtt = structs.replace(mqtt, username=username, password_file=file, password_env=None)
+    return replace(config, brokers=brokers, settings=structs.replace(config.settings, mqtt=mqtt)).access()

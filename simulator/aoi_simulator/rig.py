@@ -1,0 +1,106 @@
+"""A whole cell on loopback: the embedded broker, the real daemon in its own process, and a fleet."""
+
+import contextlib
+import json
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from aoi_adapters.config import load_config
+from aoi_adapters.errors import UserError
+from aoi_adapters.monitoring.status_view import fetch
+from aoi_adapters.monitoring.web import url_of
+from aoi_adapters.mqtt.embedded import EmbeddedBroker, end, free_port, spawn
+from aoi_simulator.firmware import Firmware
+from aoi_simulator.fleet import Result
+from aoi_simulator.scenario import Scenario
+
+
+class Rig:
+    """Its attributes and methods without an underscore are what the `aoi_cell` fixture promises."""
+
+    name: str
+    host: str
+    port: int
+    http_url: str
+
+    def __init__(
+        self, settings: dict[str, Any], scenario: Scenario, only: Sequence[str] | None = None, **firmware: Any
+    ) -> None:
+        self._settings, self._scenario, self._only, self._firmware_options = (settings, scenario, only, firmware)
+        self._stopping = threading.Event()
+        self._turning = threading.Lock()
+
+    def __enter__(self) -> Self:
+        with contextlib.ExitStack() as stack:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="aoi-rig-")))
+            broker = stack.enter_context(EmbeddedBroker()).address
+            surroundings = {"http": {"listen": f"127.0.0.1:{free_port()}"}, "state": {"dir": "state"}}
+            path, self._log = folder / "cell.yaml", folder / "daemon.log"
+            settings = surroundings | self._settings | {"mqtt": {"url": str(broker)}}
+            path.write_text(json.dumps(settings, ensure_ascii=False), encoding="utf-8")
+            config = load_config(path)
+            self.name, self.host, self.port = config.cell, broker.host, broker.port
+            self.http_url = url_of(*config.listen)
+
+            fleet = self._scenario.fleet(config.plan, self._only)
+            self._firmware = Firmware(fleet, config.cell, config.access(), **self._firmware_options)
+            stack.callback(self._firmware.link.close)
+            # The fleet must be listening before the daemon's first beacon.
+            give_up_at = time.monotonic() + 15
+            while not self._firmware.link.ready:
+                if time.monotonic() > give_up_at:
+                    raise UserError(f"the fleet could not connect to {broker}")
+                self._firmware.turn(0.01)
+            command = [sys.executable, "-P", "-m", "aoi_adapters", "run", str(path)]
+            self._daemon = spawn(command, self._log, signal.SIGTERM)
+            stack.callback(end, self._daemon)
+            self._thread = threading.Thread(target=self._play, name="fleet", daemon=True)
+            self._thread.start()
+            stack.callback(self._thread.join)
+            stack.callback(self._stopping.set)
+            self.wait_for_slot(0)
+            self._teardown = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._teardown.close()
+
+    def status(self) -> dict[str, Any]:
+        """The daemon's /status."""
+        return fetch(self.http_url)
+
+    def fleet_result(self) -> Result:
+        """The simulated sensors' own account of their ages and energy."""
+        with self._turning:
+            return self._firmware.fleet.result()
+
+    def wait_for_slot(self, slot: int, timeout_s: float = 60.0) -> dict[str, Any]:
+        """Wait until the daemon is connected and has reached `slot`. Returns its /status."""
+        give_up_at = time.monotonic() + timeout_s
+        while time.monotonic() < give_up_at:
+            self.check_running()
+            with contextlib.suppress(UserError):
+                if (status := self.status())["ready"] and status["slot"] >= slot:
+                    return status
+            time.sleep(0.02)
+        raise TimeoutError(f"the daemon did not reach slot {slot} in {timeout_s:g} s")
+
+    def check_running(self) -> None:
+        """Raise, with the cause, if the daemon or the fleet has stopped."""
+        if self._daemon.poll() is not None:
+            last_words = self._log.read_text(errors="replace").strip().rpartition("\n")[2]
+            raise UserError(f"the daemon stopped: {last_words}")
+        if not self._thread.is_alive():
+            raise UserError("the simulated fleet stopped")
+
+    def _play(self) -> None:
+        while not self._stopping.is_set():
+            with self._turning:
+                self._firmware.turn(0.02)
+            time.sleep(0)  # Python's locks are not fair; let a reader in

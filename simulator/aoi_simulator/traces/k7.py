@@ -1,0 +1,50 @@
+"""K7 connectivity traces: a JSON line, then CSV of what each node heard from each other on each channel.
+
+One node is the sink and those it hears are the sensors. A sweep over all senders and channels is a slot.
+"""
+
+from collections import defaultdict
+
+import msgspec
+
+from aoi_adapters.errors import quoted
+from aoi_simulator.traces import table
+from aoi_simulator.traces.trace import Trace, TraceError, blank, in_natural_order
+
+
+class _Header(msgspec.Struct):
+    channels: list[int]
+    txpower: float = 0.0  # dBm
+
+
+def read(text: str, sink: str | None) -> Trace:
+    try:
+        header = msgspec.json.decode(text.partition("\n")[0], type=_Header)
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise TraceError(f"not a K7 header: {error}", 1) from None
+    subchannel_of = {channel: index for index, channel in enumerate(sorted(set(header.channels)))}
+    heard: dict[str, list[tuple[int, str, int, float]]] = defaultdict(list)
+    sweep, sent_at = 0, dict[tuple[str, int], str]()
+    for line, (when, sender, receiver, channel, rssi) in table.rows(
+        text, ("datetime", "src", "dst", "channel", "mean_rssi")
+    ):
+        if not (sender and receiver and channel):  # the format's summary rows
+            continue
+        subchannel = subchannel_of.get(table.whole_number(channel, "channel", line))
+        if subchannel is None:
+            raise TraceError(f"channel {channel} is not among the header's channels", line)
+        if sent_at.setdefault((sender, subchannel), when) != when:
+            sweep, sent_at = sweep + 1, {(sender, subchannel): when}
+        heard[receiver].append((sweep, sender, subchannel, table.decibels(rssi, "mean_rssi", line) - header.txpower))
+    if not heard:
+        raise TraceError("there are no rows below the header")
+    best = max(heard, key=lambda node: len(heard[node]))
+    if sink is not None and sink not in heard:
+        raise TraceError(f"node {quoted(sink)} hears nobody; node {quoted(best)} hears the most")
+    rows = heard[sink or best]
+    ids = in_natural_order({sender for _, sender, _, _ in rows})
+    place = {sender: index for index, sender in enumerate(ids)}
+    trace_db = blank(sweep + 1, len(ids), len(subchannel_of))
+    for slot, sender, subchannel, gain_db in rows:
+        trace_db[slot, place[sender], subchannel] = gain_db
+    return Trace(trace_db, ids)

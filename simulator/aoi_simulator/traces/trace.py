@@ -1,0 +1,61 @@
+"""Measured gains, whichever file they came from."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from aoi_adapters.errors import InputError, quoted
+from aoi_controller.arrays import Floats
+from aoi_controller.plan import Plan
+
+MAX_GAINS = 50_000_000
+RECORDING_VERSION = 1
+
+
+class TraceError(Exception):
+    def __init__(self, cause: str, line: int | None = None) -> None:
+        super().__init__(cause)
+        self.line = line
+
+
+@dataclass(frozen=True)
+class Trace:
+    gain_db: Floats  # (slots, sensors, subchannels); NaN is a gap
+    ids: list[str] | None = None
+
+    def for_plan(self, plan: Plan) -> Floats:
+        """The gains of the plan's sensors: by id, or in order if the trace has none of their ids."""
+        _, sensors, subchannels = self.gain_db.shape
+        if subchannels != plan.subchannels:
+            raise InputError(f"the trace has {subchannels} subchannels, but radio.subchannels is {plan.subchannels}")
+        place = {sensor_id: index for index, sensor_id in enumerate(self.ids or [])}
+        missing = [sensor_id for sensor_id in plan.ids if sensor_id not in place]
+        if not missing:
+            return self.gain_db[:, [place[sensor_id] for sensor_id in plan.ids]]
+        if len(missing) < len(plan.sensors):
+            raise InputError(f"the trace has some of the config's sensors, but not {quoted(missing[0])}")
+        if sensors != len(plan.sensors):
+            raise InputError(
+                f"the trace has {sensors} sensors and the config {len(plan.sensors)}, with no id in common"
+            )
+        return self.gain_db
+
+
+def blank(slots: int, sensors: int, subchannels: int) -> Floats:
+    if slots * sensors * subchannels > MAX_GAINS:
+        shape = f"{slots:,} slots, {sensors:,} sensors and {subchannels:,} subchannels"
+        raise TraceError(
+            f"{shape} are more than the limit of {MAX_GAINS:,} gains; are the slots numbered in steps of 1?"
+        )
+    return np.full((slots, sensors, subchannels), np.nan)
+
+
+def in_natural_order(ids: set[str]) -> list[str]:
+    """s2 before s10, so that the order of a file's rows does not matter."""
+    return sorted(ids, key=lambda name: (re.sub(r"[0-9]+", lambda digits: digits[0].zfill(30), name), name))
+
+
+def check_version(version: float) -> None:
+    if version > RECORDING_VERSION:
+        raise TraceError(f"recorded in format version {version:g}, and this release reads up to {RECORDING_VERSION}")
