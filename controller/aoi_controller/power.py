@@ -6,6 +6,7 @@ packet on one radio. That way round, numpy reduces across a few long rows, which
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -24,12 +25,12 @@ def least_power(log_floor: Floats, radios: Radios) -> Floats:
 
     Trailing subchannels that no column uses may be left off.
     """
-    width = np.arange(1.0, len(log_floor) + 1)[:, None]
+    width = _widths(len(log_floor))
     if radios.has_width_limit:
         width = width[: int(radios.max_subchannels.max(initial=1))]
         log_floor = np.where(width <= radios.max_subchannels, log_floor[: len(width)], UNUSABLE_LOG_FLOOR)
     # Water-filling: the level falls with each subchannel that is worth using, and then rises.
-    levels = log_floor.cumsum(axis=0)
+    levels = _running_sum(log_floor)
     levels += radios.load_nats
     levels /= width
     level = levels.min(axis=0, initial=HIGHEST_LOG_LEVEL)
@@ -42,6 +43,21 @@ def least_power(log_floor: Floats, radios: Radios) -> Floats:
         power_w *= -np.exp(level)
     power_w *= (power_w.sum(axis=0) <= radios.max_w) & (level < HIGHEST_LOG_LEVEL)
     return power_w
+
+
+def _running_sum(values: Floats) -> Floats:
+    # For few subchannels, a product with a triangle is several times faster than cumsum down the rows.
+    return _triangle(len(values)) @ values if len(values) <= 32 else values.cumsum(axis=0)
+
+
+@cache
+def _triangle(size: int) -> Floats:
+    return np.tri(size)
+
+
+@cache
+def _widths(size: int) -> Floats:
+    return np.arange(1.0, size + 1)[:, None]
 
 
 def _best_width(log_floor: Floats, widest: Ints, radios: Radios) -> Floats:

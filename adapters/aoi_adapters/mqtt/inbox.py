@@ -1,17 +1,21 @@
 """Turns what sensors publish into the cell's events. Whatever does not fit is rejected, with a reason."""
 
 import re
+import struct
 from collections.abc import Callable
-from itertools import chain
+from itertools import chain, starmap
+from operator import attrgetter
+from types import GenericAlias
+from typing import Any
 
 import msgspec
 import numpy as np
 from msgspec import json
 
 from aoi_adapters.errors import quoted
-from aoi_adapters.mqtt.messages import BatchMessage, Measurement, ReportMessage, SlotNumber, UpdateMessage
+from aoi_adapters.mqtt.messages import MAX_DECIBELS, BatchMessage, Measurement, ReportMessage, SlotNumber, UpdateMessage
 from aoi_adapters.mqtt.topics import Topics
-from aoi_controller.arrays import Ints
+from aoi_controller.arrays import Floats
 from aoi_controller.events import Batch, Refusal, Report, Update
 
 MAX_PAYLOAD_BYTES = 256 << 10  # a batch may have more, for each sensor and subchannel
@@ -33,6 +37,13 @@ _decode_update = json.Decoder(UpdateMessage).decode
 _decode_batch = json.Decoder(BatchMessage).decode
 _decode_loose_batch = json.Decoder(_LooseBatch).decode
 _decode_measurement = json.Decoder(Measurement).decode
+_GAIN_DB = attrgetter("gain_db")
+
+
+def _plain_batch_decoder(subchannels: int) -> Callable[[bytes], Any]:
+    entry = msgspec.defstruct("Entry", [("gain_db", GenericAlias(tuple, (float | None,) * subchannels))], gc=False)
+    batch = msgspec.defstruct("Batch", [("slot", SlotNumber), ("sensors", GenericAlias(dict, (str, entry)))])
+    return json.Decoder(batch).decode
 
 
 class Inbox:
@@ -44,7 +55,9 @@ class Inbox:
         self._ids = ids
         self._subchannels = subchannels
         self._index = {sensor_id: index for index, sensor_id in enumerate(ids)}
-        self._everyone = np.arange(len(ids))
+        self._last_ids, self._last_sensors = ids, np.arange(len(ids))
+        self._decode_plain_batch = _plain_batch_decoder(subchannels)
+        self._pack_row = struct.Struct(f"{subchannels}d").pack
         self._batch_topic = topics.batch
         self._reports = {topics.report(sensor_id): index for index, sensor_id in enumerate(ids)}
         self._updates = {topics.update(sensor_id): index for index, sensor_id in enumerate(ids)}
@@ -88,23 +101,40 @@ class Inbox:
 
     def _batch(self, payload: bytes) -> Batch:
         try:
+            return self._plain_batch(payload)
+        except (*_UNDECODABLE, ValueError):
+            pass
+        try:
             batch = _decode_batch(payload)
         except _UNDECODABLE:
             batch = self._salvage(payload)
-        rows = [entry.gain_db or () for entry in batch.sensors.values()]
-        if list(batch.sensors) == self._ids and set(map(len, rows)) == {self._subchannels}:
-            sensors: Ints = self._everyone
-        else:
-            rows, known = [], []
-            for sensor_id, entry in batch.sensors.items():
-                if sensor_id not in self._index:
-                    self._reject("unknown_sensor", self._batch_topic, quoted(sensor_id))
-                elif (gain_db := self._gain_db(entry, self._batch_topic, sensor_id)) is not None:
-                    rows.append(gain_db)
-                    known.append(self._index[sensor_id])
-            sensors = np.array(known, dtype=np.intp)
-        values = np.fromiter(chain.from_iterable(rows), float, len(rows) * self._subchannels)
-        return Batch(batch.slot, sensors, values.reshape(-1, self._subchannels))
+        rows, known = [], []
+        for sensor_id, entry in batch.sensors.items():
+            if sensor_id not in self._index:
+                self._reject("unknown_sensor", self._batch_topic, quoted(sensor_id))
+            elif (gain_db := self._gain_db(entry, self._batch_topic, sensor_id)) is not None:
+                rows.append(gain_db)
+                known.append(self._index[sensor_id])
+        return Batch(batch.slot, np.array(known, dtype=np.intp), self._array(rows))
+
+    def _plain_batch(self, payload: bytes) -> Batch:
+        """The usual batch, all gain_db and all well, in half the time. Raises ValueError at any other."""
+        batch = self._decode_plain_batch(payload)
+        gain_db = self._array(list(map(_GAIN_DB, batch.sensors.values())))
+        if (np.abs(gain_db) > MAX_DECIBELS).any():
+            raise ValueError
+        if (ids := list(batch.sensors)) != self._last_ids:
+            if not batch.sensors.keys() <= self._index.keys():
+                raise ValueError
+            self._last_ids, self._last_sensors = ids, np.array([self._index[one] for one in ids], dtype=np.intp)
+        return Batch(batch.slot, self._last_sensors, gain_db)
+
+    def _array(self, rows: list[Any]) -> Floats:
+        try:
+            values = np.frombuffer(b"".join(starmap(self._pack_row, rows)))
+        except struct.error:  # a null, which the slower way turns into NaN
+            values = np.fromiter(chain.from_iterable(rows), float)
+        return values.reshape(-1, self._subchannels)
 
     def _salvage(self, payload: bytes) -> BatchMessage:
         """Entry by entry, so that a bad one costs only itself."""

@@ -37,24 +37,26 @@ def solve(problem: Problem, worth_w: Floats) -> Decision:
 
 
 def _assign(problem: Problem, worth_w: Floats) -> Bools:
-    return trading.improve(problem, worth_w, np.zeros(problem.log_floor.shape, dtype=bool), 1)[0]
+    return trading.improve(problem, worth_w, np.zeros(problem.log_floor.shape, dtype=bool), 1, patience=1)[0]
 
 
 def _trade(problem: Problem, worth_w: Floats) -> Bools:
-    return trading.improve(problem, worth_w, np.zeros(problem.log_floor.shape, dtype=bool), 16)[0]
+    return trading.improve(problem, worth_w, np.zeros(problem.log_floor.shape, dtype=bool), 16, patience=2)[0]
 
 
 def _search(problem: Problem, worth_w: Floats) -> Bools:
     subchannels = problem.log_floor.shape[1]
     rounds = min(subchannels, 32)
     bundles = every_bundle(problem, worth_w, _LISTED_DEPTH)
-    best = trading.improve(problem, worth_w, pricing.allocate(bundles, subchannels), rounds)
+    best = pricing.allocate(bundles, subchannels)
+    if not best[0].any(axis=0).all():  # someone may want the leftovers, though not among its best
+        best = trading.improve(problem, worth_w, best[0], rounds, patience=1)
     # Look further only if some sensor would gain noticeably from subchannels beyond those listed.
     listed_w = np.zeros(len(worth_w))
     np.maximum.at(listed_w, bundles.sensor, bundles.profit_w)
     if (worth_w - problem.solo_cost_w - listed_w).max() > 0.02 * best[1] or not best[1]:
         for start in widths.starts(problem, worth_w):
-            other = trading.improve(problem, worth_w, start, rounds)
+            other = trading.improve(problem, worth_w, start, rounds, patience=3)
             if other[1] > best[1] * (1 + 1e-12):
                 best = other
     return best[0]

@@ -1,16 +1,16 @@
 """The optimum of a slot with few subchannels: list every bundle, and pack the best disjoint ones."""
 
 from functools import cache
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 import numpy as np
 
 from aoi_controller.arrays import Bools, Floats, Ints
 from aoi_controller.problem import Problem
+from aoi_controller.solvers import branching
 from aoi_controller.solvers.bundles import every_bundle, members
 
-# Offers that branch and bound may look at. It is the faster method while bundles are few.
-_BRANCH_BUDGET = 6000
+_BRANCH_BUDGET = 6000  # about what dynamic programming costs
 
 
 def allocate(problem: Problem, worth_w: Floats) -> Bools:
@@ -19,46 +19,10 @@ def allocate(problem: Problem, worth_w: Floats) -> Bools:
     sensor, subset, profit_w, ranking = every_bundle(problem, worth_w, subchannels)
     subsets = members(subchannels)
     mask = (np.exp2(ranking) @ subsets.T)[sensor, subset].astype(np.intp)
-    chosen = _branch_and_bound(sensor, mask, profit_w) if len(sensor) * 12 < _BRANCH_BUDGET else None
+    chosen = branching.pack(sensor, mask, profit_w, _BRANCH_BUDGET)
     if chosen is None:
         chosen = _over_subsets(sensor, mask, profit_w, subchannels)
     return np.greater(subsets.take([chosen.get(sensor, 0) for sensor in range(sensors)], axis=0), 0)
-
-
-def _branch_and_bound(sensor: Ints, mask: Ints, profit_w: Floats) -> dict[int, int] | None:
-    # The dict keeps insertion order, so the richest sensor and each sensor's best offer come first.
-    order = (-profit_w).argsort()
-    by_sensor: dict[int, list[tuple[float, int]]] = {}
-    for owner, profit, bundle in zip(
-        sensor[order].tolist(), profit_w[order].tolist(), mask[order].tolist(), strict=True
-    ):
-        by_sensor.setdefault(owner, []).append((profit, bundle))
-    offers = list(by_sensor.values())
-    ceiling_w = list(accumulate((own[0][0] for own in reversed(offers)), initial=0.0))[::-1]
-    path = [0] * len(offers)
-    best_path, best_w, budget = path.copy(), 0.0, _BRANCH_BUDGET
-
-    def descend(first: int, used: int, total_w: float) -> None:
-        nonlocal best_path, best_w, budget
-        if total_w > best_w:
-            best_path, best_w = path.copy(), total_w
-        for depth in range(first, len(offers)):
-            if total_w + ceiling_w[depth] <= best_w or budget < 0:
-                return
-            budget -= len(offers[depth]) + 4
-            reach_w = total_w + ceiling_w[depth + 1]
-            for profit, bundle in offers[depth]:
-                if not bundle & used:
-                    if reach_w + profit <= best_w:
-                        break
-                    path[depth] = bundle
-                    descend(depth + 1, used | bundle, total_w + profit)
-            path[depth] = 0
-
-    descend(0, 0, 0.0)
-    if budget < 0:
-        return None
-    return {owner: bundle for owner, bundle in zip(by_sensor, best_path, strict=True) if bundle}
 
 
 def _over_subsets(sensor: Ints, mask: Ints, profit_w: Floats, subchannels: int) -> dict[int, int]:

@@ -11,19 +11,20 @@ from aoi_controller.arrays import Bools, Floats, Ints
 from aoi_controller.solvers.bundles import Bundles
 
 _MAX_BUNDLES = 4000
-_TEMPERATURES = np.geomspace(0.4, 0.02, 18)
+_TEMPERATURES = np.geomspace(0.35, 0.022, 14)
 _STEP = 1.6
-_SHORTLIST = 160
-_NODES = 400  # also bounds the depth of recursion
+_SHORTLIST = 128
+_NODES = 300  # also bounds the depth of recursion
 
 _Path = tuple[int, "_Path"] | None
 
 
-def allocate(bundles: Bundles, subchannels: int) -> Bools:
+def allocate(bundles: Bundles, subchannels: int) -> tuple[Bools, float]:
+    """The subchannels that each sensor holds, and the profit."""
     held = np.zeros((len(bundles.ranking), subchannels), dtype=bool)
     entry = np.arange(len(bundles.sensor))
     if not len(entry):
-        return held
+        return held, 0.0
     if len(entry) > _MAX_BUNDLES:
         profit_per_subchannel_w = bundles.profit_w / np.bitwise_count(bundles.subset)
         entry = np.sort(profit_per_subchannel_w.argpartition(-_MAX_BUNDLES)[-_MAX_BUNDLES:])
@@ -31,7 +32,7 @@ def allocate(bundles: Bundles, subchannels: int) -> Bools:
     price_w = _prices(sensor, uses.astype(float), profit_w)
     chosen = _least_regret(sensor, uses, profit_w - uses @ price_w, price_w)
     held[sensor[chosen]] = uses[chosen]
-    return held
+    return held, float(profit_w[chosen].sum())
 
 
 def _prices(sensor: Ints, uses: Floats, profit_w: Floats) -> Floats:

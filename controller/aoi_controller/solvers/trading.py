@@ -10,11 +10,9 @@ from aoi_controller.arrays import Bools, Floats, Ints
 from aoi_controller.problem import Problem
 from aoi_controller.solvers.bundles import level_on, profit_w, usefulness_w
 
-_PATIENCE = 3  # rounds without gain
 
-
-def improve(problem: Problem, worth_w: Floats, held: Bools, rounds: int) -> tuple[Bools, float]:
-    """An allocation at least as good as `held`, and its profit."""
+def improve(problem: Problem, worth_w: Floats, held: Bools, rounds: int, patience: int) -> tuple[Bools, float]:
+    """An allocation at least as good as `held`, and its profit. It stops after `patience` rounds with no gain."""
     best_w, idle_rounds, widest = 0.0, 0, int(held.sum(axis=1).max())
     for _ in range(rounds):
         # With one subchannel each, selling them all would repeat the first round. So keep and add.
@@ -34,7 +32,7 @@ def improve(problem: Problem, worth_w: Floats, held: Bools, rounds: int) -> tupl
         total_w, widest = float(earned_w.sum()), int(held.sum(axis=1).max())
         idle_rounds = 0 if total_w > best_w * (1 + 1e-12) else idle_rounds + 1
         best_w = total_w
-        if idle_rounds >= min(_PATIENCE, widest):
+        if idle_rounds >= min(patience, widest):
             break
     return held, best_w
 

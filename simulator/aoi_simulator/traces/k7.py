@@ -24,17 +24,19 @@ def read(text: str, sink: str | None) -> Trace:
         raise TraceError(f"not a K7 header: {error}", 1) from None
     subchannel_of = {channel: index for index, channel in enumerate(sorted(set(header.channels)))}
     heard: dict[str, list[tuple[int, str, int, float]]] = defaultdict(list)
-    sweep, sent_at = 0, dict[tuple[str, int], str]()
-    for line, (when, sender, receiver, channel, rssi) in table.rows(
-        text, ("datetime", "src", "dst", "channel", "mean_rssi")
+    sweep, measured = 0, set[tuple[str, str, int]]()
+    for line, (sender, receiver, channel, rssi) in table.rows(
+        text, ("src", "dst", "channel", "mean_rssi")
     ):
         if not (sender and receiver and channel):  # the format's summary rows
             continue
         subchannel = subchannel_of.get(table.whole_number(channel, "channel", line))
         if subchannel is None:
             raise TraceError(f"channel {channel} is not among the header's channels", line)
-        if sent_at.setdefault((sender, subchannel), when) != when:
-            sweep, sent_at = sweep + 1, {(sender, subchannel): when}
+        # Receivers stamp one burst with different times, so a sweep ends when a link comes round again.
+        if (sender, receiver, subchannel) in measured:
+            sweep, measured = sweep + 1, set()
+        measured.add((sender, receiver, subchannel))
         heard[receiver].append((sweep, sender, subchannel, table.decibels(rssi, "mean_rssi", line) - header.txpower))
     if not heard:
         raise TraceError("there are no rows below the header")

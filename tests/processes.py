@@ -1,0 +1,155 @@
+"""Real brokers and real daemons on loopback, for the tests and the benchmarks."""
+
+import contextlib
+import getpass
+import json
+import os
+import shutil
+import signal
+import socket
+import sys
+import time
+import urllib.error
+import urllib.request
+
+from aoi_adapters.mqtt.embedded import EmbeddedBroker, end, free_port, spawn
+
+RADIO = {"subchannels": 4, "bandwidth_hz": 180e3, "noise_dbm_per_hz": -174, "packet_bytes": 600, "airtime_s": 0.1}
+
+
+def which(tool):
+    return shutil.which(tool, path=os.environ["PATH"] + ":/usr/sbin")
+
+
+def until(condition, timeout_s=30.0):
+    """Wait for something that another process does. Returns the condition's value."""
+    give_up_at = time.monotonic() + timeout_s
+    while not (value := condition()):
+        if time.monotonic() > give_up_at:
+            raise TimeoutError(f"still false after {timeout_s} s")
+        time.sleep(0.01)
+    return value
+
+
+def get(url):
+    """(status, body); status 0 if nothing answers."""
+    try:
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=10) as response:
+            return response.status, response.read().decode()
+    except urllib.error.HTTPError as error:
+        return error.code, error.read().decode()
+    except OSError:
+        return 0, ""
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+class Process:
+    process = None
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *exception):
+        self.stop()
+
+    def send(self, number):
+        self.process.send_signal(number)
+
+    def stop(self):
+        if self.process:
+            self.send(signal.SIGCONT)
+            end(self.process)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    @contextlib.contextmanager
+    def frozen(self):
+        self.send(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.send(signal.SIGCONT)
+
+
+class Mosquitto(Process):
+    def __init__(self, folder, settings="allow_anonymous true"):
+        self.folder, self.port = folder, free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self.settings = f"set_tcp_nodelay true\nlistener {self.port} 127.0.0.1\n{settings}\n"
+
+    def start(self):
+        config = self.folder / f"mosquitto-{self.port}.conf"
+        config.write_text(f"user {getpass.getuser()}\n{self.settings}")
+        self.process = spawn([which("mosquitto"), "-c", str(config)], self.folder / "mosquitto.log")
+        until(lambda: listening(self.port) or self.process.poll() is not None)
+        assert self.process.poll() is None, (self.folder / "mosquitto.log").read_text()
+
+
+@contextlib.contextmanager
+def nats_cluster(nodes=3):
+    routes = [f"127.0.0.1:{free_port()}" for _ in range(nodes)]
+    peers = ", ".join(f"nats://{route}" for route in routes)
+    with contextlib.ExitStack() as stack:
+        yield [
+            stack.enter_context(EmbeddedBroker(extra_config=f"cluster {{name: aoi, listen: {route}, routes: [{peers}]}}"))
+            for route in routes
+        ]
+
+
+class Daemon(Process):
+    """`aoictl run` on a config made of defaults and the given sections."""
+
+    command = (sys.executable, "-m", "aoi_adapters")
+
+    def __init__(self, folder, url, sensors=3, limit=4, **sections):
+        folder.mkdir(exist_ok=True)
+        self.folder, self.config, self.log_path = folder, folder / "cell.yaml", folder / "daemon.log"
+        self.address = f"127.0.0.1:{free_port()}"
+        if isinstance(sensors, int):
+            sensors = [{"id": f"s{number + 1}", "max_mean_age_slots": limit} for number in range(sensors)]
+        self.settings = {
+            "cell": "test",
+            "mqtt": {"url": url},
+            "http": {"listen": self.address},
+            "state": {"dir": "state"},
+            "slot": {"duration_s": 0.02},
+            "radio": RADIO,
+            "sensors": sensors,
+        }
+        self.configure(**sections)
+
+    def configure(self, **sections):
+        for name, section in sections.items():
+            self.settings[name] = self.settings.get(name, {}) | section if isinstance(section, dict) else section
+        self.config.write_text(json.dumps(self.settings, ensure_ascii=False))
+
+    def start(self):
+        self.process = spawn([*self.command, "run", str(self.config)], self.log_path)
+        until(lambda: self.get("/healthz")[0] == 200 or self.process.poll() is not None, 60)
+
+    def get(self, path):
+        return get(f"http://{self.address}{path}")
+
+    def ready(self):
+        return self.get("/readyz")[0] == 200
+
+    def status(self):
+        return json.loads(self.get("/status")[1])
+
+    def metrics(self):
+        lines = (line.rpartition(" ") for line in self.get("/metrics")[1].splitlines() if not line.startswith("#"))
+        return {series: float(value) for series, _, value in lines}
+
+    def log(self):
+        return self.log_path.read_text()
+
+    def run_for(self, slots, timeout_s=30.0):
+        target = self.status()["slot"] + slots
+        until(lambda: self.status()["slot"] >= target, timeout_s)
