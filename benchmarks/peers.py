@@ -46,7 +46,9 @@ def _sensors(port, sensors, batched, pipe):
         bodies = {f"csi/{name}": {"gain_db": row} for name, row in rows.items()}
         if batched:
             bodies = {"csi": {"sensors": {name: {"gain_db": row} for name, row in rows.items()}}}
-        script.append([(ROOT + topic, json.dumps(body, separators=",:")[1:].encode()) for topic, body in bodies.items()])
+        script.append(
+            [(ROOT + topic, json.dumps(body, separators=",:")[1:].encode()) for topic, body in bodies.items()]
+        )
     beacons, commands = [], []
 
     def on_message(topic, payload):

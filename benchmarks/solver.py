@@ -71,7 +71,9 @@ def race(cases):
             times[name] += timed_ms(solve, cases[first : first + 20])
     for name, own in times.items():
         median, tail = np.percentile(own, [50, 99])
-        print(f"  {name:13} median {median:8.3f} ms  p99 {tail:8.3f} ms  {median / np.median(times['auto']):6.1f} x auto")
+        print(
+            f"  {name:13} median {median:8.3f} ms  p99 {tail:8.3f} ms  {median / np.median(times['auto']):6.1f} x auto"
+        )
 
 
 def excess(cases):

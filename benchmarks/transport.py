@@ -6,7 +6,7 @@ from benchmarks.peers import SUBCHANNELS, floor_controller, scripted_sensors
 from tests.processes import Daemon, Mosquitto
 
 CASES = ((100, False, 0.1), (1000, True, 0.1), (100, False, 0.01), (1000, True, 0.01))
-ROUNDS, SLOTS, WARM_UP = 3, 900, 400
+ROUNDS, SLOTS, WARM_UP = 3, 600, 300
 
 
 def lockstep_daemon(folder, broker, sensors, airtime_s=0.1):

@@ -98,7 +98,9 @@ def nats_cluster(nodes=3):
     peers = ", ".join(f"nats://{route}" for route in routes)
     with contextlib.ExitStack() as stack:
         yield [
-            stack.enter_context(EmbeddedBroker(extra_config=f"cluster {{name: aoi, listen: {route}, routes: [{peers}]}}"))
+            stack.enter_context(
+                EmbeddedBroker(extra_config=f"cluster {{name: aoi, listen: {route}, routes: [{peers}]}}")
+            )
             for route in routes
         ]
 

@@ -30,10 +30,10 @@ def solve(problem: Problem, worth_w: Floats) -> Decision:
         method, most = _search, 32 + 2 * subchannels
     if len(contenders) > most:
         contenders = contenders[_shortlist(problem[contenders], worth_w[contenders], most)]
-    held = method(problem[contenders], worth_w[contenders])
-    sampling = np.flatnonzero(held.any(axis=1))
-    samplers = contenders[sampling]
-    return Decision(samplers, fill(problem[samplers], held[sampling]))
+    contest = problem[contenders]
+    held = method(contest, worth_w[contenders])
+    sampling = np.logical_or.reduce(held, axis=1)
+    return Decision(contenders[sampling], fill(contest, held)[sampling])
 
 
 def _assign(problem: Problem, worth_w: Floats) -> Bools:

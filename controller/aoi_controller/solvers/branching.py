@@ -1,46 +1,55 @@
-"""The best disjoint bundles, at most one for each sensor, by branch and bound. Fast while bundles are few."""
+"""The best disjoint bundles, at most one for each sensor, by branch and bound. Fast while bundles are few.
 
-from itertools import accumulate
+Bundles are numbered in order of profit, and a set of them is the bits of one integer. So
+the best bundle still open to a sensor is the highest bit of an `and`, which makes a tight bound cheap.
+"""
+
+import numpy as np
 
 from aoi_controller.arrays import Floats, Ints
 
 
 def pack(sensor: Ints, mask: Ints, profit_w: Floats, budget: int) -> dict[int, int] | None:
-    """Each chosen sensor's bit mask; None if that takes more than `budget` looks at a bundle."""
-    if len(sensor) * 12 > budget:
-        return None
-    # The dict keeps insertion order, so the richest sensor and each sensor's best offer come first.
-    order = (-profit_w).argsort()
-    by_sensor: dict[int, list[tuple[float, int]]] = {}
-    for owner, profit, bundle in zip(
-        sensor[order].tolist(), profit_w[order].tolist(), mask[order].tolist(), strict=True
-    ):
-        by_sensor.setdefault(owner, []).append((profit, bundle))
-    offers = list(by_sensor.values())
-    ceiling_w = list(accumulate((own[0][0] for own in reversed(offers)), initial=0.0))[::-1]
-    path = [0] * len(offers)
-    best_path, best_w = path.copy(), 0.0
+    """Each chosen sensor's bit mask; None if finding them takes more than `budget` steps."""
+    order = profit_w.argsort()
+    ranked = mask[order]
+    clashes = np.packbits(ranked[:, None] & ranked != 0, axis=1, bitorder="little")
+    clash_bytes, size = clashes.tobytes(), clashes.shape[1]
+    # Numbered from 1, to match `bit_length`; 0 is no bundle.
+    profit = [0.0, *profit_w[order].tolist()]
+    by_sensor: dict[int, int] = {}
+    owners = sensor[order].tolist()
+    for bit, owner in enumerate(owners):
+        by_sensor[owner] = by_sensor.get(owner, 0) | 1 << bit
+    offers = sorted(by_sensor.values(), reverse=True)  # the richest sensor first
+    later = [offers[depth + 1 :] for depth in range(len(offers))]
+    best: tuple[int, ...] = ()
+    best_w = 0.0
 
-    def descend(first: int, used: int, total_w: float) -> None:
-        nonlocal best_path, best_w, budget
+    def descend(first: int, still_open: int, total_w: float, path: tuple[int, ...]) -> None:
+        nonlocal best, best_w, budget
         if total_w > best_w:
-            best_path, best_w = path.copy(), total_w
+            best, best_w = path, total_w
         for depth in range(first, len(offers)):
-            if total_w + ceiling_w[depth] <= best_w or budget < 0:
+            own, others = still_open & offers[depth], later[depth]
+            if not own:
+                continue
+            reach_w = total_w
+            for offer in others:
+                reach_w += profit[(still_open & offer).bit_length()]
+            while own and reach_w + profit[bundle := own.bit_length()] > best_w and budget > 0:
+                budget -= 1
+                own ^= 1 << bundle - 1
+                left = still_open & ~int.from_bytes(clash_bytes[(bundle - 1) * size : bundle * size], "little")
+                bound_w = taken_w = total_w + profit[bundle]
+                for offer in others:
+                    bound_w += profit[(left & offer).bit_length()]
+                if bound_w > best_w:
+                    descend(depth + 1, left, taken_w, (*path, bundle))
+            if reach_w <= best_w:
                 return
-            budget -= len(offers[depth]) + 4
-            reach_w = total_w + ceiling_w[depth + 1]
-            for profit, bundle in offers[depth]:
-                if not bundle & used:
-                    if reach_w + profit <= best_w:
-                        break
-                    path[depth] = bundle
-                    descend(depth + 1, used | bundle, total_w + profit)
-            path[depth] = 0
 
-    descend(0, 0, 0.0)
-    if budget < 0:
+    descend(0, (1 << len(order)) - 1, 0.0, ())
+    if budget <= 0:
         return None
-    return {owner: bundle for owner, bundle in zip(by_sensor, best_path, strict=True) if bundle}
-
-
+    return {owners[bundle - 1]: ranked.item(bundle - 1) for bundle in best}

@@ -75,11 +75,11 @@ def every_bundle(problem: Problem, worth_w: Floats, depth: int) -> Bundles:
     ranked[:, -1] = problem.radios.load_nats
     # A ranked subset's worst subchannel is its highest bit. So the water's cover over that one is
     # linear in the log floors, and one product gives it for all subsets.
-    cover = (ranked @ to_cover).ravel()
+    cover = ranked.dot(to_cover).ravel()
     entry = (cover > 0).nonzero()[0]
     sensor, subset = entry >> depth, entry & ((1 << depth) - 1)
-    level = cover[entry] + ranked[sensor, worst[subset]]
-    floor_sum_w = (np.exp(ranked[:, :-1]) @ subsets).take(entry)
+    level = cover[entry] + ranked.take(sensor * (depth + 1) + worst[subset])
+    floor_sum_w = np.exp(ranked[:, :-1]).dot(subsets).take(entry)
     earned_w = profit_w(
         problem,
         worth_w,
@@ -122,8 +122,9 @@ def usefulness_w(log_floor: Floats, level: Floats) -> Floats:
 
 def level_on(problem: Problem, held: Bools) -> Floats:
     """(sensors, 1): the log of the water level on each sensor's bundle."""
-    total: Floats = (problem.log_floor * held).sum(axis=1) + problem.radios.load_nats
-    total /= np.maximum(held.sum(axis=1), 1)
+    weight = held.astype(float)
+    total: Floats = np.vecdot(problem.log_floor, weight) + problem.radios.load_nats
+    total /= np.maximum(np.vecdot(weight, weight), 1)
     return total[:, None]
 
 
@@ -143,5 +144,7 @@ def fill(problem: Problem, held: Bools) -> Floats:
     if problem.radios.has_levels:
         return problem.power_w(held)
     level = level_on(problem, held)
-    power_w: Floats = np.exp(level) * np.abs(np.expm1(np.minimum(problem.log_floor - level, 0))) * held
+    power_w: Floats = (
+        np.exp(np.minimum(level, HIGHEST_LOG_LEVEL)) * np.abs(np.expm1(np.minimum(problem.log_floor - level, 0))) * held
+    )
     return power_w

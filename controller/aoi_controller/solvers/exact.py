@@ -10,7 +10,8 @@ from aoi_controller.problem import Problem
 from aoi_controller.solvers import branching
 from aoi_controller.solvers.bundles import every_bundle, members
 
-_BRANCH_BUDGET = 6000  # about what dynamic programming costs
+# Past these, dynamic programming is the faster method.
+_BRANCH_BUNDLES, _BRANCH_STEPS = 600, 700
 
 
 def allocate(problem: Problem, worth_w: Floats) -> Bools:
@@ -18,10 +19,10 @@ def allocate(problem: Problem, worth_w: Floats) -> Bools:
     sensors, subchannels = problem.log_floor.shape
     sensor, subset, profit_w, ranking = every_bundle(problem, worth_w, subchannels)
     subsets = members(subchannels)
-    mask = (np.exp2(ranking) @ subsets.T)[sensor, subset].astype(np.intp)
-    chosen = branching.pack(sensor, mask, profit_w, _BRANCH_BUDGET)
+    mask = np.vecdot(subsets.take(subset, axis=0), np.exp2(ranking).take(sensor, axis=0)).astype(np.int16)
+    chosen = branching.pack(sensor, mask, profit_w, _BRANCH_STEPS) if len(mask) <= _BRANCH_BUNDLES else None
     if chosen is None:
-        chosen = _over_subsets(sensor, mask, profit_w, subchannels)
+        chosen = _over_subsets(sensor, mask.astype(np.intp), profit_w, subchannels)
     return np.greater(subsets.take([chosen.get(sensor, 0) for sensor in range(sensors)], axis=0), 0)
 
 

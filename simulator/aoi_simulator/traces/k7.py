@@ -25,9 +25,7 @@ def read(text: str, sink: str | None) -> Trace:
     subchannel_of = {channel: index for index, channel in enumerate(sorted(set(header.channels)))}
     heard: dict[str, list[tuple[int, str, int, float]]] = defaultdict(list)
     sweep, measured = 0, set[tuple[str, str, int]]()
-    for line, (sender, receiver, channel, rssi) in table.rows(
-        text, ("src", "dst", "channel", "mean_rssi")
-    ):
+    for line, (sender, receiver, channel, rssi) in table.rows(text, ("src", "dst", "channel", "mean_rssi")):
         if not (sender and receiver and channel):  # the format's summary rows
             continue
         subchannel = subchannel_of.get(table.whole_number(channel, "channel", line))
