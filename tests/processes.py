@@ -155,3 +155,13 @@ class Daemon(Process):
     def run_for(self, slots, timeout_s=30.0):
         target = self.status()["slot"] + slots
         until(lambda: self.status()["slot"] >= target, timeout_s)
+
+
+def run_daemon(config):
+    """As `aoictl run`, quietly, in a process that has already paid for the imports."""
+    from aoi_adapters import logs
+    from aoi_adapters.config import load_config
+    from aoi_adapters.daemon import Daemon
+
+    logs.configure(40)
+    Daemon(load_config(config)).run()

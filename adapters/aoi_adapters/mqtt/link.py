@@ -108,7 +108,7 @@ class Link:
         poller.register(self._wake_reader, select.POLLIN)
         if self._client and (sock := self._client.socket()):
             poller.register(sock, select.POLLIN | select.POLLOUT * self._client.want_write())
-        events = dict(poller.poll(max(int(timeout_s * 1000), 0)))
+        events = dict(poller.poll(int(max(timeout_s, 0) * 1000)))
         if not events and 0 < timeout_s < 0.001:
             time.sleep(timeout_s)  # poll counts in whole milliseconds
         if events.pop(self._wake_reader, 0):

@@ -1,0 +1,105 @@
+# promtool test rules alerts.test.yml
+# In each test the alert must fire for cell `bad`, and for no other.
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: AoiControllerDown
+    interval: 1m
+    input_series:
+      - {series: 'up{job="aoi",instance="bad",cell="bad"}', values: 0x30}
+      - {series: 'up{job="aoi",instance="good",cell="good"}', values: 1x30}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiControllerDown",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
+  - name: AoiBrokerDown
+    interval: 1m
+    input_series:
+      - {series: 'aoi_broker_connected{job="aoi",instance="bad",cell="bad"}', values: 0x30}
+      - {series: 'aoi_broker_connected{job="aoi",instance="good",cell="good"}', values: 1x28 0 1}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiBrokerDown",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
+  - name: AoiSlotsStopped
+    interval: 1m
+    input_series:
+      - {series: 'aoi_slots_total{job="aoi",instance="bad",cell="bad"}', values: 7x30}
+      - {series: 'aoi_slot_duration_seconds{job="aoi",instance="bad",cell="bad"}', values: 0.1x30}
+      - {series: 'aoi_broker_connected{job="aoi",instance="bad",cell="bad"}', values: 1x30}
+      - {series: 'aoi_slots_total{job="aoi",instance="good",cell="good"}', values: 0+600x30}
+      - {series: 'aoi_slot_duration_seconds{job="aoi",instance="good",cell="good"}', values: 0.1x30}
+      - {series: 'aoi_broker_connected{job="aoi",instance="good",cell="good"}', values: 1x30}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiSlotsStopped",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
+  - name: AoiSensorSilent
+    interval: 1m
+    input_series:
+      - {series: 'aoi_sensor_online{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 0x30}
+      - {series: 'aoi_broker_connected{job="aoi",instance="bad",cell="bad"}', values: 1x30}
+      - {series: 'aoi_sensor_online{job="aoi",instance="good",cell="good",sensor="s1"}', values: 1x30}
+      - {series: 'aoi_broker_connected{job="aoi",instance="good",cell="good"}', values: 1x30}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiSensorSilent",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
+  - name: AoiAgeLimitViolated
+    interval: 1m
+    input_series:
+      - {series: 'aoi_sensor_over_limit{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 1x30}
+      - {series: 'aoi_sensor_online{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 1x30}
+      - {series: 'aoi_sensor_over_limit{job="aoi",instance="good",cell="good",sensor="s1"}', values: 0x27 1x2}
+      - {series: 'aoi_sensor_online{job="aoi",instance="good",cell="good",sensor="s1"}', values: 1x30}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiAgeLimitViolated",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
+  - name: AoiCellOverloaded
+    interval: 1m
+    input_series:
+      - {series: 'aoi_cell_overloaded{job="aoi",instance="bad",cell="bad"}', values: 1x30}
+      - {series: 'aoi_cell_overloaded{job="aoi",instance="good",cell="good"}', values: 0x30}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiCellOverloaded",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
+  - name: AoiSlotOverruns
+    interval: 1m
+    input_series:
+      - {series: 'aoi_slot_overruns_total{job="aoi",instance="bad",cell="bad"}', values: 0+30x30}
+      - {series: 'aoi_slots_total{job="aoi",instance="bad",cell="bad"}', values: 0+600x30}
+      - {series: 'aoi_slot_overruns_total{job="aoi",instance="good",cell="good"}', values: 0+1x30}
+      - {series: 'aoi_slots_total{job="aoi",instance="good",cell="good"}', values: 0+600x30}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiSlotOverruns",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
+  - name: AoiStateNotSaved
+    interval: 1m
+    input_series:
+      - {series: 'aoi_checkpoint_failures_total{job="aoi",instance="bad",cell="bad"}', values: 0+1x30}
+      - {series: 'aoi_checkpoint_failures_total{job="aoi",instance="good",cell="good"}', values: 3x30}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiStateNotSaved",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
+  - name: AoiReloadRefused
+    interval: 1m
+    input_series:
+      - {series: 'aoi_config_last_reload_successful{job="aoi",instance="bad",cell="bad"}', values: 0x30}
+      - {series: 'aoi_config_last_reload_successful{job="aoi",instance="good",cell="good"}', values: 1x30}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiReloadRefused",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]

@@ -1,0 +1,42 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the daemon does
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from aoi_adapters.mqtt.embedded import EmbeddedBroker
+from tests.processes import Mosquitto, which
+
+settings.register_profile(
+    "quick", max_examples=60, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def need():
+    def need(tool, found=None):
+        if not (found := which(tool) if found is None else found):
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{tool} is not installed")
+        return found
+
+    return need
+
+
+@pytest.fixture
+def mosquitto(need, tmp_path):
+    need("mosquitto")
+    with Mosquitto(tmp_path) as broker:
+        yield broker
+
+
+@pytest.fixture(params=["embedded", "mosquitto"])
+def broker(request):
+    """Each kind in turn."""
+    if request.param == "mosquitto":
+        yield request.getfixturevalue("mosquitto")
+        return
+    with EmbeddedBroker() as embedded:
+        embedded.url, embedded.port = str(embedded.address), embedded.address.port
+        yield embedded

@@ -1,0 +1,191 @@
+"""The real daemon when brokers, processes and configs fail."""
+
+import json
+import multiprocessing
+import os
+import random
+import signal
+import socket
+import sys
+import time
+
+import pytest
+
+from aoi_adapters.state import checkpoint
+from benchmarks.cluster import fail_over, worst_age_between
+from tests.players import Tap, playing
+from tests.processes import Daemon, Mosquitto, run_daemon, until
+
+
+def updates(daemon, sensor_id="s1"):
+    return daemon.status()["sensors"][sensor_id]["updates"]
+
+
+def test_it_starts_before_the_broker_and_outlives_a_restart(need, tmp_path):
+    need("mosquitto")
+    broker = Mosquitto(tmp_path)
+    with Daemon(tmp_path, broker.url) as daemon:
+        until(lambda: "Connection refused" in daemon.log())
+        assert (daemon.get("/readyz")[0], daemon.metrics()["aoi_slots_total"]) == (503, 0)
+        with broker, playing(daemon):
+            until(lambda: updates(daemon) > 2)
+            broker.kill()
+            until(lambda: not daemon.ready())
+            before = updates(daemon)
+            broker.start()
+            until(lambda: updates(daemon) > before + 2)
+            with Tap(broker.port) as tap:
+                until(lambda: tap.raw("status") == [b"online"] and tap.raw("config"))
+
+
+def test_a_frozen_broker_gets_no_burst_of_stale_slots(mosquitto, tmp_path):
+    with Daemon(tmp_path, mosquitto.url) as daemon, Tap(mosquitto.port) as tap:
+        until(tap.slots)
+        with mosquitto.frozen():
+            until(lambda: not daemon.ready())
+            noticed = daemon.status()["slot"]
+            daemon.run_for(75)
+            thawed = daemon.status()["slot"]
+            assert daemon.get("/healthz")[0] == 200
+        until(lambda: daemon.ready() and tap.slots()[-1] > thawed)
+    assert [slot for slot in tap.slots() if noticed < slot < thawed] == []
+
+
+def test_a_paused_daemon_skips_the_slots_it_missed(mosquitto, tmp_path):
+    with Daemon(tmp_path, mosquitto.url) as daemon, Tap(mosquitto.port) as tap:
+        until(tap.slots)
+        with daemon.frozen():
+            time.sleep(0.2)
+            last = tap.slots()[-1]
+            time.sleep(1)
+        until(lambda: tap.slots()[-1] > last)
+        assert min(slot for slot in tap.slots() if slot > last) >= last + 50
+        assert daemon.metrics()["aoi_slot_overruns_total"] >= 49
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_state_survives_a_stop_and_the_status_says_offline(broker, tmp_path, number):
+    interval_s = 300 if number == signal.SIGTERM else 0.05
+    daemon = Daemon(tmp_path, broker.url, state={"checkpoint_interval_s": interval_s})
+    with Tap(broker.port) as tap:
+        with playing(daemon), daemon:
+            until(lambda: updates(daemon) > 6)
+            daemon.send(number)
+            assert daemon.process.wait(10) == (0 if number == signal.SIGTERM else -9)
+        until(lambda: tap.raw("status")[-1] == b"offline")
+        seen = tap.slots()
+        with daemon:
+            until(lambda: len(tap.slots()) > len(seen))
+            sensor = daemon.status()["sensors"]["s1"]
+    resumed = tap.slots()[len(seen)]
+    assert seen[0] == 0
+    assert resumed == seen[-1] + 1 if number == signal.SIGTERM else resumed > seen[-1]
+    assert sensor["updates"] >= 5
+    assert sensor["age_slots"] > 10
+    assert sensor["virtual_queue"] < 100
+
+
+def test_a_hundred_kills_never_break_the_state_or_reuse_a_slot(mosquitto, tmp_path):
+    daemon = Daemon(tmp_path, mosquitto.url, 40, slot={"duration_s": 0.005}, state={"checkpoint_interval_s": 0.001})
+    forks = multiprocessing.get_context("forkserver")  # spares a hundred imports
+    forks.set_forkserver_preload(["aoi_adapters.daemon", "tests.processes"])
+    rng, state, mid_write = random.Random(0), tmp_path / "state/state.json", 0
+    with Tap(mosquitto.port, "aoi/test/slot") as tap:
+        for _ in range(100):
+            heard, process = len(tap.messages), forks.Process(target=run_daemon, args=[daemon.config])
+            process.start()
+            if rng.random() < 0.85:
+                until(lambda: len(tap.messages) > heard + 1)  # noqa: B023
+            time.sleep(rng.uniform(0, 0.06))
+            process.kill()
+            process.join()
+            mid_write += state.with_suffix(".tmp").exists()
+            if state.exists():
+                assert len(checkpoint.decode(state.read_bytes()).memory.ids) == 40
+    assert tap.slots() == sorted(set(tap.slots()))
+    assert mid_write > 0
+    assert not list(state.parent.glob("*corrupt*"))
+
+
+def test_sighup_changes_sensors_and_a_bad_file_changes_nothing(mosquitto, tmp_path):
+    daemon = Daemon(tmp_path, mosquitto.url)
+    with playing(daemon), daemon, Tap(mosquitto.port) as tap:
+        until(lambda: updates(daemon) > 3)
+        before = daemon.status()["sensors"]["s1"]
+        limits = {"new": 4, "s3": 9, "s1": 4}
+        daemon.configure(sensors=[{"id": one, "max_mean_age_slots": limit} for one, limit in limits.items()])
+        daemon.send(signal.SIGHUP)
+        after = until(lambda: "new" in (sensors := daemon.status()["sensors"]) and sensors)
+        assert {one: sensor["limit_slots"] for one, sensor in after.items()} == limits
+        assert after["s1"]["energy_j"] >= before["energy_j"] > 0 == after["new"]["energy_j"]
+        for sections, cause in (({"cell": "other"}, "takes a restart"), ({"slot": {"clok": 1}}, "did you mean clock")):
+            daemon.configure(**sections)
+            daemon.send(signal.SIGHUP)
+            until(lambda: cause in daemon.log())  # noqa: B023
+        assert daemon.metrics()["aoi_config_last_reload_successful"] == 0
+        until(lambda: updates(daemon) > after["s1"]["updates"] + 2)
+    assert tap.slots() == sorted(set(tap.slots()))
+
+
+def test_a_second_daemon_on_the_same_state_is_refused(broker, tmp_path):
+    with (
+        Daemon(tmp_path / "a", broker.url) as first,
+        Daemon(tmp_path / "b", broker.url, state={"dir": "../a/state"}) as second,
+    ):
+        assert (second.process.wait(), "another daemon" in second.log()) == (1, True)
+        until(first.ready)
+
+
+def test_a_duplicate_client_id_is_named(mosquitto, tmp_path):
+    with Daemon(tmp_path / "a", mosquitto.url) as first, Daemon(tmp_path / "b", mosquitto.url) as second:
+        until(lambda: "another client using the client id" in first.log() + second.log())
+
+
+def test_a_disk_that_takes_no_checkpoint_does_not_stop_control(broker, tmp_path):
+    daemon = Daemon(tmp_path, broker.url, state={"checkpoint_interval_s": 0.05})
+    (tmp_path / "state/state.tmp").mkdir(parents=True)
+    with playing(daemon), daemon:
+        until(lambda: daemon.metrics()["aoi_checkpoint_failures_total"] > 3 and updates(daemon) > 3)
+    assert daemon.log().count("cannot save state") == 1
+
+
+def test_cells_fail_over_to_another_node_of_a_cluster(tmp_path):
+    for _, before, resumed, after in fail_over(tmp_path, 700):
+        assert resumed["sensors"]["s1"]["energy_j"] > before["sensors"]["s1"]["energy_j"]
+        assert worst_age_between(resumed, after) < 1.03
+
+
+HANG_ON_SIGUSR1 = """
+import signal, time
+from aoi_adapters.cli import app
+signal.signal(signal.SIGUSR1, lambda *_: time.sleep(6.5))
+app()
+"""
+
+
+def test_systemd_hears_of_real_progress_only_and_needs_no_broker(tmp_path, monkeypatch):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd, socket.socket() as no_broker:
+        systemd.bind(f"\0aoi-test-{os.getpid()}")
+        systemd.settimeout(1)
+        no_broker.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("NOTIFY_SOCKET", f"@aoi-test-{os.getpid()}")
+        monkeypatch.setenv("WATCHDOG_USEC", "600000")
+        daemon = Daemon(tmp_path, f"mqtt://127.0.0.1:{no_broker.getsockname()[1]}")
+        daemon.command = (sys.executable, "-c", HANG_ON_SIGUSR1)
+
+        def until_quiet():
+            try:
+                while True:
+                    yield systemd.recv(99)
+            except TimeoutError:
+                return
+
+        with daemon:
+            assert [systemd.recv(99) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
+            daemon.send(signal.SIGUSR1)
+            list(until_quiet())
+            assert list(until_quiet()) == []
+            until(lambda: daemon.get("/healthz")[0] == 503)
+            until(lambda: daemon.get("/healthz")[0] == 200)
+        assert list(until_quiet())[-1] == b"STOPPING=1"
+        assert json.loads(daemon.log().splitlines()[-1])["event"] == "stopped"

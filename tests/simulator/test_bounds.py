@@ -1,0 +1,34 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from aoi_simulator.bounds import causal_bound_w, hindsight_bound_w
+
+
+def test_on_a_static_channel_both_bounds_are_the_fixed_rate():
+    cost_w, limit = np.full((1400, 2), 3e-9), np.array([4.0, 2.0])
+    for bound in (causal_bound_w, hindsight_bound_w):
+        assert bound(cost_w, limit) == pytest.approx(3e-9 / (2 * limit - 1), rel=0.01, abs=0)
+
+
+def test_the_causal_bound_is_the_optimum_of_the_constrained_decision_process():
+    """As a linear programme over how often each (age, cost, action) occurs."""
+    costs, oldest = np.array([0.3, 1.0, 1.5, 8.0]), 40
+    age, cost, sampled = np.array(list(itertools.product(range(1, oldest + 1), costs, (0, 1)))).T
+    next_age = np.where(sampled, 1, np.minimum(age + 1, oldest))
+    flows = [((age == a) & (cost == c)) - (next_age == a) / len(costs) for a in range(1, oldest + 1) for c in costs]
+    best = linprog(cost * sampled, [age], [3], [*flows, np.ones(len(age))], [0] * len(flows) + [1]).fun
+    assert 0.995 * best <= causal_bound_w(costs[:, None], np.array([3.0]))[0] <= best * (1 + 1e-6)
+
+
+def test_no_schedule_beats_the_hindsight_bound():
+    cost_w = np.random.default_rng(0).lognormal(size=12)
+    cost_w[5] = np.inf
+    spent_w = []
+    for schedule in itertools.product((False, True), repeat=12):
+        ages = itertools.accumulate(schedule[:-1], lambda age, sampled: 1 if sampled else age + 1, initial=0)
+        if sum(ages) <= 2 * 12:
+            spent_w.append(cost_w[list(schedule)].sum() / 12)
+    assert 0.7 * min(spent_w) < hindsight_bound_w(cost_w[:, None], np.array([2.0]))[0] <= min(spent_w) + 1e-12

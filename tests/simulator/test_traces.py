@@ -1,0 +1,136 @@
+import gzip
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from aoi_adapters.errors import InputError
+from aoi_simulator.recorder import trace_file
+from aoi_simulator.traces import load_trace
+from aoi_simulator.traces.trace import Trace
+from tests import cells
+
+CLEAN = "slot,sensor,subchannel,gain_db\n0,007,0,-70.5\n0,007,1,\n0,süd,0,-80\n0,süd,1,-81.25\n2,007,1,-72\n"
+GAINS = [[[-70.5, np.nan], [-80, -81.25]], [[np.nan] * 2] * 2, [[np.nan, -72], [np.nan] * 2]]
+HEADER, *ROWS = CLEAN.splitlines(keepends=True)
+K7 = """{"channels": [11, 12], "node_count": 3}
+datetime,src,dst,channel,mean_rssi,pdr,tx_count
+2018-01-11T16:00:00,1,0,11,-60,1,100
+2018-01-11T16:00:01,1,2,11,-90,1,100
+2018-01-11T16:00:10,2,0,11,-70,1,100
+2018-01-11T16:01:00,1,0,12,-61,1,100
+2018-01-11T17:00:00,1,0,11,-62,1,100
+"""
+
+
+def npz(**arrays):
+    np.savez(file := io.BytesIO(), **arrays)
+    return file.getvalue()
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(data, sink=None):
+        (tmp_path / "trace").write_bytes(data if isinstance(data, bytes) else data.encode())
+        return load_trace(tmp_path / "trace", sink)
+
+    return load
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        CLEAN,
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.replace(",", "\t").encode("utf-16"),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace("-70.5", '"-70,5"').replace("-80", "\N{MINUS SIGN}8e1"),
+        "Measured in May,,,\n\n" + CLEAN + ",,,\n",
+        "Slot, SENSOR ,Subchannel,Gain (dB)\n" + "".join(ROWS),
+        HEADER + "".join(reversed(ROWS)) + HEADER + ROWS[0],
+        CLEAN.replace(",1,\n", ",1,NaN\n").replace("\n2,", "\n2.0,"),
+        CLEAN.replace(",1,", ",26,").replace(",0,", ",11,"),
+        "".join(f"note,{line}" for line in [HEADER, *ROWS]),
+        gzip.compress(CLEAN.encode()),
+        npz(gain_db=GAINS, sensors=["007", "süd"]),
+    ],
+    ids=range(15),
+)
+def test_a_trace_means_the_same_however_it_was_saved(load, data):
+    trace = load(data)
+    assert trace.ids == ["007", "süd"]
+    np.testing.assert_array_equal(trace.gain_db, GAINS)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (CLEAN.replace("-70.5", "-70,5"), ":2: 5 values, but the header has 4 columns; with decimal commas"),
+        (CLEAN.replace("-80", "-80 dBm"), ":4: gain_db must be a number"),
+        (CLEAN.replace("\n2,", "\n2.000,"), ":6: slot '2.000' is ambiguous"),
+        (CLEAN.replace("\n2,", "\n1700000000000,"), "numbered in steps of 1"),
+        (CLEAN + "0,007,0,-1\n", ":2: another row gives '007' a different gain"),
+        (CLEAN.replace("gain_db", "rssi"), "found no column gain_db"),
+        (CLEAN.encode("cp1252"), ":4: not valid UTF-8"),
+        (HEADER, "no rows"),
+        ("# aoi-trace 2\n" + CLEAN, "format version 2"),
+        (npz(gain_db=GAINS, version=2), "format version 2"),
+        (npz(gain=GAINS), "no array named gain_db"),
+        (npz(gain_db=np.zeros((3, 3))), "slots, sensors, subchannels"),
+        (npz(gain_db=np.array([None], dtype=object)), "not a readable .npz"),
+        (npz(gain_db=np.full((1, 1, 1), np.inf)), "beyond"),
+        (gzip.compress(CLEAN.encode())[:30], "damaged gzip"),
+    ],
+    ids=range(15),
+)
+def test_what_cannot_be_read_for_certain_is_refused(load, data, message):
+    with pytest.raises(InputError) as refusal:
+        load(data)
+    assert message in str(refusal.value)
+
+
+def test_k7_sweeps_become_slots_at_the_chosen_sink(load):
+    assert (load(K7).ids, load(K7, "2").ids) == (["1", "2"], ["1"])
+    np.testing.assert_array_equal(load(K7).gain_db, [[[-60, -61], [-70, np.nan]], [[-62, np.nan], [np.nan] * 2]])
+    with pytest.raises(InputError, match="node '0' hears the most"):
+        load(K7, "9")
+
+
+def test_a_traces_sensors_are_matched_by_id_or_else_in_order():
+    gain_db, plan = np.arange(3.0).reshape(1, 3, 1), cells.plan(2, 1)
+    assert Trace(gain_db, ["s2", "x", "s1"]).for_plan(plan).ravel().tolist() == [2, 0]
+    assert Trace(gain_db[:, :2], ["a", "b"]).for_plan(plan).ravel().tolist() == [0, 1]
+    for trace in (Trace(gain_db), Trace(gain_db[:, :2], ["s1", "b"]), Trace(np.zeros((1, 2, 5)))):
+        with pytest.raises(InputError):
+            trace.for_plan(plan)
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.npz"])
+def test_a_recording_reads_back_and_holds_no_formula(tmp_path, name):
+    ids = ["'a,\"b", "=cmd()"]
+    with trace_file(tmp_path / name, ids) as save:
+        for slot, gain_db in enumerate(np.array(GAINS)):
+            save(slot, gain_db)
+    trace = load_trace(tmp_path / name)
+    assert trace.ids == ids
+    np.testing.assert_array_equal(trace.gain_db, GAINS)
+    assert b",=cmd" not in Path(tmp_path / name).read_bytes()
+    with pytest.raises(InputError, match="exists"), trace_file(tmp_path / name, ids):
+        pass
+
+
+@pytest.mark.parametrize("clean", [CLEAN.encode(), K7.encode(), npz(gain_db=GAINS)], ids=["csv", "k7", "npz"])
+@given(
+    st.binary(max_size=20) | st.text(',;"\n-.19e', max_size=5).map(str.encode), st.integers(0, 300), st.integers(0, 9)
+)
+def test_any_bytes_give_a_trace_or_a_message(load, clean, junk, at, length):
+    try:
+        outcome = load(clean[:at] + junk + clean[at + length :]).gain_db.ndim == 3
+    except InputError as error:
+        outcome = "trace" in str(error)
+    assert outcome
