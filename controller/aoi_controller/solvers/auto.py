@@ -5,7 +5,7 @@ import numpy as np
 from aoi_controller.arrays import Bools, Floats, Ints
 from aoi_controller.problem import Decision, Problem
 from aoi_controller.solvers import exact, pricing, trading, widths
-from aoi_controller.solvers.bundles import every_bundle, fill, profit_by_width
+from aoi_controller.solvers.bundles import every_bundle, fill, level_on, profit_by_width
 
 EXACT_SUBCHANNELS = 10
 _EXACT_CONTENDERS = 256
@@ -49,7 +49,7 @@ def _search(problem: Problem, worth_w: Floats) -> Bools:
     rounds = min(subchannels, 32)
     bundles = every_bundle(problem, worth_w, _LISTED_DEPTH)
     best = pricing.allocate(bundles, subchannels)
-    if not best[0].any(axis=0).all():  # someone may want the leftovers, though not among its best
+    if _leftovers_wanted(problem, worth_w, best[0]):
         best = trading.improve(problem, worth_w, best[0], rounds, patience=1)
     # Look further only if some sensor would gain noticeably from subchannels beyond those listed.
     listed_w = np.zeros(len(worth_w))
@@ -60,6 +60,17 @@ def _search(problem: Problem, worth_w: Floats) -> Bools:
             if other[1] > best[1] * (1 + 1e-12):
                 best = other
     return best[0]
+
+
+def _leftovers_wanted(problem: Problem, worth_w: Floats, held: Bools) -> bool:
+    """Whether anyone could use an idle subchannel, which may not have been among those listed for it."""
+    idle = ~held.any(axis=0)
+    if not idle.any():
+        return False
+    sampling = held.any(axis=1)
+    if (problem.log_floor[:, idle] < level_on(problem, held))[sampling].any():
+        return True
+    return bool((problem.cost_w(idle) < worth_w)[~sampling].any())
 
 
 def _shortlist(problem: Problem, worth_w: Floats, most: int) -> Ints:

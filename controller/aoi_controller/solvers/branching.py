@@ -9,8 +9,8 @@ import numpy as np
 from aoi_controller.arrays import Floats, Ints
 
 
-def pack(sensor: Ints, mask: Ints, profit_w: Floats, budget: int) -> dict[int, int] | None:
-    """Each chosen sensor's bit mask; None if finding them takes more than `budget` steps."""
+def pack(sensor: Ints, mask: Ints, profit_w: Floats, budget: int) -> list[int] | None:
+    """The chosen entries; None if finding them takes more than `budget` steps."""
     order = profit_w.argsort()
     ranked = mask[order]
     clashes = np.packbits(ranked[:, None] & ranked != 0, axis=1, bitorder="little")
@@ -18,8 +18,7 @@ def pack(sensor: Ints, mask: Ints, profit_w: Floats, budget: int) -> dict[int, i
     # Numbered from 1, to match `bit_length`; 0 is no bundle.
     profit = [0.0, *profit_w[order].tolist()]
     by_sensor: dict[int, int] = {}
-    owners = sensor[order].tolist()
-    for bit, owner in enumerate(owners):
+    for bit, owner in enumerate(sensor[order].tolist()):
         by_sensor[owner] = by_sensor.get(owner, 0) | 1 << bit
     offers = sorted(by_sensor.values(), reverse=True)  # the richest sensor first
     later = [offers[depth + 1 :] for depth in range(len(offers))]
@@ -52,4 +51,4 @@ def pack(sensor: Ints, mask: Ints, profit_w: Floats, budget: int) -> dict[int, i
     descend(0, (1 << len(order)) - 1, 0.0, ())
     if budget <= 0:
         return None
-    return {owners[bundle - 1]: ranked.item(bundle - 1) for bundle in best}
+    return [order.item(bundle - 1) for bundle in best]

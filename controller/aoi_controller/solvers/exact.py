@@ -23,10 +23,13 @@ def allocate(problem: Problem, worth_w: Floats) -> Bools:
     chosen = branching.pack(sensor, mask, profit_w, _BRANCH_STEPS) if len(mask) <= _BRANCH_BUNDLES else None
     if chosen is None:
         chosen = _over_subsets(sensor, mask.astype(np.intp), profit_w, subchannels)
-    return np.greater(subsets.take([chosen.get(sensor, 0) for sensor in range(sensors)], axis=0), 0)
+    masks = [0] * sensors
+    for entry in chosen:
+        masks[sensor.item(entry)] = mask.item(entry)
+    return np.greater(subsets.take(masks, axis=0), 0)
 
 
-def _over_subsets(sensor: Ints, mask: Ints, profit_w: Floats, subchannels: int) -> dict[int, int]:
+def _over_subsets(sensor: Ints, mask: Ints, profit_w: Floats, subchannels: int) -> list[int]:
     """Dynamic programming: at most 3^subchannels steps for each sensor."""
     rests, rest_counts = _disjoint(subchannels)
     # With w subchannels in a bundle, at most N - w others sample. So one of the N - w + 1 sensors
@@ -34,7 +37,7 @@ def _over_subsets(sensor: Ints, mask: Ints, profit_w: Floats, subchannels: int) 
     order = np.lexsort((-profit_w, mask))
     rank = np.empty_like(order)
     rank[order] = np.arange(len(order)) - mask[order].searchsorted(mask[order])
-    wanted = rank <= subchannels - np.bitwise_count(mask)
+    wanted = np.flatnonzero(rank <= subchannels - np.bitwise_count(mask))
     sensor, mask, profit_w = sensor[wanted], mask[wanted], profit_w[wanted]
     spans = [slice(*ends) for ends in pairwise([0, *(np.flatnonzero(np.diff(sensor)) + 1), len(sensor)])]
 
@@ -46,13 +49,13 @@ def _over_subsets(sensor: Ints, mask: Ints, profit_w: Floats, subchannels: int) 
         np.maximum.at(best_w, rest + mask[span].repeat(repeats), best_w[rest] + profit_w[span].repeat(repeats))
         stages.append(best_w)
 
-    chosen, free = {}, (1 << subchannels) - 1
+    chosen, free = [], (1 << subchannels) - 1
     for span, before_w in zip(reversed(spans), reversed(stages), strict=True):
         total_w = (before_w[free & ~mask[span]] + profit_w[span]) * (mask[span] & ~free == 0)
         choice = total_w.argmax()
         if total_w[choice] > before_w[free]:
-            chosen[int(sensor[span.start])] = bundle = int(mask[span][choice])
-            free ^= bundle
+            chosen.append(int(wanted[span][choice]))
+            free ^= int(mask[span][choice])
     return chosen
 
 

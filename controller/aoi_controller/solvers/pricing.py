@@ -8,8 +8,10 @@ Good prices leave few bundles with a small regret, so a short search finds the b
 import numpy as np
 
 from aoi_controller.arrays import Bools, Floats, Ints
+from aoi_controller.solvers import branching
 from aoi_controller.solvers.bundles import Bundles
 
+_FEW_BUNDLES = 150  # these need no prices
 _MAX_BUNDLES = 4000
 _TEMPERATURES = np.geomspace(0.35, 0.022, 14)
 _STEP = 1.6
@@ -29,8 +31,12 @@ def allocate(bundles: Bundles, subchannels: int) -> tuple[Bools, float]:
         profit_per_subchannel_w = bundles.profit_w / np.bitwise_count(bundles.subset)
         entry = np.sort(profit_per_subchannel_w.argpartition(-_MAX_BUNDLES)[-_MAX_BUNDLES:])
     sensor, profit_w, uses = bundles.sensor[entry], bundles.profit_w[entry], bundles.spell(entry, subchannels)
-    price_w = _prices(sensor, uses.astype(float), profit_w)
-    chosen = _least_regret(sensor, uses, profit_w - uses @ price_w, price_w)
+    chosen = None
+    if len(entry) <= _FEW_BUNDLES and subchannels < 64:
+        chosen = branching.pack(sensor, uses @ (1 << np.arange(subchannels)), profit_w, _FEW_BUNDLES)
+    if chosen is None:
+        price_w = _prices(sensor, uses.astype(float), profit_w)
+        chosen = _least_regret(sensor, uses, profit_w - uses @ price_w, price_w)
     held[sensor[chosen]] = uses[chosen]
     return held, float(profit_w[chosen].sum())
 
