@@ -31,7 +31,8 @@ def set_packing(sensor, uses, profit_w):
     if not len(sensor):
         return 0.0
     rows = sparse.csr_array(np.hstack([uses, sensor[:, None] == np.unique(sensor)]).T.astype(float))
-    return -milp(-profit_w, constraints=LinearConstraint(rows, ub=1), integrality=1, bounds=Bounds(0, 1)).fun
+    disjoint, exact = LinearConstraint(rows, ub=1), {"mip_rel_gap": 0}
+    return -milp(-profit_w, constraints=disjoint, integrality=1, bounds=Bounds(0, 1), options=exact).fun
 
 
 def plain_milp(gain, worth_w, radio):
@@ -66,9 +67,10 @@ def race(cases):
         "MILP, pruned": pruned_milp,
     }
     times = {name: [] for name in solvers}
-    for first in range(0, len(cases), 20):  # in turns, so that all see the same noise
+    # In turns, so that all see the same noise. In each turn, the slow ones get through a fifth of the cases.
+    for turn in range(5):
         for name, solve in solvers.items():
-            times[name] += timed_ms(solve, cases[first : first + 20])
+            times[name] += timed_ms(solve, cases[turn::5] if "MILP" in name else cases)
     for name, own in times.items():
         median, tail = np.percentile(own, [50, 99])
         print(
@@ -105,7 +107,7 @@ def closed_loop_cases(sensors, airtime_s):
 
 def main(folder):
     print("10 sensors, 10 subchannels, 10 ms")
-    race(problems(10, 10, 0.01, 100, 2.2))
+    race(problems(10, 10, 0.01, 200, 2.2))
     print("excess power over the optimum")
     for size in ((10, 10, 0.001, 30, 2.2), (40, 12, 0.01, 30, 1.5), (100, 16, 0.1, 30, 1.4)):
         print(f"  {size[0]} sensors, {size[1]} subchannels, {size[2] * 1e3:g} ms: {excess(problems(*size)):.3%}")

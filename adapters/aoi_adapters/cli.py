@@ -11,7 +11,7 @@ import typer
 from rich.live import Live
 from rich.text import Text
 
-from aoi_adapters import logs, terminal
+from aoi_adapters import terminal
 from aoi_adapters.errors import InputError, UserError, quoted
 from aoi_adapters.monitoring import status_view
 from aoi_adapters.monitoring.web import url_of
@@ -28,7 +28,6 @@ def run(config: ConfigPath, version: Version = False) -> None:
     from aoi_adapters.config import load_config
     from aoi_adapters.daemon import Daemon
 
-    logs.configure()
     Daemon(load_config(config)).run()
 
 

@@ -10,6 +10,7 @@ import typer
 from rich.console import Console
 from typer.core import TyperGroup
 
+from aoi_adapters import logs
 from aoi_adapters.errors import UserError
 
 EXIT_CODES = "Exit codes: 0 success, 1 failure at run time, 2 a bad file or argument."
@@ -53,7 +54,7 @@ def application(description: str) -> typer.Typer:
 
     @app.callback()
     def main(version: Version = False) -> None:
-        pass
+        logs.configure()
 
     return app
 

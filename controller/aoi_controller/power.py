@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from aoi_controller.arrays import Bools, Floats, Ints
+from aoi_controller.arrays import Bools, Floats
 from aoi_controller.radio import NATS_PER_DB, UNLIMITED_W, Radios
 
 # Water never rises above the highest level, so it never reaches an unusable floor.
@@ -18,10 +18,11 @@ HIGHEST_LOG_LEVEL = math.log(UNLIMITED_W) + 10
 UNUSABLE_LOG_FLOOR = HIGHEST_LOG_LEVEL + 10
 # A radio with levels may do better on fewer subchannels than water-filling takes.
 _WIDTHS_TRIED = 10
+_LEVELS_WORK = 100_000  # array elements; a big cell tries fewer widths
 
 
-def least_power(log_floor: Floats, radios: Radios) -> Floats:
-    """Watts on each subchannel. A column is zero where its radio cannot carry the packet.
+def least_power(log_floor: Floats, radios: Radios) -> tuple[Floats, Floats]:
+    """Watts on each subchannel, and each column's total, which is inf if its radio cannot carry the packet.
 
     Trailing subchannels that no column uses may be left off.
     """
@@ -33,16 +34,15 @@ def least_power(log_floor: Floats, radios: Radios) -> Floats:
     levels = _running_sum(log_floor)
     levels += radios.load_nats
     levels /= width
-    level = levels.min(axis=0, initial=HIGHEST_LOG_LEVEL)
+    level = np.minimum.reduce(levels, initial=HIGHEST_LOG_LEVEL)
     height = np.minimum(log_floor - level, 0, out=levels)
+    power_w = np.expm1(height, out=height)
+    power_w *= -np.exp(level)
     if radios.has_levels:
-        widest = (height < 0).sum(axis=0)
-        power_w = _best_width(log_floor[: widest.max(initial=1)], widest, radios)
-    else:
-        power_w = np.expm1(height, out=height)
-        power_w *= -np.exp(level)
-    power_w *= (power_w.sum(axis=0) <= radios.max_w) & (level < HIGHEST_LOG_LEVEL)
-    return power_w
+        power_w = _best_width(log_floor, power_w, radios)
+    total_w = np.add.reduce(power_w)
+    total_w[(total_w > radios.max_w) | (level >= HIGHEST_LOG_LEVEL)] = np.inf
+    return power_w, total_w
 
 
 def _running_sum(values: Floats) -> Floats:
@@ -60,9 +60,15 @@ def _widths(size: int) -> Floats:
     return np.arange(1.0, size + 1)[:, None]
 
 
-def _best_width(log_floor: Floats, widest: Ints, radios: Radios) -> Floats:
+def _best_width(log_floor: Floats, ideal_w: Floats, radios: Radios) -> Floats:
+    widest = (ideal_w > 0).sum(axis=0)
+    log_floor = log_floor[: widest.max(initial=1)]
     subchannels, rows = log_floor.shape
     tries = min(subchannels, _WIDTHS_TRIED)
+    if tries * log_floor.size > _LEVELS_WORK:
+        tries = max(_LEVELS_WORK // log_floor.size, 1)
+        # Leave out widths whose minimum powers alone would cost twice the ideal.
+        widest = np.minimum(widest, np.ceil(2 * ideal_w.sum(axis=0) / np.maximum(radios.min_w, 1 / UNLIMITED_W)))
     width = np.maximum(np.ceil(widest * np.arange(1, tries + 1)[:, None] / tries), 1).ravel()
     row = np.tile(np.arange(rows), tries)
     power_w = on_levels(log_floor[:, row], np.arange(subchannels)[:, None] < width, radios[row])

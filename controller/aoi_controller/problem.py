@@ -25,8 +25,8 @@ class Problem:
 
     @classmethod
     def of_linear(cls, gain: Floats, radios: Radios) -> Self:
-        if gain.min() > 0 and gain.max() < np.inf:
-            return cls(np.minimum(radios.log_noise[:, None] - np.log(gain), UNUSABLE_LOG_FLOOR), radios)
+        if np.minimum.reduce(gain, None) > 1e-50 and np.maximum.reduce(gain, None) < np.inf:  # the usual case
+            return cls(radios.log_noise[:, None] - np.log(gain), radios)
         if ((gain < 0) | (gain == np.inf)).any():
             raise ValueError("gain must be linear, not in dB: finite and not negative")
         with np.errstate(divide="ignore"):
@@ -49,18 +49,17 @@ class Problem:
         return self._cost_w(np.where(offered, self.log_floor, UNUSABLE_LOG_FLOOR))
 
     def power_w(self, offered: Bools) -> Floats:
-        """The powers behind `cost_w`, (sensors, subchannels)."""
+        """The powers behind `cost_w`, (sensors, subchannels); zero where that is inf."""
         log_floor = np.where(offered, self.log_floor, UNUSABLE_LOG_FLOOR)
         order = log_floor.argsort(axis=1, kind="stable").T
         rows = np.arange(len(log_floor))
-        ranked_w = least_power(log_floor[rows, order], self.radios)
+        ranked_w, total_w = least_power(log_floor[rows, order], self.radios)
         power_w = np.zeros(log_floor.shape)
-        power_w[rows, order[: len(ranked_w)]] = ranked_w
+        power_w[rows, order[: len(ranked_w)]] = ranked_w * (total_w < np.inf)
         return power_w
 
     def _cost_w(self, log_floor: Floats) -> Floats:
-        total_w = least_power(np.sort(log_floor, axis=1).T.copy(), self.radios).sum(axis=0)
-        return np.where(total_w > 0, total_w + self.radios.overhead_w, np.inf)
+        return least_power(np.sort(log_floor, axis=1).T.copy(), self.radios)[1] + self.radios.overhead_w
 
 
 @dataclass(frozen=True)

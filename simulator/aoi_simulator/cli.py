@@ -97,7 +97,6 @@ def fleet(
     from aoi_adapters.config import load_config
     from aoi_simulator.firmware import Firmware
 
-    logs.configure()
     loaded = load_config(config)
     if unknown := set(real or ()) - set(loaded.plan.ids):
         raise InputError(f"--real: the config has no sensor {min(unknown)!r}")
@@ -126,7 +125,6 @@ def record(
     from aoi_adapters.config import load_config
     from aoi_simulator.recorder import Recorder, trace_file
 
-    logs.configure()
     loaded = load_config(config)
     access = options.access_of(loaded, url, username, password_file)
     stop = _stop_on_signal()

@@ -1,5 +1,6 @@
 import gzip
 import io
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -77,6 +78,7 @@ def test_a_trace_means_the_same_however_it_was_saved(load, data):
         (CLEAN + "0,007,0,-1\n", ":2: another row gives '007' a different gain"),
         (CLEAN.replace("gain_db", "rssi"), "found no column gain_db"),
         (CLEAN.encode("cp1252"), ":4: not valid UTF-8"),
+        (CLEAN.replace("süd", "s\x1b[0m"), ":4: the sensor must be printable"),
         (HEADER, "no rows"),
         ("# aoi-trace 2\n" + CLEAN, "format version 2"),
         (npz(gain_db=GAINS, version=2), "format version 2"),
@@ -86,7 +88,7 @@ def test_a_trace_means_the_same_however_it_was_saved(load, data):
         (npz(gain_db=np.full((1, 1, 1), np.inf)), "beyond"),
         (gzip.compress(CLEAN.encode())[:30], "damaged gzip"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_what_cannot_be_read_for_certain_is_refused(load, data, message):
     with pytest.raises(InputError) as refusal:
@@ -105,6 +107,8 @@ def test_a_traces_sensors_are_matched_by_id_or_else_in_order():
     gain_db, plan = np.arange(3.0).reshape(1, 3, 1), cells.plan(2, 1)
     assert Trace(gain_db, ["s2", "x", "s1"]).for_plan(plan).ravel().tolist() == [2, 0]
     assert Trace(gain_db[:, :2], ["a", "b"]).for_plan(plan).ravel().tolist() == [0, 1]
+    accented = replace(plan, sensors=(replace(plan.sensors[0], id="s\u00fcd"),))
+    assert Trace(gain_db, ["a", "su\u0308d", "b"]).for_plan(accented).ravel().tolist() == [1]
     for trace in (Trace(gain_db), Trace(gain_db[:, :2], ["s1", "b"]), Trace(np.zeros((1, 2, 5)))):
         with pytest.raises(InputError):
             trace.for_plan(plan)

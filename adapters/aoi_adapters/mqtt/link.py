@@ -46,10 +46,11 @@ class Link:
         self._wake_reader, self._wake_writer = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
 
         self._client: BufferedClient | None = None
-        self._dialling = False
+        self._dialling = self._dial_outdated = False
         self._dialled: BufferedClient | Exception | None = None
         self._attempt = self._failures = self._short_lives = 0
         self._retry_at = self._since = self._heard_at = 0.0
+        self._patience_s = _STALLED_AFTER_S
         self._asked_at: float | None = None
         self._subscribed = self._stalled = self._backlogged = False
         self._refusal: str | None = None
@@ -96,6 +97,7 @@ class Link:
     def reconnect(self) -> None:
         self._hang_up()
         self._retry_at = self._failures = 0
+        self._dial_outdated = self._dialling
 
     def close(self) -> None:
         self._hang_up()
@@ -139,7 +141,7 @@ class Link:
         elif not self._subscribed and now - self._since > CONNECT_TIMEOUT_S:
             self._fail("the broker accepted the connection but does not answer", now)
         else:
-            stalled = self._asked_at is not None and now - self._asked_at > _STALLED_AFTER_S
+            stalled = self._asked_at is not None and now - self._asked_at > self._patience_s
             if stalled and not self._stalled and self._throttle.allows("stalled"):
                 log.warning("the broker has stopped answering; publishing is paused", broker=str(self.broker))
             self._stalled = stalled
@@ -163,11 +165,14 @@ class Link:
         if (outcome := self._dialled) is not None:
             self._dialled, self._dialling = None, False
             if isinstance(outcome, Exception):
+                self._dial_outdated = False
                 self._fail(explain(outcome), now)
                 return
             self._client, self._since = outcome, now
             outcome.on_connect, outcome.on_subscribe = self._connected, self._acknowledged
             outcome.on_message = self._deliver
+            if self._dial_outdated:
+                self.reconnect()
         elif not self._dialling and now >= self._retry_at:
             self._dialling = True
             threading.Thread(target=self._dial, name="mqtt-dial", daemon=True).start()
@@ -192,6 +197,8 @@ class Link:
             self._refusal = f"the broker refused the subscription to {', '.join(refused)}; check its ACL"
             return
         self._subscribed = True
+        # A distant broker is not a frozen one.
+        self._patience_s = min(max(_STALLED_AFTER_S, 2 * (time.monotonic() - self._since)), 2.0)
         self.connects += 1
         if self._short_lives < 3 or self._throttle.allows("connected"):
             log.info("connected", broker=str(self.broker))

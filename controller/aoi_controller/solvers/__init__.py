@@ -54,7 +54,7 @@ def solve_slot(
     gain, worth_w = np.asarray(gain, dtype=float), np.asarray(worth_w, dtype=float)
     if gain.ndim != 2 or worth_w.shape != gain.shape[:1]:
         raise ValueError(f"gain must be (K, N) and worth_w (K,), not {gain.shape} and {worth_w.shape}")
-    if not np.isfinite(worth_w).all():
+    if np.count_nonzero(np.isfinite(worth_w)) < len(worth_w):
         raise ValueError("worth_w must be finite")
     radios = _radios(radio if isinstance(radio, Radio) else tuple(radio), gain.shape)
     solve = choose_solver(solver, *gain.shape)

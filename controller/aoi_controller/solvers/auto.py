@@ -25,9 +25,9 @@ def solve(problem: Problem, worth_w: Floats) -> Decision:
     elif subchannels <= EXACT_SUBCHANNELS:
         method, most = exact.allocate, _LEVELLED_CONTENDERS if radios.has_levels else _EXACT_CONTENDERS
     elif radios.load_nats[contenders].max() <= _LIGHT_LOAD_NATS and not radios.has_levels:
-        method, most = _trade, 16 * subchannels
+        method, most = _trade, 256 + subchannels
     else:
-        method, most = _search, 32 + 2 * subchannels
+        method, most = _search, 48 + subchannels
     if len(contenders) > most:
         contenders = contenders[_shortlist(problem[contenders], worth_w[contenders], most)]
     contest = problem[contenders]
@@ -64,7 +64,7 @@ def _search(problem: Problem, worth_w: Floats) -> Bools:
 
 def _leftovers_wanted(problem: Problem, worth_w: Floats, held: Bools) -> bool:
     """Whether anyone could use an idle subchannel, which may not have been among those listed for it."""
-    idle = ~held.any(axis=0)
+    idle: Bools = ~np.logical_or.reduce(held)
     if not idle.any():
         return False
     sampling = held.any(axis=1)

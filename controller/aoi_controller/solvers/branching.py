@@ -1,8 +1,10 @@
 """The best disjoint bundles, at most one for each sensor, by branch and bound. Fast while bundles are few.
 
-Bundles are numbered in order of profit, and a set of them is the bits of one integer. So
+Bundles are numbered by sensor and then by profit, and a set of them is the bits of one integer. So
 the best bundle still open to a sensor is the highest bit of an `and`, which makes a tight bound cheap.
 """
+
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -11,16 +13,15 @@ from aoi_controller.arrays import Floats, Ints
 
 def pack(sensor: Ints, mask: Ints, profit_w: Floats, budget: int) -> list[int] | None:
     """The chosen entries; None if finding them takes more than `budget` steps."""
-    order = profit_w.argsort()
+    order = np.lexsort((profit_w, sensor))
     ranked = mask[order]
-    clashes = np.packbits(ranked[:, None] & ranked != 0, axis=1, bitorder="little")
+    clashes = np.packbits((ranked[:, None] & ranked).astype(bool), axis=1, bitorder="little")
     clash_bytes, size = clashes.tobytes(), clashes.shape[1]
     # Numbered from 1, to match `bit_length`; 0 is no bundle.
     profit = [0.0, *profit_w[order].tolist()]
-    by_sensor: dict[int, int] = {}
-    for bit, owner in enumerate(sensor[order].tolist()):
-        by_sensor[owner] = by_sensor.get(owner, 0) | 1 << bit
-    offers = sorted(by_sensor.values(), reverse=True)  # the richest sensor first
+    ends = accumulate(np.bincount(sensor).tolist(), initial=0)
+    offers = [(1 << end) - (1 << start) for start, end in pairwise(ends) if end > start]
+    offers.sort(key=lambda offer: -profit[offer.bit_length()])  # the richest sensor first
     later = [offers[depth + 1 :] for depth in range(len(offers))]
     best: tuple[int, ...] = ()
     best_w = 0.0

@@ -14,6 +14,8 @@ from aoi_controller.arrays import Bools, Floats, Ints
 from aoi_controller.power import HIGHEST_LOG_LEVEL, UNUSABLE_LOG_FLOOR, on_levels
 from aoi_controller.problem import Problem
 
+_LEVELS_WORK = 400_000  # array elements; past this, only the most promising bundles are priced
+
 
 @cache
 def members(subchannels: int) -> Floats:
@@ -43,6 +45,10 @@ def profit_w(
         budget_w[width > radios.max_subchannels[sensor]] = -np.inf
     if radios.has_levels and len(entry := np.flatnonzero(power_w <= budget_w)):
         # Levels only add to the cost, so the closed form has already ruled out most bundles.
+        most = max(_LEVELS_WORK // problem.log_floor.shape[1], 1)
+        if len(entry) > most:
+            by_promise = entry[((net_w - power_w) / width)[entry].argpartition(-most)]
+            entry, budget_w[by_promise[:-most]] = by_promise[-most:], -np.inf
         ranked = np.sort(np.where(spell(entry), problem.log_floor[sensor[entry]], UNUSABLE_LOG_FLOOR), axis=1)
         ranked = ranked[:, : int(width[entry].max())].T.copy()
         power_w[entry] = on_levels(ranked, ranked < UNUSABLE_LOG_FLOOR, radios[sensor[entry]]).sum(axis=0)
@@ -67,19 +73,18 @@ class Bundles(NamedTuple):
 
 def every_bundle(problem: Problem, worth_w: Floats, depth: int) -> Bundles:
     """All bundles with a profit among each sensor's `depth` best subchannels."""
-    sensors, subchannels = problem.log_floor.shape
+    subchannels = problem.log_floor.shape[1]
     subsets, widths, to_cover, worst = _ranked_subsets(depth)
     ranking = problem.log_floor.argsort(axis=1)[:, :depth]
-    ranked = np.empty((sensors, depth + 1))
-    ranked[:, :-1] = np.sort(problem.log_floor, axis=1)[:, :depth]
-    ranked[:, -1] = problem.radios.load_nats
+    floors = np.sort(problem.log_floor, axis=1)[:, :depth]
+    ranked = np.concatenate([floors, problem.radios.load_nats[:, None]], axis=1)
     # A ranked subset's worst subchannel is its highest bit. So the water's cover over that one is
     # linear in the log floors, and one product gives it for all subsets.
     cover = ranked.dot(to_cover).ravel()
     entry = (cover > 0).nonzero()[0]
     sensor, subset = entry >> depth, entry & ((1 << depth) - 1)
     level = cover[entry] + ranked.take(sensor * (depth + 1) + worst[subset])
-    floor_sum_w = np.exp(ranked[:, :-1]).dot(subsets).take(entry)
+    floor_sum_w = np.exp(floors).dot(subsets).take(entry)
     earned_w = profit_w(
         problem,
         worth_w,
@@ -143,8 +148,6 @@ def fill(problem: Problem, held: Bools) -> Floats:
     """The powers on bundles that were priced here, (sensors, subchannels)."""
     if problem.radios.has_levels:
         return problem.power_w(held)
-    level = level_on(problem, held)
-    power_w: Floats = (
-        np.exp(np.minimum(level, HIGHEST_LOG_LEVEL)) * np.abs(np.expm1(np.minimum(problem.log_floor - level, 0))) * held
-    )
+    power_w: Floats = np.expm1(level_on(problem, held) - problem.log_floor, where=held, out=np.zeros(held.shape))
+    power_w *= np.exp(problem.log_floor)
     return power_w

@@ -10,11 +10,13 @@ from aoi_controller.arrays import Bools, Floats, Ints
 from aoi_controller.problem import Problem
 from aoi_controller.solvers.bundles import level_on, profit_w, usefulness_w
 
+_WORK = 300_000  # links looked at, over all rounds
+
 
 def improve(problem: Problem, worth_w: Floats, held: Bools, rounds: int, patience: int) -> tuple[Bools, float]:
     """An allocation at least as good as `held`, and its profit. It stops after `patience` rounds with no gain."""
     best_w, idle_rounds, widest = 0.0, 0, int(held.sum(axis=1).max())
-    for _ in range(rounds):
+    for _ in range(min(rounds, max(_WORK // held.size, 2))):
         # With one subchannel each, selling them all would repeat the first round. So keep and add.
         kept = held if widest <= 1 and not idle_rounds else held & ~_for_sale(problem, held, idle_rounds)
         market = np.flatnonzero(~kept.any(axis=0))

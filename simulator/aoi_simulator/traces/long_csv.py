@@ -23,8 +23,8 @@ def read(text: str) -> Trace:
     seen: dict[str, int] = {}
     entries, gains_db = array("q"), array("d")
     for line, (slot, sensor_id, subchannel, gain_db) in table.rows(text, COLUMNS):
-        if not sensor_id:
-            raise TraceError("the sensor is blank", line)
+        if not (sensor_id and sensor_id.isprintable()):
+            raise TraceError(f"the sensor must be printable and not blank, not {quoted(sensor_id)}", line)
         if sensor_id[0] == "'" and sensor_id[1:].startswith(_FORMULA_STARTS):
             sensor_id = sensor_id[1:]
         slot_number, channel = (

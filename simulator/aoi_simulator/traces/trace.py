@@ -1,11 +1,14 @@
 """Measured gains, whichever file they came from."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from aoi_adapters.errors import InputError, quoted
+from aoi_adapters.logs import log
 from aoi_controller.arrays import Floats
 from aoi_controller.plan import Plan
 
@@ -29,17 +32,31 @@ class Trace:
         _, sensors, subchannels = self.gain_db.shape
         if subchannels != plan.subchannels:
             raise InputError(f"the trace has {subchannels} subchannels, but radio.subchannels is {plan.subchannels}")
-        place = {sensor_id: index for index, sensor_id in enumerate(self.ids or [])}
-        missing = [sensor_id for sensor_id in plan.ids if sensor_id not in place]
+        place = {sensor_id: index for index, sensor_id in enumerate(map(_composed, self.ids or []))}
+        missing = [sensor_id for sensor_id in plan.ids if _composed(sensor_id) not in place]
         if not missing:
-            return self.gain_db[:, [place[sensor_id] for sensor_id in plan.ids]]
+            if unused := sorted(place.keys() - set(map(_composed, plan.ids))):
+                _remark(f"the config lacks {len(unused)} of the trace's sensors, such as {quoted(unused[0])}")
+            return self.gain_db[:, [place[_composed(sensor_id)] for sensor_id in plan.ids]]
         if len(missing) < len(plan.sensors):
             raise InputError(f"the trace has some of the config's sensors, but not {quoted(missing[0])}")
         if sensors != len(plan.sensors):
             raise InputError(
                 f"the trace has {sensors} sensors and the config {len(plan.sensors)}, with no id in common"
             )
+        if self.ids:
+            _remark(f"the trace has none of the config's ids, so in order, {quoted(self.ids[0])} plays the first")
         return self.gain_db
+
+
+def _composed(name: str) -> str:
+    """Some systems save an accent as a character of its own."""
+    return unicodedata.normalize("NFC", name)
+
+
+@cache  # once, however often the trace is played
+def _remark(text: str) -> None:
+    log.warning(text)
 
 
 def blank(slots: int, sensors: int, subchannels: int) -> Floats:
