@@ -73,15 +73,15 @@ def _claims(findings: Findings) -> Iterable[tuple[str, str, bool]]:
     worst = [float(one.max()) for one in ages]
     note = "; the excess is the last backlog over the run's length"
     yield (
-        "Ages stay within the limit of 4",
+        "Ages end within the limit of 4",
         f"worst {', '.join(f'{one:.2f}' for one in worst)}{note}",
         max(worst) <= 4,
     )
     near, far = paper.age_slots[-1][[0, -1]]
     yield "Far sensors are older", f"{near:.2f} nearest, {far:.2f} farthest at V = {PAPER_V:g}", far > near
-    pairs = zip(_powers(findings.small_greedy.values()), _powers(findings.small_exhaustive.values()), strict=True)
-    gap = max(abs(greedy / best - 1) for greedy, best in pairs)
-    yield "Greedy is near the optimum at 5x5", f"within {gap:.1%} of its power at every V", gap < 0.05
+    gaps = {v: one.power_w[-1] / findings.small_exhaustive[v].power_w[-1] - 1 for v, one in findings.small_greedy.items()}
+    differences = ", ".join(f"{gap:+.1%}" for gap in gaps.values())
+    yield "Greedy is near the optimum at 5x5", f"its power is {differences} {span}", max(gaps.values()) < 0.05
 
 
 def _savings(outcomes: dict[str, Outcome]) -> list[str]:
