@@ -64,7 +64,12 @@ def test_the_example_sensor_runs_beside_simulated_ones(aoi_cell, tmp_path):
     assert status["sensors"]["mine"]["mean_age_slots"] == pytest.approx(4, rel=0.05)
     # Without its report, each slot now lasts a second, which is long enough to read both sides in one.
     cell.wait_for_slot(cell.status()["slot"] + 2)
-    page, fleet = get(f"{cell.http_url}/metrics")[1], cell.fleet_result()
+
+    def both_sides():
+        page, fleet = get(f"{cell.http_url}/metrics")[1], cell.fleet_result()
+        return f"aoi_slots_total {fleet.slots}.0" in page and (page, fleet)
+
+    page, fleet = until(both_sides)
     assert list(fleet.sensors) == ["sim1", "sim2", "sim3"]
     for name, own in fleet.sensors.items():
         series = {key: float(value) for key, value in re.findall(rf'aoi_sensor_(\w+)\{{sensor="{name}"\}} (\S+)', page)}

@@ -79,7 +79,9 @@ def _claims(findings: Findings) -> Iterable[tuple[str, str, bool]]:
     )
     near, far = paper.age_slots[-1][[0, -1]]
     yield "Far sensors are older", f"{near:.2f} nearest, {far:.2f} farthest at V = {PAPER_V:g}", far > near
-    gaps = {v: one.power_w[-1] / findings.small_exhaustive[v].power_w[-1] - 1 for v, one in findings.small_greedy.items()}
+    gaps = {
+        v: one.power_w[-1] / findings.small_exhaustive[v].power_w[-1] - 1 for v, one in findings.small_greedy.items()
+    }
     differences = ", ".join(f"{gap:+.1%}" for gap in gaps.values())
     yield "Greedy is near the optimum at 5x5", f"its power is {differences} {span}", max(gaps.values()) < 0.05
 
