@@ -93,7 +93,7 @@ def fleet(
     as_json: options.AsJson = False,
     version: Version = False,
 ) -> None:
-    """Play a config's sensors over MQTT, against any broker and a running daemon."""
+    """Play a config's sensors over MQTT, for a running daemon."""
     from aoi_adapters.config import load_config
     from aoi_simulator.firmware import Firmware
 
@@ -121,7 +121,7 @@ def record(
     password_file: options.PasswordFile = None,
     version: Version = False,
 ) -> None:
-    """Save a live cell's reports as a trace, for `compare` and `--trace`."""
+    """Save a live cell's reports as a trace."""
     from aoi_adapters.config import load_config
     from aoi_simulator.recorder import Recorder, trace_file
 
@@ -153,7 +153,7 @@ def compare(
     as_json: options.AsJson = False,
     version: Version = False,
 ) -> None:
-    """Set the policies and the lower bound side by side, on a model or your own trace."""
+    """Set the policies and the lower bound side by side."""
     from aoi_adapters.config import load_config
     from aoi_simulator import compare, tables
 
@@ -174,7 +174,7 @@ def reproduce(
     seed: options.Seed = 0,
     version: Version = False,
 ) -> None:
-    """Run the paper's experiments, and write plots and a table of its claims."""
+    """Plot the paper's experiments, and check its claims."""
     from aoi_simulator.paper import experiments, report
 
     try:
