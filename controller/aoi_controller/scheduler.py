@@ -29,6 +29,7 @@ class Scheduler:
         self._ids = plan.ids
         self._radios = Radios.of([sensor.radio for sensor in plan.sensors])
         self._policy = make_policy(plan)
+        self._subchannels = plan.subchannels
         self._least_rate = plan.least_rate
         self._airtime_s = np.array([sensor.radio.airtime_s for sensor in plan.sensors])
         # Whole-dB reports are full of ties, which rounding noise would settle differently at each scale
@@ -64,7 +65,7 @@ class Scheduler:
         samplers, power_w = decision.samplers, decision.power_w.sum(axis=1)
         self.power_sum_w[samplers] += power_w
         self.energy_j[samplers] += (power_w + self._radios.overhead_w[samplers]) * self._airtime_s[samplers]
-        in_use = np.count_nonzero(decision.power_w) / decision.power_w.shape[1]
+        in_use = np.count_nonzero(decision.power_w) / self._subchannels
         self.subchannel_use += (float(in_use) - self.subchannel_use) / 50
 
     def update(self, sensor: int, slots_ago: int, lost: bool) -> None:
@@ -83,7 +84,7 @@ class Scheduler:
     def overloaded(self) -> bool:
         """The live sensors' limits cannot fit the subchannels: by arithmetic, or by the evidence."""
         online = self.links.health == 0
-        if self._least_rate[online].sum() > self._handicap_db.shape[1] + 1e-9:
+        if self._least_rate[online].sum() > self._subchannels + 1e-9:
             return True
         struggling = np.count_nonzero(self.ledger.over_limit() & online)
         return bool(struggling > np.count_nonzero(online) / 2 and self.subchannel_use > 0.9)

@@ -31,9 +31,9 @@ def solve(problem: Problem, worth_w: Floats) -> Decision:
     if len(contenders) > most:
         contenders = contenders[_shortlist(problem[contenders], worth_w[contenders], most)]
     contest = problem[contenders]
-    held = method(contest, worth_w[contenders])
-    sampling = np.logical_or.reduce(held, axis=1)
-    return Decision(contenders[sampling], fill(contest, held)[sampling])
+    power_w = fill(contest, method(contest, worth_w[contenders]))
+    sampling = np.add.reduce(power_w, axis=1) > 0
+    return Decision(contenders[sampling], power_w[sampling])
 
 
 def _assign(problem: Problem, worth_w: Floats) -> Bools:
