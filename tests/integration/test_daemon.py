@@ -80,7 +80,13 @@ def test_junk_is_counted_and_logged_once_and_control_goes_on(broker, tmp_path):
 
 
 def test_a_dead_sensor_is_flagged_in_the_log_the_metrics_and_the_status(broker, tmp_path):
-    daemon = Daemon(tmp_path, broker.url, 30, slot={"offline_after_slots": 10}, radio={"subchannels": 16})
+    daemon = Daemon(
+        tmp_path,
+        broker.url,
+        30,
+        slot=LOCKSTEP | {"duration_s": 0.2, "offline_after_slots": 10},
+        radio={"subchannels": 16},
+    )
     with playing(daemon, Scenario(faults=Faults(dead=(("s27", 0, 10**6),))), batched=True), daemon:
         until(lambda: '"s27"' in daemon.log() and daemon.metrics()['aoi_sensor_online{sensor="s1"}'])
         assert daemon.metrics()['aoi_sensor_online{sensor="s27"}'] == 0

@@ -91,5 +91,7 @@ def test_the_protocol_page_is_enough_to_play_a_sensor(need, tmp_path):
         output = subprocess.check_output(["bash", "-ec", shell + play], text=True, timeout=60)
     finally:
         end(daemon)
-    assert '"sample":true' in output
-    assert re.search(r"^s1 +ok +1 ", output, re.MULTILINE)
+    sampled, now, age = map(
+        int, re.search(r'"slot":(\d+),"sample":true.*slot (\d+),.*s1 +ok +(\d+)', output, re.DOTALL).groups()
+    )
+    assert age == now - sampled < now

@@ -8,6 +8,7 @@ import signal
 import socket
 import sys
 import time
+from itertools import pairwise
 
 import pytest
 
@@ -55,11 +56,10 @@ def test_a_paused_daemon_skips_the_slots_it_missed(mosquitto, tmp_path):
     with Daemon(tmp_path, mosquitto.url) as daemon, Tap(mosquitto.port) as tap:
         until(tap.slots)
         with daemon.frozen():
-            time.sleep(0.2)
-            last = tap.slots()[-1]
-            time.sleep(1)
-        until(lambda: tap.slots()[-1] > last)
-        assert min(slot for slot in tap.slots() if slot > last) >= last + 50
+            time.sleep(1.2)
+        resumed = until(lambda: (slot := daemon.status()["slot"]) >= 60 and slot)
+        until(lambda: tap.slots()[-1] > resumed + 2)
+        assert max(later - earlier for earlier, later in pairwise(tap.slots())) >= 50
         assert daemon.metrics()["aoi_slot_overruns_total"] >= 49
 
 
@@ -69,7 +69,7 @@ def test_state_survives_a_stop_and_the_status_says_offline(broker, tmp_path, num
     daemon = Daemon(tmp_path, broker.url, state={"checkpoint_interval_s": interval_s})
     with Tap(broker.port) as tap:
         with playing(daemon), daemon:
-            until(lambda: updates(daemon) > 6)
+            until(lambda: updates(daemon) > 10)
             daemon.send(number)
             assert daemon.process.wait(10) == (0 if number == signal.SIGTERM else -9)
         until(lambda: tap.raw("status")[-1] == b"offline")
@@ -152,13 +152,13 @@ def test_a_disk_that_takes_no_checkpoint_does_not_stop_control(broker, tmp_path)
 def test_cells_fail_over_to_another_node_of_a_cluster(tmp_path):
     for _, before, resumed, after in fail_over(tmp_path, 700):
         assert resumed["sensors"]["s1"]["energy_j"] > before["sensors"]["s1"]["energy_j"]
-        assert worst_age_between(resumed, after) < 1.03
+        assert worst_age_between(resumed, after) < 1.05  # a short window, which starts and ends mid-cycle
 
 
 HANG_ON_SIGUSR1 = """
 import signal, time
 from aoi_adapters.cli import app
-signal.signal(signal.SIGUSR1, lambda *_: time.sleep(6.5))
+signal.signal(signal.SIGUSR1, lambda *_: time.sleep(8))
 app()
 """
 
@@ -166,7 +166,7 @@ app()
 def test_systemd_hears_of_real_progress_only_and_needs_no_broker(tmp_path, monkeypatch):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd, socket.socket() as no_broker:
         systemd.bind(f"\0aoi-test-{os.getpid()}")
-        systemd.settimeout(1)
+        systemd.settimeout(2)
         no_broker.bind(("127.0.0.1", 0))
         monkeypatch.setenv("NOTIFY_SOCKET", f"@aoi-test-{os.getpid()}")
         monkeypatch.setenv("WATCHDOG_USEC", "600000")

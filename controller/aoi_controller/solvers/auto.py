@@ -7,7 +7,7 @@ from aoi_controller.problem import Decision, Problem
 from aoi_controller.solvers import exact, pricing, trading, widths
 from aoi_controller.solvers.bundles import every_bundle, fill, level_on, profit_by_width
 
-EXACT_SUBCHANNELS = 10
+_EXACT_SUBCHANNELS = 10
 _EXACT_CONTENDERS = 256
 _LEVELLED_CONTENDERS = 64  # pricing a bundle takes far longer on a radio with levels
 _LIGHT_LOAD_NATS = 0.25  # below this, more subchannels save a sensor at most an eighth of its power
@@ -22,7 +22,7 @@ def solve(problem: Problem, worth_w: Floats) -> Decision:
     radios = problem.radios
     if radios.has_width_limit and radios.max_subchannels[contenders].max() == 1:
         method, most = _assign, len(contenders)
-    elif subchannels <= EXACT_SUBCHANNELS:
+    elif subchannels <= _EXACT_SUBCHANNELS:
         method, most = exact.allocate, _LEVELLED_CONTENDERS if radios.has_levels else _EXACT_CONTENDERS
     elif radios.load_nats[contenders].max() <= _LIGHT_LOAD_NATS and not radios.has_levels:
         method, most = _trade, 256 + subchannels
