@@ -76,7 +76,7 @@ class Station:
     def _adopt(self, config: Config, cell: Cell) -> None:
         self.cell = cell
         self._ids = cell.plan.ids
-        self._inbox = Inbox(self._topics, self._ids, cell.plan.subchannels, self._metrics.reject)
+        self._inbox = Inbox(self._topics, self._ids, cell.plan.subchannels, self._metrics.rejections.add)
         self._config_payload = messages.config_payload(cell.plan, config.radio)
         self._refill(time.monotonic())
 
@@ -95,7 +95,7 @@ class Station:
         with self._stepping:
             refusal = cell.receive(event, now)
         if refusal:
-            self._metrics.reject(refusal.value, topic, f"for slot {event.slot}, in slot {cell.slot}")
+            self._metrics.rejections.add(refusal.value, topic, f"for slot {event.slot}, in slot {cell.slot}")
         if cell.slot != slot:
             self._refill(now)
 

@@ -1,7 +1,6 @@
 """Puts a fleet on a broker. It knows of the controller only what the protocol tells it, as firmware would."""
 
 import math
-import os
 import time
 from collections.abc import Iterator
 
@@ -11,7 +10,7 @@ from aoi_adapters.logs import Throttle, log
 from aoi_adapters.mqtt import messages
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.link import Link
-from aoi_adapters.mqtt.topics import Topics, client_id
+from aoi_adapters.mqtt.topics import Topics, guest_id
 from aoi_controller.events import Batch, Grant, Update
 from aoi_simulator.fleet import Fleet
 
@@ -47,7 +46,7 @@ class Firmware:
         self._count = 0  # slots begun or skipped, when it leads
         self._beacon: int | None = None
         self._throttle = Throttle()
-        name = f"{client_id('aoisim', cell)}-{os.urandom(4).hex()}"
+        name = guest_id("aoisim", cell)
         self.link = Link(access, name, [topics.slot, topics.command("+"), topics.schedule], self._on_message)
 
     def turn(self, timeout_s: float = 0.1) -> None:

@@ -1,7 +1,6 @@
 """Listens to a live cell's reports and saves them as a trace. It publishes nothing."""
 
 import contextlib
-import os
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -9,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from aoi_adapters.errors import InputError, UserError
-from aoi_adapters.logs import Throttle, log
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.inbox import Inbox
 from aoi_adapters.mqtt.link import Link
-from aoi_adapters.mqtt.topics import Topics, client_id
+from aoi_adapters.mqtt.rejections import Rejections
+from aoi_adapters.mqtt.topics import Topics, guest_id
 from aoi_controller.arrays import Floats
 from aoi_controller.events import Batch, Report
 from aoi_controller.plan import Plan
@@ -34,11 +33,9 @@ class Recorder:
         self._complete: list[Floats] = []
         self._slot: int | None = None
         self._gain_db = np.full((len(plan.sensors), plan.subchannels), np.nan)
-        self._throttle = Throttle()
         topics = Topics(cell)
-        self._inbox = Inbox(topics, plan.ids, plan.subchannels, self._reject)
-        name = f"{client_id('aoirec', cell)}-{os.urandom(4).hex()}"
-        self.link = Link(access, name, [topics.batch, topics.report("+")], self._on_message)
+        self._inbox = Inbox(topics, plan.ids, plan.subchannels, Rejections().add)
+        self.link = Link(access, guest_id("aoirec", cell), [topics.batch, topics.report("+")], self._on_message)
 
     @property
     def finished(self) -> bool:
@@ -76,10 +73,6 @@ class Recorder:
             self._inbox.refill()
         self._slot = event.slot
         self._gain_db[event.sensor if isinstance(event, Report) else event.sensors] = event.gain_db
-
-    def _reject(self, reason: str, topic: str, detail: str) -> None:
-        if self._throttle.allows(reason):
-            log.warning("message rejected", reason=reason, topic=topic[:300], detail=detail[:300])
 
 
 @contextlib.contextmanager

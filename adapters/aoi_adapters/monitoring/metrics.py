@@ -8,9 +8,8 @@ import msgspec
 import numpy as np
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, disable_created_metrics, generate_latest
 
-from aoi_adapters.logs import Throttle, log
 from aoi_adapters.monitoring.snapshot import Snapshot
-from aoi_adapters.mqtt.inbox import REASONS
+from aoi_adapters.mqtt.rejections import Rejections
 
 _BUCKETS_S = (1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0)
 
@@ -50,17 +49,9 @@ class Metrics:
         self.solve_s = self._histogram("aoi_solve_duration_seconds", "Time from the last report to the schedule.")
         self.lateness_s = self._histogram("aoi_slot_lateness_seconds", "How long after its time a timer slot began.")
         self.received = 0
-        self._rejected = dict.fromkeys(REASONS, 0)
-        self._throttle = Throttle()
+        self.rejections = Rejections()
         self._version = importlib.metadata.version("aoi-controller")
         self._labels: tuple[object, list[bytes]] = (None, [])
-
-    def reject(self, reason: str, topic: str, detail: str) -> None:
-        self._rejected[reason] += 1
-        if self._throttle.allows(reason):
-            log.warning(
-                "message rejected", reason=reason, topic=topic[:300], detail=detail[:300], so_far=self._rejected[reason]
-            )
 
     def page(self, cell_name: str, snapshot: Snapshot, vitals: Vitals) -> bytes:
         cell = "".join(self._cell_lines(cell_name, snapshot, vitals)).encode()
@@ -82,7 +73,7 @@ class Metrics:
             ("subchannels", "", plan.subchannels, "Subchannels in the cell."),
             ("subchannel_grants_total", "", counts.subchannels_granted, "Subchannels granted, summed over slots."),
             ("reports_missing_total", "", counts.missing_reports, "Reports not in when their slot was solved."),
-            ("reports_late_total", "", self._rejected["late"], "Report messages that came too late to use."),
+            ("reports_late_total", "", self.rejections.counts["late"], "Report messages that came too late to use."),
             ("messages_received_total", "", self.received, "Messages received."),
             ("messages_dropped_total", "", vitals.dropped, "Messages not sent, for want of a working broker."),
             ("broker_connected", "", vitals.connected, "1 if subscribed to a broker that answers."),
@@ -93,7 +84,7 @@ class Metrics:
         ):
             yield f"{_heading(name, description)}aoi_{name}{labels} {float(value)}\n"
         yield _heading("messages_rejected_total", "Messages, or entries of a batch, that were set aside.")
-        for reason, count in self._rejected.items():
+        for reason, count in self.rejections.counts.items():
             yield f'aoi_messages_rejected_total{{reason="{reason}"}} {count}\n'
 
     def _sensor_families(self, snapshot: Snapshot) -> Iterator[bytes]:

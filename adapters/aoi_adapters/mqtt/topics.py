@@ -1,6 +1,7 @@
 """A cell's topics, and which names may stand in one."""
 
 import hashlib
+import os
 import re
 
 from aoi_adapters.errors import quoted
@@ -25,6 +26,11 @@ def client_id(role: str, cell: str) -> str:
     """Distinct for each cell, and plain enough for any broker."""
     plain = re.sub(r"[^A-Za-z0-9_-]", "_", cell)
     return f"{role}-{plain}" if plain == cell else f"{role}-{plain}-{hashlib.sha256(cell.encode()).hexdigest()[:8]}"
+
+
+def guest_id(role: str, cell: str) -> str:
+    """A client id for a tool of which several may run at once without evicting each other."""
+    return f"{client_id(role, cell)}-{os.urandom(4).hex()}"
 
 
 class Topics:

@@ -66,10 +66,10 @@ def _least_regret(sensor: Ints, uses: Bools, surplus_w: Floats, price_w: Floats)
     covers = np.hstack([uses[entry], sensor[entry, None] == np.arange(len(best_deal_w))])[:, order]
     masks = [int.from_bytes(row, "little") for row in _packed(covers)]
     options = [[(regret, 1 << item, -1)] for item, regret in enumerate(idle_w[order].tolist())]
-    for item, *option in zip(
+    for item, regret, mask, bundle in zip(
         covers.argmax(axis=1).tolist(), regret_w[entry].tolist(), masks, entry.tolist(), strict=True
     ):
-        options[item].append((option[0], option[1], option[2]))
+        options[item].append((regret, mask, bundle))
     while options and len(options[-1]) == 1 and not options[-1][0][0]:
         options.pop()
     for own in options:
