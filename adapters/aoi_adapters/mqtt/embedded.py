@@ -19,7 +19,13 @@ _PR_SET_PDEATHSIG = 1
 
 
 def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
+    """A port that stays free for about a minute, for a server that sets SO_REUSEADDR.
+
+    Closing a connection from the server's side leaves the port in TIME_WAIT, and until that ends the
+    kernel hands it to nobody else.
+    """
+    with socket.create_server(("127.0.0.1", 0)) as probe, socket.create_connection(probe.getsockname()):
+        probe.accept()[0].close()
         port: int = probe.getsockname()[1]
         return port
 
