@@ -1,11 +1,13 @@
 """Where the brokers are, and how to get in."""
 
+import re
 import ssl
 from dataclasses import dataclass, field
 from typing import Self
 from urllib.parse import urlsplit
 
-_DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_USES_TLS = {"mqtt": False, "tcp": False, "mqtts": True, "ssl": True, "tls": True}
+_EXPECTED = "expected mqtt://HOST[:PORT] or mqtts://HOST[:PORT]"
 
 
 @dataclass(frozen=True)
@@ -19,14 +21,18 @@ class Broker:
         """Errors never quote the URL, which may hold a password."""
         if "@" in url:
             raise ValueError("must not hold a login; use mqtt.username with mqtt.password_file or password_env")
+        # Never guess: a scheme taken for plain MQTT would send the password in clear text.
+        if (named := re.match(r"\s*([a-z][a-z0-9+.-]{0,19})://", url.lower())) and named[1] not in _USES_TLS:
+            raise ValueError(f"{_EXPECTED}; the scheme {named[1]}:// is not supported")
         try:
             parts = urlsplit(url.strip())
+            tls = _USES_TLS[parts.scheme]
             if parts.hostname and parts.path in ("", "/") and not parts.query and parts.port != 0:
                 parts.hostname.encode("idna")
-                return cls(parts.hostname, parts.port or _DEFAULT_PORTS[parts.scheme], parts.scheme == "mqtts")
+                return cls(parts.hostname, parts.port or (8883 if tls else 1883), tls)
         except (ValueError, KeyError):
             pass
-        raise ValueError("expected mqtt://HOST[:PORT] or mqtts://HOST[:PORT]")
+        raise ValueError(_EXPECTED)
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
