@@ -3,8 +3,8 @@
 import numpy as np
 
 from aoi_controller.cell import Cell
-from aoi_simulator import bounds, compare, memory
 from aoi_simulator.scenario import Scenario, reference_plan
+from aoi_simulator.studies import bounds, compare, in_memory
 
 SEEDS, SLOTS = range(100, 130), 2000
 
@@ -17,7 +17,7 @@ def main(folder):
         for seed in SEEDS:
             scenario = Scenario(seed)
             fleet = scenario.fleet(plan)
-            ages = [fleet.result().worst_age for _ in memory.schedules(Cell(plan), fleet, SLOTS)]
+            ages = [fleet.result().worst_age for _ in in_memory.schedules(Cell(plan), fleet, SLOTS)]
             bound_w = bounds.causal_bound_w(compare.solo_costs_w(plan, scenario, SLOTS), plan.limit_slots).sum()
             ratios.append(fleet.result().mean_power_w / bound_w)
             at_end.append(ages[-1])

@@ -6,9 +6,9 @@ import time
 
 from aoi_adapters import logs
 from aoi_adapters.config import load_config
-from aoi_simulator.faults import Faults
-from aoi_simulator.firmware import Firmware
+from aoi_simulator.live.client import FleetClient
 from aoi_simulator.scenario import Scenario
+from aoi_simulator.world.faults import Faults
 from tests.processes import Daemon, Mosquitto
 
 SLOTS, STAGES, GIVE_UP_AFTER_S = 200_000, 10, 3000
@@ -36,14 +36,14 @@ def main(folder):
     with Mosquitto(folder) as broker, Daemon(folder, broker.url, 10, **sections) as daemon:
         config = load_config(daemon.config)
         fleet = Scenario(faults=FAULTS).fleet(config.plan)
-        firmware = Firmware(fleet, config.cell, config.access(), batched=True)
+        client = FleetClient(fleet, config.cell, config.access(), batched=True)
         print("   slot  resident  descriptors  rejected  worst mean age / limit")
-        with contextlib.closing(firmware.link):
+        with contextlib.closing(client.link):
             for stage in range(1, STAGES + 1):
                 for junk_at in range(fleet.slots + 100, stage * SLOTS // STAGES + 100, 100):
                     while fleet.slots < junk_at and time.monotonic() < give_up_at:
-                        firmware.turn()
-                    firmware.link.publish(JUNK)
+                        client.turn()
+                    client.link.publish(JUNK)
                 metrics = daemon.metrics()
                 rejected = sum(count for series, count in metrics.items() if series.startswith("aoi_messages_rejected"))
                 print(

@@ -9,11 +9,11 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from aoi_controller import solve_slot
 from aoi_controller.cell import Cell
-from aoi_controller.problem import Problem
-from aoi_controller.radio import Radios
-from aoi_controller.solvers.bundles import every_bundle, members
-from aoi_simulator import memory
+from aoi_controller.radio.model import Radios
+from aoi_controller.solvers.auto.bundles import every_bundle, members
+from aoi_controller.solvers.problem import Problem
 from aoi_simulator.scenario import Scenario, reference_plan
+from aoi_simulator.studies import in_memory
 
 
 def problems(sensors, subchannels, airtime_s, count, generosity):
@@ -100,7 +100,7 @@ def closed_loop_cases(sensors, airtime_s):
         return solve(problem, worth_w)
 
     policy._solve = spy
-    for _ in memory.schedules(cell, Scenario().fleet(plan), 500):
+    for _ in in_memory.schedules(cell, Scenario().fleet(plan), 500):
         pass
     return cases[300:]
 

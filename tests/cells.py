@@ -8,10 +8,10 @@ import numpy as np
 
 from aoi_controller import Radio
 from aoi_controller.plan import Timing
-from aoi_simulator import memory
-from aoi_simulator.faults import Faults
 from aoi_simulator.scenario import REFERENCE_RADIO, Scenario, reference_plan
+from aoi_simulator.studies import in_memory
 from aoi_simulator.traces.trace import Trace
+from aoi_simulator.world.faults import Faults
 
 
 def radio(subchannels, airtime_s=0.01, **limits):
@@ -35,7 +35,7 @@ def gains_db(slots, sensors, subchannels, seed=0, correlation=0.0):
 
 def play(cell_plan, slots, gain_db=None, seed=0, **faults):
     scenario = Scenario(seed, None if gain_db is None else Trace(gain_db), faults=Faults(**faults))
-    return memory.run(scenario.fleet(cell_plan), slots)
+    return in_memory.run(scenario.fleet(cell_plan), slots)
 
 
 def floors_w(gain, one):

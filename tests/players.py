@@ -7,7 +7,7 @@ import threading
 from paho.mqtt.client import CallbackAPIVersion, Client
 
 from aoi_adapters.config import load_config
-from aoi_simulator.firmware import Firmware
+from aoi_simulator.live.client import FleetClient
 from aoi_simulator.scenario import Scenario
 from tests.processes import until
 
@@ -17,22 +17,22 @@ def playing(daemon, scenario=None, access=None, only=None, **options):
     """The daemon's sensors, on a thread."""
     config = load_config(daemon.config)
     fleet = (scenario or Scenario()).fleet(config.plan, only)
-    firmware = Firmware(fleet, config.cell, access or config.access(), **options)
+    client = FleetClient(fleet, config.cell, access or config.access(), **options)
     stop = threading.Event()
 
     def play():
         while not stop.is_set():
-            firmware.turn(0.02)
+            client.turn(0.02)
 
     thread = threading.Thread(target=play)
     thread.start()
     try:
-        until(lambda: firmware.link.ready, 60)
-        yield firmware
+        until(lambda: client.link.ready, 60)
+        yield client
     finally:
         stop.set()
         thread.join()
-        firmware.link.close()
+        client.link.close()
 
 
 class Tap:

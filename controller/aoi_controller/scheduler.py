@@ -10,8 +10,8 @@ from aoi_controller.ledger import Ledger
 from aoi_controller.links import Links
 from aoi_controller.plan import Plan
 from aoi_controller.policies import make_policy
-from aoi_controller.problem import Decision, Problem
-from aoi_controller.radio import Radios
+from aoi_controller.radio.model import Radios
+from aoi_controller.solvers.problem import Decision, Problem
 
 _DBM_STEPS = 1e4  # powers go out in ten-thousandths of a dB
 

@@ -18,7 +18,7 @@ from aoi_adapters.terminal import ConfigPath, Version
 from aoi_simulator import REFERENCE_DISTANCES_M, options
 
 if TYPE_CHECKING:
-    from aoi_simulator.fleet import Result
+    from aoi_simulator.world.fleet import Result
 
 app = terminal.application("Simulated sensors and experiments for aoi-controller.")
 
@@ -39,7 +39,7 @@ def demo(
     version: Version = False,
 ) -> None:
     """Watch a broker, the daemon and a fleet run together. Needs no files."""
-    from aoi_simulator.demo import run_demo
+    from aoi_simulator.live.demo import run_demo
 
     logs.configure(logging.WARNING)
     for number in (signal.SIGTERM, signal.SIGHUP):
@@ -65,11 +65,11 @@ def run(
 ) -> None:
     """Run a config's cell in memory, with no broker."""
     from aoi_adapters.config import load_config
-    from aoi_simulator import memory
+    from aoi_simulator.studies import in_memory
 
     plan = load_config(config).plan
     scenario = options.scenario_of(seed, trace, sink, correlation, distances, fault)
-    _print_result(memory.run(scenario.fleet(plan), slots), as_json)
+    _print_result(in_memory.run(scenario.fleet(plan), slots), as_json)
 
 
 @app.command()
@@ -95,7 +95,7 @@ def fleet(
 ) -> None:
     """Play a config's sensors over MQTT, for a running daemon."""
     from aoi_adapters.config import load_config
-    from aoi_simulator.firmware import Firmware
+    from aoi_simulator.live.client import FleetClient
 
     loaded = load_config(config)
     if unknown := set(real or ()) - set(loaded.plan.ids):
@@ -103,11 +103,11 @@ def fleet(
     played = [sensor_id for sensor_id in only or loaded.plan.ids if sensor_id not in (real or ())]
     sensors = options.scenario_of(seed, trace, sink, correlation, distances, fault).fleet(loaded.plan, played)
     access = options.access_of(loaded, url, username, password_file)
-    firmware = Firmware(sensors, loaded.cell, access, slots=slots, batched=batch)
+    client = FleetClient(sensors, loaded.cell, access, slots=slots, batched=batch)
     stop = _stop_on_signal()
-    with contextlib.closing(firmware.link):
-        while not (firmware.finished or stop.is_set()):
-            firmware.turn()
+    with contextlib.closing(client.link):
+        while not (client.finished or stop.is_set()):
+            client.turn()
     _print_result(sensors.result(), as_json)
 
 
@@ -123,7 +123,7 @@ def record(
 ) -> None:
     """Save a live cell's reports as a trace."""
     from aoi_adapters.config import load_config
-    from aoi_simulator.recorder import Recorder, trace_file
+    from aoi_simulator.live.recorder import Recorder, trace_file
 
     loaded = load_config(config)
     access = options.access_of(loaded, url, username, password_file)
@@ -155,7 +155,8 @@ def compare(
 ) -> None:
     """Set the policies and the lower bound side by side."""
     from aoi_adapters.config import load_config
-    from aoi_simulator import compare, tables
+    from aoi_simulator import tables
+    from aoi_simulator.studies import compare
 
     plan = load_config(config).plan
     scenario = options.scenario_of(seed, trace, sink, correlation, distances, fault)
@@ -175,10 +176,10 @@ def reproduce(
     version: Version = False,
 ) -> None:
     """Plot the paper's experiments, and check its claims."""
-    from aoi_simulator.paper import experiments, report
+    from aoi_simulator.studies.paper import experiments, report
 
     try:
-        from aoi_simulator.paper import plots
+        from aoi_simulator.studies.paper import plots
     except ImportError:
         raise UserError("the plots need matplotlib: install this package's `plot` extra") from None
     try:

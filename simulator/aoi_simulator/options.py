@@ -39,9 +39,9 @@ def scenario_of(
     distances_m: tuple[float, float] = REFERENCE_DISTANCES_M,
     faults: list[str] | None = None,
 ) -> "Scenario":
-    from aoi_simulator.faults import Faults
     from aoi_simulator.scenario import Scenario
     from aoi_simulator.traces import load_trace
+    from aoi_simulator.world.faults import Faults
 
     if not 0 <= correlation <= 1:
         raise InputError("--correlation must be from 0 to 1")

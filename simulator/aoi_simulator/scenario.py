@@ -10,10 +10,11 @@ from aoi_adapters.errors import InputError
 from aoi_controller.plan import Plan, PolicyName, Sensor, Timing
 from aoi_controller.radio import Radio
 from aoi_controller.solvers import SolverName
-from aoi_simulator import REFERENCE_DISTANCES_M, channels
-from aoi_simulator.faults import Faults
-from aoi_simulator.fleet import Fleet
+from aoi_simulator import REFERENCE_DISTANCES_M
 from aoi_simulator.traces.trace import Trace
+from aoi_simulator.world import channels
+from aoi_simulator.world.faults import Faults
+from aoi_simulator.world.fleet import Fleet
 
 # The paper's radio. It gives no noise density, so we take thermal noise.
 REFERENCE_RADIO: dict[str, Any] = {"bandwidth_hz": 180e3, "noise_dbm_per_hz": -174.0, "packet_bytes": 600}

@@ -4,8 +4,8 @@ from rich.console import Group
 from rich.table import Table
 
 from aoi_adapters.terminal import watts
-from aoi_simulator.compare import AGE_TOLERANCE, Outcome
-from aoi_simulator.fleet import Result
+from aoi_simulator.studies.compare import AGE_TOLERANCE, Outcome
+from aoi_simulator.world.fleet import Result
 
 
 def table(*titles: str) -> Table:

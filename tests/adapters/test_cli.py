@@ -35,7 +35,7 @@ def test_every_command_has_help_and_a_version(app):
     [
         ("aoi_adapters.cli, aoi_adapters.daemon", {"aoi_simulator", "matplotlib"}),
         ("aoi_controller.cell", {"aoi_simulator", "aoi_adapters", "paho", "structlog"}),
-        ("aoi_simulator.pytest_plugin", {"numpy", "aoi_adapters"}),
+        ("aoi_simulator.live.fixture", {"numpy", "aoi_adapters"}),
     ],
 )
 def test_imports_run_one_way(imports, banned):

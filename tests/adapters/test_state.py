@@ -13,8 +13,8 @@ from aoi_adapters.state.checkpoint import Checkpoint, Moment
 from aoi_adapters.state.keeper import LEASE_SLOTS, Keeper
 from aoi_adapters.state.store import Store
 from aoi_controller.cell import Cell
-from aoi_simulator import memory
 from aoi_simulator.scenario import Scenario
+from aoi_simulator.studies import in_memory
 from tests import cells
 
 PLAN = cells.plan(2, 2)
@@ -23,7 +23,7 @@ VERSION_1 = Path(__file__).with_name("state-v1")
 
 def trained():
     cell = Cell(PLAN)
-    list(memory.schedules(cell, Scenario().fleet(PLAN), 60))
+    list(in_memory.schedules(cell, Scenario().fleet(PLAN), 60))
     return cell
 
 

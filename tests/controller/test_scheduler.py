@@ -7,10 +7,10 @@ import pytest
 
 from aoi_controller.cell import Cell
 from aoi_controller.links import Health
-from aoi_simulator import memory
-from aoi_simulator.faults import Faults
 from aoi_simulator.scenario import Scenario
+from aoi_simulator.studies import in_memory
 from aoi_simulator.traces.trace import Trace
+from aoi_simulator.world.faults import Faults
 from tests import cells
 
 SINGLE_CARRIER = {"max_subchannels": 1, "power_step_db": 1, "min_power_dbm": -20, "max_power_dbm": 23}
@@ -39,7 +39,7 @@ def test_a_margin_cannot_keep_a_sensor_out_of_reach():
     plan = cells.plan(1, 1, limits={"max_power_dbm": 0}, target_loss=0.1)
     cell, fleet = Cell(plan), Scenario(trace=Trace(np.full((1, 1, 1), -135.0))).fleet(plan)
     cell.scheduler.links.margin_db[:] = 20
-    assert any(schedule.grants for schedule in memory.schedules(cell, fleet, 100))
+    assert any(schedule.grants for schedule in in_memory.schedules(cell, fleet, 100))
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_a_long_outage_neither_starves_the_others_nor_is_repaid(health, policy):
     obey, granted = fleet.obey, []
     if health == Health.UNRESPONSIVE:
         fleet.obey = lambda slot, grant: None if grant.sensor == 3 and 600 <= slot < 5600 else obey(slot, grant)
-    for schedule in memory.schedules(cell, fleet, 6000):
+    for schedule in in_memory.schedules(cell, fleet, 6000):
         granted.append(any(grant.sensor == 3 for grant in schedule.grants))
         if schedule.slot == 5599:
             assert cell.scheduler.links.health.tolist() == [0, 0, 0, health]
@@ -96,7 +96,7 @@ def test_an_overloaded_cell_is_flagged_bounded_and_fair():
     plan = cells.plan(10, 1, limit=3)
     gain_db = cells.gains_db(2000, 10, 1) + np.linspace(60, 0, 10)[:, None]
     cell, fleet = Cell(plan), Scenario(trace=Trace(gain_db)).fleet(plan)
-    for _ in memory.schedules(cell, fleet, 2000):
+    for _ in in_memory.schedules(cell, fleet, 2000):
         pass
     assert cell.scheduler.overloaded()
     assert cell.scheduler.ledger.over_limit().all()
@@ -109,24 +109,24 @@ def test_a_restored_cell_decides_as_the_original_would():
     runs = []
     for interrupted in (False, True):
         cell, fleet = Cell(plan), Scenario(faults=Faults(update_loss=0.1)).fleet(plan)
-        list(memory.schedules(cell, fleet, 300))
+        list(in_memory.schedules(cell, fleet, 300))
         if interrupted:
             cell, old = Cell(plan), cell
             cell.take_over(old)
-        runs.append([[grant.sensor for grant in one.grants] for one in memory.schedules(cell, fleet, 40)])
+        runs.append([[grant.sensor for grant in one.grants] for one in in_memory.schedules(cell, fleet, 40)])
     assert runs[0] == runs[1]
 
 
 def test_memory_follows_the_id_and_downtime_ages_data_without_debt():
     plan = cells.plan(3, 4)
     old = Cell(plan)
-    list(memory.schedules(old, Scenario().fleet(plan), 200))
+    list(in_memory.schedules(old, Scenario().fleet(plan), 200))
     saved = old.scheduler.memory()
     first, _, third = plan.sensors
     new = Cell(replace(plan, sensors=(third, replace(first, id="new"), first)))
     new.scheduler.restore(saved, downtime_slots=10**6)
     assert new.scheduler.energy_j.tolist() == [saved.columns["energy_j"][2], 0, saved.columns["energy_j"][0]]
     assert (new.scheduler.ledger.age_slots >= 10**6).tolist() == [True, False, True]
-    schedules = list(memory.schedules(new, Scenario(distances_m=(440, 170)).fleet(new.plan), 70))
+    schedules = list(in_memory.schedules(new, Scenario(distances_m=(440, 170)).fleet(new.plan), 70))
     assert sum(len(schedule.grants) for schedule in schedules) < 1.3 * 3 * 70 / 7
     assert new.scheduler.ledger.virtual_queue.max() < 100

@@ -13,11 +13,11 @@ import pytest
 from aoi_adapters.cli import app as aoictl
 from aoi_adapters.config import load_config
 from aoi_controller.cell import Cell
-from aoi_simulator import memory
 from aoi_simulator.cli import app as aoisim
-from aoi_simulator.faults import Faults
 from aoi_simulator.scenario import Scenario
+from aoi_simulator.studies import in_memory
 from aoi_simulator.traces import load_trace
+from aoi_simulator.world.faults import Faults
 from tests.adapters.test_cli import invoke
 from tests.players import Tap, playing
 from tests.processes import Daemon, listening, until
@@ -29,8 +29,8 @@ LOCKSTEP = {"clock": "lockstep", "duration_s": 5}
 def test_lockstep_makes_the_same_decisions_as_memory(broker, tmp_path, batched):
     daemon = Daemon(tmp_path, broker.url, 6, slot=LOCKSTEP, radio={"airtime_s": 0.01})
     scenario, plan = Scenario(7, faults=Faults(update_loss=0.1)), load_config(daemon.config).plan
-    with Tap(broker.port) as tap, playing(daemon, scenario, slots=200, batched=batched) as firmware, daemon:
-        until(lambda: firmware.finished and len(tap.raw("schedule")) >= 200)
+    with Tap(broker.port) as tap, playing(daemon, scenario, slots=200, batched=batched) as client, daemon:
+        until(lambda: client.finished and len(tap.raw("schedule")) >= 200)
         assert len(daemon.log().splitlines()) < 5
     fleet = scenario.fleet(plan)
     assert tap.heard("schedule")[:200] == [
@@ -40,9 +40,9 @@ def test_lockstep_makes_the_same_decisions_as_memory(broker, tmp_path, batched):
                 plan.ids[g.sensor]: {"subchannels": g.subchannels, "power_dbm": g.power_dbm} for g in schedule.grants
             },
         }
-        for schedule in memory.schedules(Cell(plan), fleet, 200)
+        for schedule in in_memory.schedules(Cell(plan), fleet, 200)
     ]
-    assert firmware.fleet.result() == fleet.result()
+    assert client.fleet.result() == fleet.result()
 
 
 @pytest.mark.parametrize("clock", ["timer", "gateway"])

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aoi_adapters.errors import InputError
-from aoi_simulator.recorder import trace_file
+from aoi_simulator.live.recorder import trace_file
 from aoi_simulator.traces import load_trace
 from aoi_simulator.traces.trace import Trace
 from tests import cells

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 from aoi_controller.arrays import Bools, Columns, Floats
 from aoi_controller.ledger import Ledger
-from aoi_controller.problem import Decision, Problem
+from aoi_controller.solvers.problem import Decision, Problem
 
 
 class Policy(ABC):

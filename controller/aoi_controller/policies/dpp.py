@@ -3,8 +3,8 @@
 from aoi_controller.arrays import Bools
 from aoi_controller.ledger import Ledger
 from aoi_controller.policies.base import Policy
-from aoi_controller.problem import Decision, Problem
 from aoi_controller.solvers import Solver
+from aoi_controller.solvers.problem import Decision, Problem
 
 
 class DriftPlusPenalty(Policy):

@@ -5,8 +5,8 @@ import numpy as np
 from aoi_controller.arrays import Bools, Columns, Floats
 from aoi_controller.ledger import Ledger
 from aoi_controller.policies.base import Policy
-from aoi_controller.problem import Decision, Problem
 from aoi_controller.solvers.greedy import deal
+from aoi_controller.solvers.problem import Decision, Problem
 
 
 class FixedRate(Policy):

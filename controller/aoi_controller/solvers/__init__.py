@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoi_controller.arrays import Floats
-from aoi_controller.problem import Decision, Problem
-from aoi_controller.radio import Radio, Radios
+from aoi_controller.radio.model import Radio, Radios
 from aoi_controller.solvers import auto, exhaustive, greedy
+from aoi_controller.solvers.problem import Decision, Problem
 
 SolverName = Literal["auto", "greedy", "exhaustive"]
 Solver = Callable[[Problem, Floats], Decision]

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 from aoi_controller.arrays import Floats, Ints
-from aoi_controller.problem import Decision, Problem
-from aoi_controller.solvers.bundles import members
+from aoi_controller.solvers.auto.bundles import members
+from aoi_controller.solvers.problem import Decision, Problem
 
 
 def work(sensors: int, subchannels: int) -> int:

@@ -7,8 +7,8 @@ from math import comb
 import numpy as np
 
 from aoi_controller.arrays import Bools, Floats, Ints
-from aoi_controller.problem import Decision, Problem
-from aoi_controller.radio import UNLIMITED_W
+from aoi_controller.radio.model import UNLIMITED_W
+from aoi_controller.solvers.problem import Decision, Problem
 
 
 def work(sensors: int, subchannels: int) -> int:

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from aoi_controller.cell import Cell
-from aoi_controller.policies.thresholds import threshold
-from aoi_simulator import bounds, compare, memory
+from aoi_controller.policies.adaptive.thresholds import threshold
 from aoi_simulator.scenario import Scenario
+from aoi_simulator.studies import bounds, compare, in_memory
 from aoi_simulator.traces.trace import Trace
 from tests import cells
 
@@ -24,7 +24,7 @@ def jump(decibels):
 def test_it_comes_close_to_the_bound_from_cold(airtime_s, allowed, seed):
     plan, scenario = cells.plan(airtime_s=airtime_s), Scenario(seed)
     fleet = scenario.fleet(plan)
-    ages = [fleet.result().worst_age for _ in memory.schedules(Cell(plan), fleet, 2000)]
+    ages = [fleet.result().worst_age for _ in in_memory.schedules(Cell(plan), fleet, 2000)]
     bound_w = bounds.causal_bound_w(compare.solo_costs_w(plan, scenario, 2000), plan.limit_slots).sum()
     assert fleet.result().mean_power_w <= allowed * bound_w
     assert ages[-1] <= 1.005
@@ -66,7 +66,7 @@ def test_scaling_every_gain_changes_no_decision(subchannels, airtime_s):
 
     def decisions(shift_db):
         fleet = Scenario(trace=Trace(gain_db + shift_db)).fleet(plan)
-        return [[(g.sensor, g.subchannels) for g in one.grants] for one in memory.schedules(Cell(plan), fleet, 400)]
+        return [[(g.sensor, g.subchannels) for g in one.grants] for one in in_memory.schedules(Cell(plan), fleet, 400)]
 
     assert decisions(0) == decisions(60) == decisions(-60)
 

@@ -3,8 +3,8 @@ import pytest
 
 from aoi_controller import solve_slot
 from aoi_controller.cell import Cell
-from aoi_simulator import memory
 from aoi_simulator.scenario import Scenario
+from aoi_simulator.studies import in_memory
 from tests import cells
 
 
@@ -24,7 +24,7 @@ def test_dpp_is_algorithm_1():
 
 def test_fixed_follows_the_papers_table():
     plan = cells.plan(policy="fixed")
-    schedules = memory.schedules(Cell(plan), Scenario().fleet(plan), 14)
+    schedules = in_memory.schedules(Cell(plan), Scenario().fleet(plan), 14)
     samplers = [[grant.sensor + 1 for grant in schedule.grants] for schedule in schedules]
     assert samplers == [[1], [2], [3], [4], [5, 6], [7, 8], [9, 10]] * 2
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_controller.arrays import Bools, Floats, Ints
-from aoi_controller.power import HIGHEST_LOG_LEVEL, UNUSABLE_LOG_FLOOR, on_levels
-from aoi_controller.problem import Problem
+from aoi_controller.radio.power import HIGHEST_LOG_LEVEL, UNUSABLE_LOG_FLOOR, on_levels
+from aoi_controller.solvers.problem import Problem
 
 _LEVELS_WORK = 400_000  # array elements; past this, only the most promising bundles are priced
 

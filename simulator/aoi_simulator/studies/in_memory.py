@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from aoi_controller.cell import Cell
 from aoi_controller.events import Beacon, Schedule
-from aoi_simulator.fleet import Fleet, Result
+from aoi_simulator.world.fleet import Fleet, Result
 
 
 def schedules(cell: Cell, fleet: Fleet, slots: int) -> Iterator[Schedule]:

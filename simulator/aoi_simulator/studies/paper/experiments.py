@@ -9,8 +9,8 @@ import numpy as np
 from aoi_controller.arrays import Floats
 from aoi_controller.cell import Cell
 from aoi_controller.plan import Plan
-from aoi_simulator import compare, memory
 from aoi_simulator.scenario import Scenario, reference_plan
+from aoi_simulator.studies import compare, in_memory
 
 PAPER_V = 8000.0
 VS = (500.0, 2000.0, PAPER_V, 32_000.0, 128_000.0)
@@ -80,7 +80,7 @@ def run_experiments(slots: int, seed: int, progress: Callable[[], None]) -> Find
 def _record(plan: Plan, scenario: Scenario, slots: int) -> History:
     cell, fleet = Cell(plan), scenario.fleet(plan)
     power_w, age_slots, backlog = [], [], 0.0
-    for _ in memory.schedules(cell, fleet, slots):
+    for _ in in_memory.schedules(cell, fleet, slots):
         result = fleet.result()
         power_w.append(result.mean_power_w)
         age_slots.append([one.mean_age_slots for one in result.sensors.values()])

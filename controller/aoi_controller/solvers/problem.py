@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from aoi_controller.arrays import Bools, Floats, Ints
-from aoi_controller.power import UNUSABLE_LOG_FLOOR, least_power
-from aoi_controller.radio import NATS_PER_DB, Radios
+from aoi_controller.radio.model import NATS_PER_DB, Radios
+from aoi_controller.radio.power import UNUSABLE_LOG_FLOOR, least_power
 
 
 @dataclass(frozen=True)

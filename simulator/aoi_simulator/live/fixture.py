@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
-    from aoi_simulator.rig import Rig
+    from aoi_simulator.live.rig import Rig
 
 
 @pytest.fixture
@@ -17,7 +17,7 @@ def aoi_cell() -> Iterator[Callable[..., "Rig"]]:
     `real` names the sensors that the test will play. Other keywords are sections of the config, such
     as `radio={"subchannels": 16}`, laid over the defaults.
     """
-    from aoi_simulator.rig import Rig
+    from aoi_simulator.live.rig import Rig
     from aoi_simulator.scenario import REFERENCE_RADIO, Scenario
 
     def start(

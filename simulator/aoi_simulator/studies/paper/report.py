@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from aoi_adapters.terminal import watts
-from aoi_simulator.compare import AGE_TOLERANCE, Outcome
-from aoi_simulator.paper.experiments import PAPER_V, VS, Findings, History
+from aoi_simulator.studies.compare import AGE_TOLERANCE, Outcome
+from aoi_simulator.studies.paper.experiments import PAPER_V, VS, Findings, History
 
 _CLAIMED_SAVING = 0.6
 

@@ -13,8 +13,8 @@ from aoi_controller.arrays import Bools
 from aoi_controller.events import Batch, Grant, Update
 from aoi_controller.plan import Plan
 from aoi_controller.radio import Radio
-from aoi_simulator.channels import Channel
-from aoi_simulator.faults import Faults
+from aoi_simulator.world.channels import Channel
+from aoi_simulator.world.faults import Faults
 
 _MAX_CATCH_UP_SLOTS = 100  # channel steps to take over a gap in the beacons
 

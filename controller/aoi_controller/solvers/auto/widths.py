@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from aoi_controller.arrays import Bools, Floats, Ints
-from aoi_controller.problem import Problem
-from aoi_controller.solvers.bundles import level_on, profit_by_width, usefulness_w
+from aoi_controller.solvers.auto.bundles import level_on, profit_by_width, usefulness_w
+from aoi_controller.solvers.problem import Problem
 
 _STARTS = 3
 _MAX_KNAPSACK_STEPS = 1_000_000

@@ -3,9 +3,9 @@
 import numpy as np
 
 from aoi_controller.arrays import Bools, Floats, Ints
-from aoi_controller.problem import Decision, Problem
-from aoi_controller.solvers import exact, pricing, trading, widths
-from aoi_controller.solvers.bundles import every_bundle, fill, level_on, profit_by_width
+from aoi_controller.solvers.auto import exact, pricing, trading, widths
+from aoi_controller.solvers.auto.bundles import every_bundle, fill, level_on, profit_by_width
+from aoi_controller.solvers.problem import Decision, Problem
 
 _EXACT_SUBCHANNELS = 10
 _EXACT_CONTENDERS = 256

@@ -16,9 +16,9 @@ from aoi_adapters.errors import UserError
 from aoi_adapters.monitoring.status_view import fetch
 from aoi_adapters.monitoring.web import url_of
 from aoi_adapters.mqtt.embedded import EmbeddedBroker, end, free_port, spawn
-from aoi_simulator.firmware import Firmware
-from aoi_simulator.fleet import Result
+from aoi_simulator.live.client import FleetClient
 from aoi_simulator.scenario import Scenario
+from aoi_simulator.world.fleet import Result
 
 
 class Rig:
@@ -30,9 +30,9 @@ class Rig:
     http_url: str
 
     def __init__(
-        self, settings: dict[str, Any], scenario: Scenario, only: Sequence[str] | None = None, **firmware: Any
+        self, settings: dict[str, Any], scenario: Scenario, only: Sequence[str] | None = None, **client: Any
     ) -> None:
-        self._settings, self._scenario, self._only, self._firmware_options = (settings, scenario, only, firmware)
+        self._settings, self._scenario, self._only, self._client_options = (settings, scenario, only, client)
         self._stopping = threading.Event()
         self._turning = threading.Lock()
 
@@ -49,14 +49,14 @@ class Rig:
             self.http_url = url_of(*config.listen)
 
             fleet = self._scenario.fleet(config.plan, self._only)
-            self._firmware = Firmware(fleet, config.cell, config.access(), **self._firmware_options)
-            stack.callback(self._firmware.link.close)
+            self._client = FleetClient(fleet, config.cell, config.access(), **self._client_options)
+            stack.callback(self._client.link.close)
             # The fleet must be listening before the daemon's first beacon.
             give_up_at = time.monotonic() + 15
-            while not self._firmware.link.ready:
+            while not self._client.link.ready:
                 if time.monotonic() > give_up_at:
                     raise UserError(f"the fleet could not connect to {broker}")
-                self._firmware.turn(0.01)
+                self._client.turn(0.01)
             command = [sys.executable, "-P", "-m", "aoi_adapters", "run", str(path)]
             self._daemon = spawn(command, self._log, signal.SIGTERM)
             stack.callback(end, self._daemon)
@@ -78,7 +78,7 @@ class Rig:
     def fleet_result(self) -> Result:
         """The simulated sensors' own account of their ages and energy."""
         with self._turning:
-            return self._firmware.fleet.result()
+            return self._client.fleet.result()
 
     def wait_for_slot(self, slot: int, timeout_s: float = 60.0) -> dict[str, Any]:
         """Wait until the daemon is connected and has reached `slot`. Returns its /status."""
@@ -102,5 +102,5 @@ class Rig:
     def _play(self) -> None:
         while not self._stopping.is_set():
             with self._turning:
-                self._firmware.turn(0.02)
+                self._client.turn(0.02)
             time.sleep(0)  # Python's locks are not fair; let a reader in

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aoi_controller.problem import Problem
-from aoi_controller.radio import Radios
+from aoi_controller.radio.model import Radios
+from aoi_controller.solvers.problem import Problem
 from tests import cells
 
 gain_lists = st.lists(st.floats(-170, -100), min_size=1, max_size=8)

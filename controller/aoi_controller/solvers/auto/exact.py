@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from aoi_controller.arrays import Bools, Floats, Ints
-from aoi_controller.problem import Problem
-from aoi_controller.solvers import branching
-from aoi_controller.solvers.bundles import every_bundle, members
+from aoi_controller.solvers.auto import branching
+from aoi_controller.solvers.auto.bundles import every_bundle, members
+from aoi_controller.solvers.problem import Problem
 
 # Past these, dynamic programming is the faster method.
 _BRANCH_BUNDLES, _BRANCH_STEPS = 600, 700

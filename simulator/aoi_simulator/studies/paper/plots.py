@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from aoi_simulator.paper.experiments import PAPER_V, Findings, History
+from aoi_simulator.studies.paper.experiments import PAPER_V, Findings, History
 
 _ADAPTIVE, _FIXED, _PAPER = "#d55e00", "#777777", "#0072b2"
 _POWER = "mean total power (mW)"

@@ -9,10 +9,10 @@ import numpy as np
 
 from aoi_controller.arrays import Floats
 from aoi_controller.plan import Plan
-from aoi_controller.problem import Problem
-from aoi_controller.radio import Radios
-from aoi_simulator import bounds, memory
+from aoi_controller.radio.model import Radios
+from aoi_controller.solvers.problem import Problem
 from aoi_simulator.scenario import Scenario
+from aoi_simulator.studies import bounds, in_memory
 
 AGE_TOLERANCE = 1.005
 _V_TRIALS = 9
@@ -29,7 +29,7 @@ class Outcome:
 
 def compare(plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], None]) -> dict[str, Outcome]:
     def play(variant: Plan) -> Outcome:
-        result = memory.run(scenario.fleet(variant), slots)
+        result = in_memory.run(scenario.fleet(variant), slots)
         progress()
         power_w = sum(result.sensors[one.id].energy_j / one.radio.airtime_s for one in plan.sensors) / result.slots
         return Outcome(power_w, result.worst_age, variant.v)

@@ -1,4 +1,4 @@
-"""Puts a fleet on a broker. It knows of the controller only what the protocol tells it, as firmware would."""
+"""The fleet's MQTT client. It knows of the controller only what the protocol tells it, as firmware would."""
 
 import math
 import time
@@ -12,7 +12,7 @@ from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.link import Link
 from aoi_adapters.mqtt.topics import Topics, guest_id
 from aoi_controller.events import Batch, Grant, Update
-from aoi_simulator.fleet import Fleet
+from aoi_simulator.world.fleet import Fleet
 
 _TRUSTED_GAP_SLOTS = 1000  # a longer jump is a restarted controller, so the time that passed counts instead
 
@@ -20,7 +20,7 @@ _decode_beacon = msgspec.json.Decoder(messages.BeaconMessage).decode
 _decode_command = msgspec.json.Decoder(messages.CommandMessage).decode
 
 
-class Firmware:
+class FleetClient:
     def __init__(
         self,
         fleet: Fleet,

@@ -8,8 +8,8 @@ Good prices leave few bundles with a small regret, so a short search finds the b
 import numpy as np
 
 from aoi_controller.arrays import Bools, Floats, Ints
-from aoi_controller.solvers import branching
-from aoi_controller.solvers.bundles import Bundles
+from aoi_controller.solvers.auto import branching
+from aoi_controller.solvers.auto.bundles import Bundles
 
 _FEW_BUNDLES = 150  # these need no prices
 _MAX_BUNDLES = 4000

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from aoi_simulator.bounds import causal_bound_w, hindsight_bound_w
+from aoi_simulator.studies.bounds import causal_bound_w, hindsight_bound_w
 
 
 def test_on_a_static_channel_both_bounds_are_the_fixed_rate():

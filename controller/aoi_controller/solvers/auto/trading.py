@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from aoi_controller.arrays import Bools, Floats, Ints
-from aoi_controller.problem import Problem
-from aoi_controller.solvers.bundles import level_on, profit_w, usefulness_w
+from aoi_controller.solvers.auto.bundles import level_on, profit_w, usefulness_w
+from aoi_controller.solvers.problem import Problem
 
 _WORK = 300_000  # links looked at, over all rounds
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from aoi_controller.events import Grant, Update
-from aoi_simulator.channels import replay
-from aoi_simulator.faults import Faults
-from aoi_simulator.fleet import Fleet
+from aoi_simulator.world.channels import replay
+from aoi_simulator.world.faults import Faults
+from aoi_simulator.world.fleet import Fleet
 from tests import cells
 
 NEEDED_DBM = 10 * np.log10((2 ** (4800 / 180e3) - 1) * 180e3) - 174 + 120  # at -120 dB, in 1 s

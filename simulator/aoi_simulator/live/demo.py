@@ -13,10 +13,11 @@ from rich.live import Live
 
 from aoi_adapters.config import parse_config
 from aoi_adapters.terminal import watts
-from aoi_simulator import memory, tables
-from aoi_simulator.fleet import Result
-from aoi_simulator.rig import Rig
+from aoi_simulator import tables
+from aoi_simulator.live.rig import Rig
 from aoi_simulator.scenario import REFERENCE_RADIO, Scenario
+from aoi_simulator.studies import in_memory
+from aoi_simulator.world.fleet import Result
 
 _LONGEST_PACE_S = 0.5  # within the lockstep slot's patience
 
@@ -33,7 +34,7 @@ def run_demo(scenario: Scenario, slots: int, seconds: float, listen: str | None,
             _watch(rig, slots, console)
         result = rig.fleet_result()
     if result.slots:
-        baseline = memory.run(scenario.fleet(replace(plan, policy="fixed")), result.slots)
+        baseline = in_memory.run(scenario.fleet(replace(plan, policy="fixed")), result.slots)
         console.print(tables.sensor_table(result))
         console.print(f"\nOver {result.slots} slots on the same channels:")
         for name, one in (("adaptive", result), ("fixed rate", baseline)):

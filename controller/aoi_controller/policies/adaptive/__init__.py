@@ -10,12 +10,12 @@ import numpy as np
 
 from aoi_controller.arrays import Bools, Columns, Floats, clamp
 from aoi_controller.ledger import Ledger
+from aoi_controller.policies.adaptive.debt import Debt
+from aoi_controller.policies.adaptive.forecast import Forecast
+from aoi_controller.policies.adaptive.thresholds import threshold
 from aoi_controller.policies.base import Policy
-from aoi_controller.policies.debt import Debt
-from aoi_controller.policies.forecast import Forecast
-from aoi_controller.policies.thresholds import threshold
-from aoi_controller.problem import Decision, Problem
 from aoi_controller.solvers import Solver
+from aoi_controller.solvers.problem import Decision, Problem
 
 # On a slow channel the best period goes as about the square root of the cost, against the usual cost.
 _ELASTICITY = 0.42

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from aoi_controller.arrays import Bools, Floats
-from aoi_controller.radio import NATS_PER_DB, UNLIMITED_W, Radios
+from aoi_controller.radio.model import NATS_PER_DB, UNLIMITED_W, Radios
 
 # Water never rises above the highest level, so it never reaches an unusable floor.
 HIGHEST_LOG_LEVEL = math.log(UNLIMITED_W) + 10

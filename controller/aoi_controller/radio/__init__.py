@@ -1,0 +1,5 @@
+"""What a radio can do, and what that costs."""
+
+from aoi_controller.radio.model import Radio
+
+__all__ = ["Radio"]

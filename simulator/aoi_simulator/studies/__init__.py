@@ -1,0 +1,1 @@
+"""Experiments in memory: runs, bounds, comparisons and the paper."""

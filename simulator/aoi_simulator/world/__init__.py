@@ -1,0 +1,1 @@
+"""The simulated world: channels, faults and the fleet. No I/O."""
