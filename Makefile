@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench schemas
+.PHONY: demo test lint bench schemas firmware ns3
 
 demo: .venv/.run
 	$(BIN)/aoisim demo
@@ -19,6 +19,12 @@ bench: .venv/.dev
 
 schemas: .venv/.run
 	for file in deploy/schemas/*.json; do $(BIN)/aoictl schema $$(basename $$file .json) > $$file; done
+
+firmware:
+	$(MAKE) -C firmware
+
+ns3: .venv/.run
+	$(MAKE) -C firmware ns3 BIN=$(CURDIR)/$(BIN)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
