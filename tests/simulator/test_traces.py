@@ -57,10 +57,11 @@ def load(tmp_path):
         CLEAN.replace(",1,\n", ",1,NaN\n").replace("\n2,", "\n2.0,"),
         CLEAN.replace(",1,", ",26,").replace(",0,", ",11,"),
         "".join(f"note,{line}" for line in [HEADER, *ROWS]),
+        CLEAN.replace("süd", "su\u0308d", 1),
         gzip.compress(CLEAN.encode()),
         npz(gain_db=GAINS, sensors=["007", "süd"]),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_a_trace_means_the_same_however_it_was_saved(load, data):
     trace = load(data)
@@ -101,6 +102,31 @@ def test_k7_sweeps_become_slots_at_the_chosen_sink(load):
     np.testing.assert_array_equal(load(K7).gain_db, [[[-60, -61], [-70, np.nan]], [[-62, np.nan], [np.nan] * 2]])
     with pytest.raises(InputError, match="node '0' hears the most"):
         load(K7, "9")
+
+
+def test_a_blank_k7_channel_means_all_unless_other_rows_name_one(load):
+    wideband = K7.replace(",11,", ",,").replace(",12,", ",,")
+    gaps = [np.nan] * 2
+    np.testing.assert_array_equal(
+        load(wideband).gain_db, [[[-60, -60], [-70, -70]], [[-61, -61], gaps], [[-62, -62], gaps]]
+    )
+    summaries = "2018-01-11T18:00:00,1,0,,-1,1,100\n2018-01-11T18:00:00,,0,,-1,1,100\n"
+    np.testing.assert_array_equal(load(K7 + summaries).gain_db, load(K7).gain_db)
+
+
+def test_a_k7_node_in_two_unicode_forms_is_one_node(load):
+    trace = load(K7.replace(",1,0,11,", ",s\u00fcd,0,11,").replace(",1,0,12,", ",su\u0308d,0,12,"))
+    assert trace.ids == ["2", "s\u00fcd"]
+    np.testing.assert_array_equal(trace.gain_db[:, ::-1], load(K7).gain_db)
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.npz"])
+def test_a_recording_keeps_apart_sensors_whose_ids_differ_only_in_form(tmp_path, name):
+    ids, plan = ["s\u00fcd", "su\u0308d"], cells.plan(2, 1)
+    with trace_file(tmp_path / name, ids) as save:
+        save(0, np.array([[-60.0], [-70.0]]))
+    plan = replace(plan, sensors=tuple(replace(plan.sensors[0], id=one) for one in ids))
+    assert load_trace(tmp_path / name).for_plan(plan).ravel().tolist() == [-60, -70]
 
 
 def test_a_traces_sensors_are_matched_by_id_or_else_in_order():

@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from array import array
+from collections import Counter
 from typing import TextIO
 
 import numpy as np
@@ -11,7 +12,15 @@ import numpy as np
 from aoi_adapters.errors import quoted
 from aoi_controller.arrays import Floats
 from aoi_simulator.traces import table
-from aoi_simulator.traces.trace import RECORDING_VERSION, Trace, TraceError, blank, check_version, in_natural_order
+from aoi_simulator.traces.trace import (
+    RECORDING_VERSION,
+    Trace,
+    TraceError,
+    blank,
+    check_version,
+    composed,
+    in_natural_order,
+)
 
 COLUMNS = ("slot", "sensor", "subchannel", "gain_db")
 _FORMULA_STARTS = tuple("=+-@'")  # a spreadsheet would run these, so they are written after an apostrophe
@@ -36,8 +45,12 @@ def read(text: str) -> Trace:
     if not seen:
         raise TraceError("there are no rows below the header")
     lines, slots, sensors, channels = np.array(entries).reshape(-1, 4).T
-    ids = in_natural_order(set(seen))
-    sensors = np.argsort([seen[sensor_id] for sensor_id in ids])[sensors]
+    # A recording spells its ids as the config does. In any other file, two forms of an id are one sensor.
+    forms = Counter(map(composed, seen))
+    spellings = [composed(one) if forms[composed(one)] > 1 and not marked else one for one in seen]
+    ids = in_natural_order(set(spellings))
+    place = {sensor_id: index for index, sensor_id in enumerate(ids)}
+    sensors = np.array([place[sensor_id] for sensor_id in spellings])[sensors]
     slots = slots - slots.min()
     if channels.min() > 0:  # channel numbers, such as 11 to 26
         channels = np.unique(channels, return_inverse=True)[1]

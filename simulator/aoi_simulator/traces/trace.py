@@ -32,12 +32,15 @@ class Trace:
         _, sensors, subchannels = self.gain_db.shape
         if subchannels != plan.subchannels:
             raise InputError(f"the trace has {subchannels} subchannels, but radio.subchannels is {plan.subchannels}")
-        place = {sensor_id: index for index, sensor_id in enumerate(map(_composed, self.ids or []))}
-        missing = [sensor_id for sensor_id in plan.ids if _composed(sensor_id) not in place]
+        ids = self.ids or []
+        # The same spelling first: to a broker, two forms of one id are two sensors.
+        place = {spell(sensor_id): index for spell in (composed, str) for index, sensor_id in enumerate(ids)}
+        places = [place.get(sensor_id, place.get(composed(sensor_id), -1)) for sensor_id in plan.ids]
+        missing = [sensor_id for sensor_id, index in zip(plan.ids, places, strict=True) if index < 0]
         if not missing:
-            if unused := sorted(place.keys() - set(map(_composed, plan.ids))):
+            if unused := sorted(ids[index] for index in set(range(len(ids))) - set(places)):
                 _remark(f"the config lacks {len(unused)} of the trace's sensors, such as {quoted(unused[0])}")
-            return self.gain_db[:, [place[_composed(sensor_id)] for sensor_id in plan.ids]]
+            return self.gain_db[:, places]
         if len(missing) < len(plan.sensors):
             raise InputError(f"the trace has some of the config's sensors, but not {quoted(missing[0])}")
         if sensors != len(plan.sensors):
@@ -49,7 +52,7 @@ class Trace:
         return self.gain_db
 
 
-def _composed(name: str) -> str:
+def composed(name: str) -> str:
     """Some systems save an accent as a character of its own."""
     return unicodedata.normalize("NFC", name)
 
