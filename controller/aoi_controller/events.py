@@ -1,6 +1,6 @@
 """What goes into the cell and what comes out. Sensors are numbered in the order of the plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from aoi_controller.arrays import Floats, Ints
@@ -23,10 +23,22 @@ class Batch:
 
 
 @dataclass(frozen=True, slots=True)
+class Reception:
+    """What the gateway saw of a booked sensor's packet. A joiner has no booking and no attempt."""
+
+    booking: int | None = None
+    attempt: int | None = None
+    subchannel: int | None = None
+    tx_dbm: float | None = None
+    rssi_dbm: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Update:
     slot: int  # in which the sample was taken
     sensor: int
     lost: bool = False
+    reception: Reception | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,12 +51,37 @@ class Grant:
     sensor: int
     subchannels: list[int]
     power_dbm: list[float]
+    wake_slot: int | None = None  # once the packet is acknowledged, sleep until then
+
+
+@dataclass(frozen=True, slots=True)
+class Attempt:
+    after_slots: int  # since its round began
+    subchannel: int
+    power_dbm: float
+
+
+@dataclass(frozen=True, slots=True)
+class Booking:
+    """Rounds begin at `slot + i * every_slots`. In each, the sensor makes attempts until one is acknowledged."""
+
+    sensor: int
+    number: int
+    slot: int
+    every_slots: int
+    resample: bool  # whether each attempt takes a fresh sample
+    attempts: tuple[Attempt, ...]
+
+    def round_after(self, slot: int) -> int:
+        """The first round that begins after `slot`."""
+        return self.slot + max((slot - self.slot) // self.every_slots + 1, 0) * self.every_slots
 
 
 @dataclass(frozen=True, slots=True)
 class Schedule:
     slot: int
     grants: list[Grant]
+    bookings: list[Booking] = field(default_factory=list)  # new in this slot
 
 
 class Refusal(StrEnum):

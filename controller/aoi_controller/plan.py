@@ -11,6 +11,7 @@ from aoi_controller.solvers import SolverName
 
 ClockName = Literal["timer", "lockstep", "gateway"]
 PolicyName = Literal["adaptive", "dpp", "fixed"]
+Wakes = Literal["every_slot", "to_report", "to_send"]
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Sensor:
     radio: Radio
     target_loss: float | None = None  # None: no link margin
     max_margin_db: float = 20.0
+    wakes: Wakes = "every_slot"
 
 
 @dataclass(frozen=True)

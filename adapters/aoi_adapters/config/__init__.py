@@ -8,7 +8,8 @@ from aoi_adapters import text
 from aoi_adapters.config.convert import settings_of
 from aoi_adapters.config.document import ConfigError, line_of, parse
 from aoi_adapters.config.network import access_of, brokers_of, listen_of, path_of
-from aoi_adapters.config.planning import plan_of, radio_of, warnings_of
+from aoi_adapters.config.planning import plan_of, warnings_of
+from aoi_adapters.config.radios import radio_of
 from aoi_adapters.config.schema import Settings
 from aoi_adapters.errors import InputError
 from aoi_adapters.mqtt.access import Access, Broker

@@ -35,6 +35,8 @@ def _convert(node: Node, kind: inspect.Type, key: str) -> Any:
         return _convert(node, (fitting or options)[0], key)
     if isinstance(kind, inspect.StructType):
         return _struct(node, kind, key)
+    if isinstance(kind, inspect.DictType):
+        return _table(node, kind, key)
     if isinstance(kind, inspect.ListType):
         if not isinstance(value, list) or not value:
             raise ConfigError("expected a list of at least one entry", node.line, key)
@@ -67,6 +69,23 @@ def _struct(node: Node, kind: inspect.StructType, key: str) -> Any:
     return kind.cls(
         **{name: _convert(child, fields[name].type, prefix + name) for name, child in given.items() if name in fields}
     )
+
+
+def _table(node: Node, kind: inspect.DictType, key: str) -> dict[Any, Any]:
+    if not isinstance(node.value, dict) or not node.value:
+        raise ConfigError("expected at least one `key: value` entry, such as {-20: 4.3, 0: 6.4}", node.line, key)
+    if kind.max_length and len(node.value) > kind.max_length:
+        raise ConfigError(f"{len(node.value):,} entries; the limit is {kind.max_length:,}", node.line, key)
+    table = {}
+    for name, child in node.value.items():
+        if child.plain and child.value == "":
+            cause = f"{quoted(name)} has no value; put a space after each colon, and write decimals with a point"
+            raise ConfigError(cause, child.line, key)
+        entry = _convert(Node(name, child.line), kind.key_type, key)
+        if entry in table:
+            raise ConfigError(f"duplicate key {quoted(name)}", child.line, key)
+        table[entry] = _convert(child, kind.value_type, f"{key}.{name}")
+    return table
 
 
 def _scalar(text: str, kind: inspect.Type) -> str | int | float:

@@ -1,27 +1,22 @@
 """From the radio, slot, policy and sensor settings to the cell's plan, with the checks that span keys."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import fields
-from functools import lru_cache
-from typing import Any
 
 from aoi_adapters.config import schema
 from aoi_adapters.config.document import ConfigError
+from aoi_adapters.config.radios import given, radio_of
 from aoi_adapters.errors import quoted
 from aoi_adapters.mqtt.topics import unfit_for_topic
 from aoi_controller.plan import Plan, Sensor, Timing
-from aoi_controller.radio import Radio
 from aoi_controller.solvers import choose_solver
 
 _MAX_LINKS = 1_000_000  # sensors times subchannels
 _MAX_LIMIT_SLOTS = 10**7
-_MAX_BITS_PER_HZ = 100  # on one subchannel; it would take an SNR of 300 dB
-_RADIO_KEYS = [field.name for field in fields(Radio)]
 
 
 def plan_of(settings: schema.Settings) -> Plan:
-    count, subchannels, policy = len(settings.sensors), settings.radio.subchannels, settings.policy
+    count, policy = len(settings.sensors), settings.policy
+    subchannels = radio_of(settings, settings.radio, "radio").subchannels
     if count * subchannels > _MAX_LINKS:
         cause = f"{count:,} sensors on {subchannels} subchannels are more than the limit of {_MAX_LINKS:,} links"
         raise ConfigError(cause, key="sensors")
@@ -76,24 +71,9 @@ def _sensor(settings: schema.Settings, sensor: schema.Sensor, key: str) -> Senso
     if not 1 <= limit <= _MAX_LIMIT_SLOTS:
         cause = f"is {limit:g} slots, and must be from 1 (a sample every slot) to {_MAX_LIMIT_SLOTS:,}"
         raise ConfigError(cause, key=f"{key}.max_mean_age_s")
-    margin = _given(("target_loss", "max_margin_db"), settings.radio, sensor)
-    return Sensor(sensor.id, limit, radio_of(settings, sensor, key), **margin)
-
-
-def radio_of(settings: schema.Settings, own: schema.Transmitter, key: str) -> Radio:
-    try:
-        radio = _shared_radio(**{"airtime_s": settings.slot.duration_s} | _given(_RADIO_KEYS, settings.radio, own))
-    except ValueError as error:
-        raise ConfigError(str(error), key=key) from None
-    if radio.load > _MAX_BITS_PER_HZ * min(radio.max_subchannels or radio.subchannels, radio.subchannels):
-        cause = f"a packet would need {radio.load:.4g} bit/s/Hz; check packet_bytes, bandwidth_hz and airtime_s"
-        raise ConfigError(cause, key=key)
-    return radio
-
-
-_shared_radio = lru_cache(maxsize=256)(Radio)
-
-
-def _given(names: Iterable[str], *sections: schema.Section) -> dict[str, Any]:
-    """The values that are set, later sections winning."""
-    return {name: value for one in sections for name in names if (value := getattr(one, name, None)) is not None}
+    own = given(("target_loss", "max_margin_db", "wakes"), settings.radio, sensor)
+    planned = Sensor(sensor.id, limit, radio_of(settings, sensor, key), **own)
+    if planned.wakes == "to_send" and not planned.radio.levels_dbm:
+        cause = "to_send needs to know the radio's full power: give a profile, tx_current_ma or max_power_dbm"
+        raise ConfigError(cause, key=f"{key}.wakes")
+    return planned

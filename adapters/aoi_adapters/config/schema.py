@@ -4,15 +4,19 @@ from typing import Annotated
 
 from msgspec import Meta, Struct, field
 
-from aoi_controller.plan import ClockName, PolicyName
+from aoi_adapters.config.profiles import ProfileName
+from aoi_controller.plan import ClockName, PolicyName, Wakes
 from aoi_controller.solvers import SolverName
 
 MAX_SENSORS = 20_000
 MAX_SUBCHANNELS = 512
+MAX_LEVELS = 128
 
 Dbm = Annotated[float, Meta(ge=-200, le=200)]
 Seconds = Annotated[float, Meta(ge=1e-6, le=1e9)]
 Subchannels = Annotated[int, Meta(ge=1, le=MAX_SUBCHANNELS)]
+Milliamps = Annotated[float, Meta(ge=1e-6, le=1e6)]
+Joules = Annotated[float, Meta(ge=0, le=1e6)]
 PacketBytes = Annotated[int, Meta(ge=1, le=10**8)]
 
 
@@ -58,19 +62,28 @@ class Slot(Section, frozen=True, kw_only=True):
 class Transmitter(Section, frozen=True, kw_only=True):
     """What `radio` sets for all sensors, and each sensor may set for itself."""
 
+    profile: ProfileName | None = None
+    wakes: Wakes | None = None
     max_power_dbm: Dbm | None = None
     min_power_dbm: Dbm | None = None
     power_step_db: Annotated[float, Meta(ge=0.01, le=50)] | None = None
     max_subchannels: Subchannels | None = None
     snr_gap_db: Annotated[float, Meta(ge=0, le=100)] | None = None
-    sample_energy_j: Annotated[float, Meta(ge=0, le=1e6)] | None = None
+    sample_energy_j: Joules | None = None
     target_loss: Annotated[float, Meta(ge=0, le=0.5)] | None = None
     max_margin_db: Annotated[float, Meta(ge=0, le=100)] | None = None
+    supply_v: Annotated[float, Meta(ge=0.1, le=1000)] | None = None
+    tx_current_ma: Annotated[dict[Dbm, Milliamps], Meta(min_length=1, max_length=MAX_LEVELS)] | None = None
+    sensitivity_dbm: Annotated[float, Meta(ge=-200, le=0)] | None = None
+    exchange_energy_j: Joules | None = None
+    report_energy_j: Joules | None = None
+    sleep_current_ua: Annotated[float, Meta(ge=0, le=1e7)] | None = None
+    battery_mah: Annotated[float, Meta(ge=1e-3, le=1e9)] | None = None
 
 
 class Radio(Transmitter, frozen=True, kw_only=True):
-    subchannels: Subchannels
-    bandwidth_hz: Annotated[float, Meta(ge=1, le=1e12)]
+    subchannels: Subchannels | None = None  # required, as is the next, unless a profile gives them
+    bandwidth_hz: Annotated[float, Meta(ge=1, le=1e12)] | None = None
     noise_dbm_per_hz: Annotated[float, Meta(ge=-300, le=100)] = -174.0
     packet_bytes: PacketBytes
     airtime_s: Seconds | None = None
