@@ -14,6 +14,9 @@ from aoi_adapters.errors import quoted
 
 MAX_DEPTH = 16
 MAX_VALUES = 1_000_000  # with aliases expanded
+# YAML's own tags only repeat what the schema says. Any other asks for something that we would not do.
+_YAML = "tag:yaml.org,2002:"
+_HARMLESS_TAGS = {None, "!", *(_YAML + name for name in ("str", "int", "float", "bool", "null", "seq", "map", "merge"))}
 
 
 class ConfigError(Exception):
@@ -62,6 +65,9 @@ def _node(event: Any, events: Iterator[Any], anchors: dict[str, Node], depth: in
         if event.anchor not in anchors:
             raise ConfigError(f"the alias {quoted(str(event.anchor))} has no complete anchor before it", line)
         return anchors[event.anchor]
+    if event.tag not in _HARMLESS_TAGS:
+        tag = quoted(event.tag.replace(_YAML, "!!"))
+        raise ConfigError(f"unknown tag {tag}; write the value itself, in quotes if it begins with !", line)
     if isinstance(event, yaml.ScalarEvent):
         node = Node(event.value, line, plain=not event.style)
     elif depth >= MAX_DEPTH:

@@ -1,6 +1,7 @@
 """Addresses, passwords and certificates named in the config."""
 
 import os
+import re
 import ssl
 from pathlib import Path
 
@@ -10,22 +11,49 @@ from aoi_adapters.config.document import ConfigError
 from aoi_adapters.errors import InputError, quoted
 from aoi_adapters.mqtt.access import Access, Broker
 
+_VARIABLE = re.compile(r"\$(\w+|\{[^}]*\})", re.ASCII)
+_BRACED_VARIABLE = re.compile(r"\$(\{[^}]*\})")  # for a name, in which a bare $ is ordinary
 
-def path_of(name: str, config_path: Path) -> Path:
+
+def path_of(name: str, config_path: Path, key: str = "state.dir") -> Path:
     """`$VARIABLES` and `~` are expanded, and a relative path starts at the config's folder."""
-    return config_path.parent / os.path.expanduser(os.path.expandvars(name))  # noqa: PTH111 (never raises)
+    expanded = os.path.expanduser(os.path.expandvars(name))  # noqa: PTH111 (never raises)
+    path = config_path.parent / expanded
+    if not os.path.lexists(path):  # or else what looks like a variable is part of its name
+        if cause := _unset_variable(name):
+            raise InputError(f"{config_path}: {key}: {cause}")
+        if home := re.match("~[^/]*(?=/)", expanded):
+            raise InputError(f"{config_path}: {key}: there is no home folder {quoted(home[0])}")
+    return path
+
+
+def _unset_variable(value: str, variable: re.Pattern[str] = _VARIABLE) -> str | None:
+    """What is wrong, if `value` names a variable that is not set."""
+    for found in variable.finditer(value):
+        if (name := found[1].strip("{}")) not in os.environ:
+            hint = "; systemd sets it for the service, so set it by hand to the file's folder, /etc/aoictl/<cell>"
+            return f"the environment variable {quoted(name)} is not set" + hint * (name == "CREDENTIALS_DIRECTORY")
+    return None
+
+
+def _expanded(value: str, key: str, variable: re.Pattern[str] = _VARIABLE) -> str:
+    if cause := _unset_variable(value, variable):
+        raise ConfigError(cause, key=key)
+    return variable.sub(lambda found: os.environ[found[1].strip("{}")], value)
 
 
 def listen_of(listen: str) -> tuple[str, int]:
-    host, _, port = listen.strip().rpartition(":")
+    host, _, port = _expanded(listen, "http.listen").strip().rpartition(":")
     if not (port.isascii() and port.isdigit() and len(port) <= 5 and int(port) <= 65535) or "/" in host:
         raise ConfigError(f"expected HOST:PORT, such as 127.0.0.1:9650, not {quoted(listen)}", key="http.listen")
     return host.strip("[]") or "127.0.0.1", int(port)
 
 
 def brokers_of(mqtt: schema.Mqtt) -> tuple[Broker, ...]:
+    urls = [mqtt.url] if isinstance(mqtt.url, str) else mqtt.url or []
     try:
-        brokers = tuple(map(Broker.parse, [mqtt.url] if isinstance(mqtt.url, str) else mqtt.url or []))
+        # A login is refused as it stands: what follows a $ in its password must not be named.
+        brokers = tuple(Broker.parse(url if "@" in url else _expanded(url, "mqtt.url")) for url in urls)
     except ValueError as error:
         raise ConfigError(str(error), key="mqtt.url") from None
     if mqtt.tls != schema.Tls() and not (brokers and all(broker.tls for broker in brokers)):
@@ -43,7 +71,8 @@ def brokers_of(mqtt: schema.Mqtt) -> tuple[Broker, ...]:
 
 def access_of(mqtt: schema.Mqtt, brokers: tuple[Broker, ...], config_path: Path) -> Access:
     tls = _tls_context(mqtt.tls, config_path) if any(broker.tls for broker in brokers) else None
-    return Access(brokers, mqtt.keepalive_s, mqtt.username, _password(mqtt, config_path), tls)
+    username = mqtt.username and _expanded(mqtt.username, "mqtt.username", _BRACED_VARIABLE)
+    return Access(brokers, mqtt.keepalive_s, username, _password(mqtt, config_path), tls)
 
 
 def _password(mqtt: schema.Mqtt, config_path: Path) -> str | None:
@@ -54,7 +83,7 @@ def _password(mqtt: schema.Mqtt, config_path: Path) -> str | None:
         return os.environ[mqtt.password_env]
     if not mqtt.password_file:
         return None
-    path = path_of(mqtt.password_file, config_path)
+    path = path_of(mqtt.password_file, config_path, "mqtt.password_file")
     try:
         return text.decode(text.read_bytes(path, 1 << 20), str(path)).rstrip("\n")
     except InputError as error:
@@ -63,7 +92,9 @@ def _password(mqtt: schema.Mqtt, config_path: Path) -> str | None:
 
 def _tls_context(tls: schema.Tls, config_path: Path) -> ssl.SSLContext:
     paths = {
-        key: path_of(name, config_path) for key in ("ca_file", "cert_file", "key_file") if (name := getattr(tls, key))
+        key: path_of(name, config_path, f"mqtt.tls.{key}")
+        for key in ("ca_file", "cert_file", "key_file")
+        if (name := getattr(tls, key))
     }
     for key, path in paths.items():
         try:
