@@ -1,4 +1,5 @@
 import os
+import signal
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the daemon does
 
@@ -6,12 +7,15 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from aoi_adapters.mqtt.embedded import EmbeddedBroker
-from tests.processes import Mosquitto, which
+from tests.processes import Daemon, Mosquitto, which
 
 settings.register_profile(
     "quick", max_examples=60, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+Daemon.command = None
+# A shell's background job ignores Ctrl-C, and the children that we interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

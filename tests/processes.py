@@ -13,7 +13,9 @@ import urllib.error
 import urllib.request
 
 from aoi_adapters.mqtt.embedded import EmbeddedBroker, end, free_port, spawn
+from tests.forks import Fork
 
+PATIENCE_S = 120.0  # only ends a test that has already failed
 RADIO = {"subchannels": 4, "bandwidth_hz": 180e3, "noise_dbm_per_hz": -174, "packet_bytes": 600, "airtime_s": 0.1}
 
 
@@ -21,7 +23,7 @@ def which(tool):
     return shutil.which(tool, path=os.environ["PATH"] + ":/usr/sbin")
 
 
-def until(condition, timeout_s=30.0):
+def until(condition, timeout_s=PATIENCE_S):
     """Wait for something that another process does. Returns the condition's value."""
     give_up_at = time.monotonic() + timeout_s
     while not (value := condition()):
@@ -34,7 +36,7 @@ def until(condition, timeout_s=30.0):
 def get(url):
     """(status, body); status 0 if nothing answers."""
     try:
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=10) as response:
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=PATIENCE_S) as response:
             return response.status, response.read().decode()
     except urllib.error.HTTPError as error:
         return error.code, error.read().decode()
@@ -108,7 +110,7 @@ def nats_cluster(nodes=3):
 class Daemon(Process):
     """`aoictl run` on a config made of defaults and the given sections."""
 
-    command = (sys.executable, "-m", "aoi_adapters")
+    command = (sys.executable, "-m", "aoi_adapters")  # None for a fork, which the tests make the default
 
     def __init__(self, folder, url, sensors=3, limit=4, **sections):
         folder.mkdir(exist_ok=True)
@@ -133,8 +135,15 @@ class Daemon(Process):
         self.config.write_text(json.dumps(self.settings, ensure_ascii=False))
 
     def start(self):
-        self.process = spawn([*self.command, "run", str(self.config)], self.log_path)
-        until(lambda: self.get("/healthz")[0] == 200 or self.process.poll() is not None, 60)
+        self.launch()
+        until(lambda: self.get("/healthz")[0] == 200 or self.process.poll() is not None)
+
+    def launch(self):
+        arguments = ["run", str(self.config)]
+        if self.command:
+            self.process = spawn([*self.command, *arguments], self.log_path)
+        else:
+            self.process = Fork("aoi_adapters", arguments, self.log_path)
 
     def get(self, path):
         return get(f"http://{self.address}{path}")
@@ -152,16 +161,6 @@ class Daemon(Process):
     def log(self):
         return self.log_path.read_text()
 
-    def run_for(self, slots, timeout_s=30.0):
+    def run_for(self, slots, timeout_s=PATIENCE_S):
         target = self.status()["slot"] + slots
         until(lambda: self.status()["slot"] >= target, timeout_s)
-
-
-def run_daemon(config):
-    """As `aoictl run`, quietly, in a process that has already paid for the imports."""
-    from aoi_adapters import logs
-    from aoi_adapters.config import load_config
-    from aoi_adapters.daemon import Daemon
-
-    logs.configure(40)
-    Daemon(load_config(config)).run()

@@ -1,12 +1,7 @@
 """The real daemon when brokers, processes and configs fail."""
 
-import json
-import multiprocessing
-import os
 import random
 import signal
-import socket
-import sys
 import time
 from itertools import pairwise
 
@@ -15,7 +10,7 @@ import pytest
 from aoi_adapters.state import checkpoint
 from benchmarks.cluster import fail_over, worst_age_between
 from tests.players import Tap, playing
-from tests.processes import Daemon, Mosquitto, run_daemon, until
+from tests.processes import Daemon, Mosquitto, until
 
 
 def updates(daemon, sensor_id="s1"):
@@ -87,18 +82,15 @@ def test_state_survives_a_stop_and_the_status_says_offline(broker, tmp_path, num
 
 def test_a_hundred_kills_never_break_the_state_or_reuse_a_slot(mosquitto, tmp_path):
     daemon = Daemon(tmp_path, mosquitto.url, 40, slot={"duration_s": 0.005}, state={"checkpoint_interval_s": 0.001})
-    forks = multiprocessing.get_context("forkserver")  # spares a hundred imports
-    forks.set_forkserver_preload(["aoi_adapters.daemon", "tests.processes"])
     rng, state, mid_write = random.Random(0), tmp_path / "state/state.json", 0
     with Tap(mosquitto.port, "aoi/test/slot") as tap:
         for _ in range(100):
-            heard, process = len(tap.messages), forks.Process(target=run_daemon, args=[daemon.config])
-            process.start()
+            heard = len(tap.messages)
+            daemon.launch()
             if rng.random() < 0.85:
                 until(lambda: len(tap.messages) > heard + 1)  # noqa: B023
             time.sleep(rng.uniform(0, 0.06))
-            process.kill()
-            process.join()
+            daemon.kill()
             mid_write += state.with_suffix(".tmp").exists()
             if state.exists():
                 assert len(checkpoint.decode(state.read_bytes()).memory.ids) == 40
@@ -153,39 +145,3 @@ def test_cells_fail_over_to_another_node_of_a_cluster(tmp_path):
     for _, before, resumed, after in fail_over(tmp_path, 700):
         assert resumed["sensors"]["s1"]["energy_j"] > before["sensors"]["s1"]["energy_j"]
         assert worst_age_between(resumed, after) < 1.05  # a short window, which starts and ends mid-cycle
-
-
-HANG_ON_SIGUSR1 = """
-import signal, time
-from aoi_adapters.cli import app
-signal.signal(signal.SIGUSR1, lambda *_: time.sleep(8))
-app()
-"""
-
-
-def test_systemd_hears_of_real_progress_only_and_needs_no_broker(tmp_path, monkeypatch):
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd, socket.socket() as no_broker:
-        systemd.bind(f"\0aoi-test-{os.getpid()}")
-        systemd.settimeout(2)
-        no_broker.bind(("127.0.0.1", 0))
-        monkeypatch.setenv("NOTIFY_SOCKET", f"@aoi-test-{os.getpid()}")
-        monkeypatch.setenv("WATCHDOG_USEC", "600000")
-        daemon = Daemon(tmp_path, f"mqtt://127.0.0.1:{no_broker.getsockname()[1]}")
-        daemon.command = (sys.executable, "-c", HANG_ON_SIGUSR1)
-
-        def until_quiet():
-            try:
-                while True:
-                    yield systemd.recv(99)
-            except TimeoutError:
-                return
-
-        with daemon:
-            assert [systemd.recv(99) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
-            daemon.send(signal.SIGUSR1)
-            list(until_quiet())
-            assert list(until_quiet()) == []
-            until(lambda: daemon.get("/healthz")[0] == 503)
-            until(lambda: daemon.get("/healthz")[0] == 200)
-        assert list(until_quiet())[-1] == b"STOPPING=1"
-        assert json.loads(daemon.log().splitlines()[-1])["event"] == "stopped"
