@@ -1,8 +1,11 @@
-"""What both command lines share: errors without tracebacks, `--version`, and units."""
+"""What both command lines share: errors without tracebacks, any locale, `--version`, and units."""
 
 import importlib.metadata
+import io
 import math
 import os
+import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -28,7 +31,21 @@ Version = Annotated[
 ]
 
 
+def _outgrow_the_locale() -> None:
+    """Ids are Unicode, and they reach arguments, file names and output."""
+    if sys.getfilesystemencoding() == "ascii" and os.environ.get("PYTHONUTF8") != "1":
+        # Python can take names and arguments as UTF-8, of which ASCII is a part, but only from its start.
+        os.execve(sys.executable, sys.orig_argv, os.environ | {"PYTHONUTF8": "1"})
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # as stderr does
+
+
 class _Group(TyperGroup):
+    def main(self, args: Sequence[str] | None = None, *others: Any, **options: Any) -> Any:
+        if args is None:  # the process is ours
+            _outgrow_the_locale()
+        return super().main(args, *others, **options)
+
     def invoke(self, ctx: Any) -> Any:
         try:
             return super().invoke(ctx)
