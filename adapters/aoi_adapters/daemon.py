@@ -8,7 +8,10 @@ import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 
+import msgspec
+
 from aoi_adapters.config import Config, load_config
+from aoi_adapters.discovery import BROKER_ROUTE, Whereabouts
 from aoi_adapters.errors import InputError, UserError
 from aoi_adapters.logs import log
 from aoi_adapters.monitoring import web
@@ -93,12 +96,27 @@ class Daemon:
         if self._reloading and self._reloading.done():
             self._finish_reload(self._reloading)
             self._reloading = None
+            if not self._reload_wanted:  # or the answer would be about an older file
+                self._notifier.answer_reload(self._config_current)
         if self._reload_wanted and not self._reloading:
             self._reload_wanted = False
             self._reloading = self._reader.submit(_prepare, self._config)
         if self._embedded and self._embedded.process.poll() is not None:
             log.error("the embedded broker has died; starting it again")
             self._embedded.start()
+        self._notifier.describe(self._summary, now)
+
+    def _summary(self) -> str:
+        snapshot = self._station.snapshot()
+        online = snapshot.sensors["online"]
+        remarks = {
+            f"{online.sum()} of {len(online)} sensors online": True,
+            f"{(over := snapshot.sensors['over_limit'].sum())} over the limit": over,
+            "overloaded": snapshot.overloaded,
+            "no broker": not self._station.link.ready,
+            "the last reload was refused": not self._config_current,
+        }
+        return ", ".join(remark for remark, holds in remarks.items() if holds)
 
     def _finish_reload(self, prepared: Future[tuple[Config, Access, Cell]]) -> None:
         try:
@@ -140,7 +158,11 @@ class Daemon:
         def readiness() -> web.Response:
             return health() if link.ready else web.Response(b"not subscribed to a broker that answers\n", 503)
 
-        return {"/metrics": metrics, "/status": status, "/healthz": health, "/readyz": readiness}
+        routes = {"/metrics": metrics, "/status": status, "/healthz": health, "/readyz": readiness}
+        if self._embedded:
+            whereabouts = msgspec.json.encode(Whereabouts(self._config.cell, str(self._embedded.address)))
+            routes[BROKER_ROUTE] = lambda: web.Response(whereabouts, content_type="application/json")
+        return routes
 
 
 def _prepare(old: Config) -> tuple[Config, Access, Cell]:

@@ -2,13 +2,13 @@
 
 
 class UserError(Exception):
-    """Something in the surroundings is wrong, such as a port in use. Trying again may help."""
+    """Something in the surroundings is wrong, such as a daemon that does not answer. Trying again may help."""
 
     exit_code = 1
 
 
 class InputError(UserError):
-    """A file or an argument is wrong. Trying again will not help."""
+    """A file or an argument is wrong, or names a port that is taken. Trying again will not help."""
 
     exit_code = 2
 

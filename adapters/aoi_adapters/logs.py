@@ -2,9 +2,11 @@
 
 import contextlib
 import logging
+import os
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 
 import structlog
 
@@ -12,13 +14,28 @@ log = structlog.get_logger()
 
 
 class _Stderr:
-    def msg(self, line: str) -> None:
-        # A full disk or a closed pipe under the log is no reason to stop controlling.
-        with contextlib.suppress(OSError):
-            sys.stderr.write(line + "\n")
-            sys.stderr.flush()
+    def __init__(self, journal: bool) -> None:
+        # The journal takes a line's syslog priority from a prefix, which it strips.
+        self.debug, self.info, self.warning, self.error = (
+            partial(_write, f"<{priority}>" * journal) for priority in (7, 6, 4, 3)
+        )
+        self.exception = self.error
 
-    debug = info = warning = error = exception = msg
+
+def _write(prefix: str, line: str) -> None:
+    # A full disk or a closed pipe under the log is no reason to stop controlling.
+    with contextlib.suppress(OSError):
+        sys.stderr.write(f"{prefix}{line}\n")
+        sys.stderr.flush()
+
+
+def _stderr_is_the_journal() -> bool:
+    """The variable alone is no proof: a child whose output is redirected inherits it too."""
+    try:
+        stream = os.fstat(sys.stderr.fileno())
+    except OSError:
+        return False
+    return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
 
 
 def configure(level: int = logging.INFO) -> None:
@@ -28,6 +45,7 @@ def configure(level: int = logging.INFO) -> None:
         renderer = structlog.dev.ConsoleRenderer(
             repr_native_str=True, sort_keys=False, exception_formatter=structlog.dev.plain_traceback
         )
+    stderr = _Stderr(_stderr_is_the_journal())
     structlog.configure(
         processors=[
             structlog.processors.add_log_level,
@@ -36,7 +54,7 @@ def configure(level: int = logging.INFO) -> None:
             renderer,
         ],
         wrapper_class=structlog.make_filtering_bound_logger(level),
-        logger_factory=lambda *names: _Stderr(),
+        logger_factory=lambda *names: stderr,
     )
 
 
