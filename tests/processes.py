@@ -8,13 +8,17 @@ import shutil
 import signal
 import socket
 import sys
+import tempfile
 import time
 import urllib.error
 import urllib.request
+from pathlib import Path
 
-from aoi_adapters.mqtt.embedded import EmbeddedBroker, end, free_port, spawn
+from aoi_adapters.mqtt.access import Broker
+from aoi_adapters.mqtt.embedded import end, free_port, nats_server, spawn
 from tests.forks import Fork
 
+DEPLOY = Path(__file__).parents[1] / "deploy"
 PATIENCE_S = 120.0  # only ends a test that has already failed
 RADIO = {"subchannels": 4, "bandwidth_hz": 180e3, "noise_dbm_per_hz": -174, "packet_bytes": 600, "airtime_s": 0.1}
 
@@ -94,16 +98,29 @@ class Mosquitto(Process):
         assert self.process.poll() is None, (self.folder / "mosquitto.log").read_text()
 
 
+class NatsNode(Process):
+    """deploy/nats/node.conf, started as its heading says."""
+
+    def __init__(self, store, route, peers):
+        self.store, self.address = store, Broker("127.0.0.1", free_port())
+        self._values = {"NAME": store.name, "MQTT": f"127.0.0.1:{self.address.port}", "ROUTE": route, "STORE": store}
+        self._values |= {f"PEER{number}": f"nats://{peer}" for number, peer in enumerate(peers, 1)}
+
+    def start(self):
+        values = [f"{name}={value}" for name, value in self._values.items()]
+        log = self.store.with_suffix(".log")
+        self.process = spawn(["env", *values, nats_server(), "-c", str(DEPLOY / "nats/node.conf")], log)
+        until(lambda: "Server is ready" in log.read_text() or self.process.poll() is not None)
+        assert self.process.poll() is None, log.read_text()
+
+
 @contextlib.contextmanager
-def nats_cluster(nodes=3):
-    routes = [f"127.0.0.1:{free_port()}" for _ in range(nodes)]
-    peers = ", ".join(f"nats://{route}" for route in routes)
-    with contextlib.ExitStack() as stack:
+def nats_cluster():
+    routes = {name: f"127.0.0.1:{free_port()}" for name in "abc"}
+    with tempfile.TemporaryDirectory(prefix="aoi-cluster-") as folder, contextlib.ExitStack() as stack:
         yield [
-            stack.enter_context(
-                EmbeddedBroker(extra_config=f"cluster {{name: aoi, listen: {route}, routes: [{peers}]}}")
-            )
-            for route in routes
+            stack.enter_context(NatsNode(Path(folder, name), route, set(routes.values()) - {route}))
+            for name, route in routes.items()
         ]
 
 
