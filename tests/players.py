@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import socket
 import threading
 
 from paho.mqtt.client import CallbackAPIVersion, Client
@@ -9,7 +10,7 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 from aoi_adapters.config import load_config
 from aoi_simulator.live.client import FleetClient
 from aoi_simulator.scenario import Scenario
-from tests.processes import until
+from tests.processes import PATIENCE_S, until
 
 
 @contextlib.contextmanager
@@ -27,7 +28,7 @@ def playing(daemon, scenario=None, access=None, only=None, **options):
     thread = threading.Thread(target=play)
     thread.start()
     try:
-        until(lambda: client.link.ready, 60)
+        until(lambda: client.link.ready)
         yield client
     finally:
         stop.set()
@@ -48,9 +49,10 @@ class Tap:
         client.on_connect = lambda *_: client.subscribe(topic)
         client.on_subscribe = lambda *_: subscribed.set()
         client.on_message = lambda _, __, message: self.messages.append((message.topic, bytes(message.payload)))
+        client.on_socket_open = lambda _, __, sock: sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         client.connect("127.0.0.1", port)
         client.loop_start()
-        assert subscribed.wait(20)
+        assert subscribed.wait(PATIENCE_S)
 
     def __enter__(self):
         return self
@@ -70,4 +72,4 @@ class Tap:
 
     def say(self, name, message, retain=False):
         payload = message if isinstance(message, bytes) else json.dumps(message)
-        self.client.publish(f"aoi/test/{name}", payload, qos=1, retain=retain).wait_for_publish(10)
+        self.client.publish(f"aoi/test/{name}", payload, qos=1, retain=retain).wait_for_publish(PATIENCE_S)

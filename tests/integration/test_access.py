@@ -80,7 +80,7 @@ def test_under_the_acl_the_fleet_works_and_a_sensor_speaks_only_for_itself(shipp
         status = daemon.status()
     assert status["sensors"]["s2"]["age_slots"] == status["slot"]
     assert [topic for topic, payload in observer.messages if b'"from"' in payload] == ["aoi/test/update/s1"]
-    assert {topic.split("/", 2)[2] for topic, _ in s1.messages} == {"slot", "status", "config"}
+    assert {topic.split("/", 2)[2] for topic, _ in s1.messages} == {"slot", "schedule", "status", "config"}
 
 
 def test_a_wrong_password_is_named_never_logged_and_cured_by_a_reload(shipped, tmp_path):

@@ -1,0 +1,87 @@
+"""The Mosquitto steps of docs/deployment.md, as written but for the folder, the owner and the ports."""
+
+import contextlib
+import grp
+import os
+import pwd
+import re
+import subprocess
+
+from aoi_adapters.mqtt.embedded import free_port
+from tests.players import Tap
+from tests.processes import DEPLOY, Mosquitto, until
+
+MAC = "a4:cf:12:05:77:01"
+FOR_ALL = {"slot", "schedule", "status", "config"}
+
+
+def up(*ids):
+    return {f"{kind}/{one}" for kind in ("csi", "update") for one in ids}
+
+
+def down(*ids):
+    return {f"{kind}/{one}" for kind in ("cmd", "booking") for one in ids}
+
+
+IDS = ("s1", "s2", MAC)
+TOPICS = FOR_ALL | up(*IDS) | down(*IDS) | {"csi"}
+RIGHTS = {  # what each may write, and read
+    "controller": (FOR_ALL | down(*IDS), TOPICS - {f"cmd/{one}" for one in IDS}),
+    "gateway": (up(*IDS) | {"csi"}, FOR_ALL | down(*IDS)),
+    "observer": (set(), TOPICS),
+    "s1": (up("s1"), FOR_ALL | down("s1")),
+    "a4-cf-12-05-77-01": (up(MAC), FOR_ALL | down(MAC)),
+}
+
+
+def follow_the_steps(etc):
+    section = (DEPLOY.parent / "docs/deployment.md").read_text().partition("\n## Mosquitto")[2].partition("\n## ")[0]
+    steps = "".join(re.findall(r"```sh\n(.*?)```", section, re.DOTALL))
+    assert re.search(r"-o mosquitto -g mosquitto \S+aoi.acl", steps)
+    assert re.search(r"chown mosquitto:mosquitto \S+aoi.passwd", steps)
+    user, group = pwd.getpwuid(os.getuid()).pw_name, grp.getgrgid(os.getgid()).gr_name
+    steps = steps.replace("-o mosquitto -g mosquitto", "").replace("mosquitto:mosquitto", f"{user}:{group}")
+    for folder in ("conf.d", "certs"):
+        (etc / "mosquitto" / folder).mkdir(parents=True)
+    steps = steps.replace("/etc/", f"{etc}/").replace("s1 s2 s3", " ".join(IDS))
+    subprocess.run(["sh", "-ec", steps], cwd=DEPLOY.parent, check=True)
+
+
+def test_each_login_has_its_own_topics_and_no_others(need, tmp_path):
+    for tool in ("mosquitto", "mosquitto_passwd", "openssl"):
+        need(tool)
+    follow_the_steps(tmp_path)
+    assert {
+        (tmp_path / f"mosquitto/aoi.{kind}").stat().st_mode & 0o777
+        for kind in (
+            "acl",
+            "passwd",
+        )
+    } == {0o600}
+    broker, tls_port = Mosquitto(tmp_path), free_port()
+    settings = (tmp_path / "mosquitto/conf.d/aoi.conf").read_text().replace("/etc/", f"{tmp_path}/")
+    broker.settings = settings.replace("r 1883", f"r {broker.port}").replace("r 8883", f"r {tls_port}")
+    with broker, contextlib.ExitStack() as stack:
+        taps = {}
+        for user in RIGHTS:
+            login = user, (tmp_path / "aoictl/logins" / user).read_text().strip()
+            taps[user] = stack.enter_context(Tap(tls_port, login=login, ca_file=tmp_path / "mosquitto/certs/aoi.crt"))
+        for user, tap in taps.items():
+            for topic in TOPICS:
+                tap.say(topic, user.encode())
+        taps["controller"].say("status", b"the end")
+        until(lambda: all(b"the end" in tap.raw("status") for tap in taps.values()))
+    for user, (writes, reads) in RIGHTS.items():
+        assert {topic for topic in TOPICS if user.encode() in taps["observer"].raw(topic)} == writes, user
+        assert {topic for topic in TOPICS if taps[user].raw(topic)} == reads, user
+
+
+def test_the_compose_files_broker_takes_anyone_on_loopback(need, tmp_path):
+    need("mosquitto")
+    broker = Mosquitto(tmp_path)
+    broker.settings = (
+        (DEPLOY / "compose/mosquitto.conf").read_text().replace("1883 127.0.0.1", f"{broker.port} 127.0.0.1")
+    )
+    with broker, Tap(broker.port) as tap:
+        tap.say("status", b"online")
+        assert until(lambda: tap.raw("status")) == [b"online"]
