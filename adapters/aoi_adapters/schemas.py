@@ -14,6 +14,7 @@ TYPES: dict[str, type] = {
     "csi-batch": messages.BatchMessage,
     "cmd": messages.CommandMessage,
     "schedule": messages.ScheduleMessage,
+    "booking": messages.BookingMessage,
     "update": messages.UpdateMessage,
     "config": messages.ConfigMessage,
 }

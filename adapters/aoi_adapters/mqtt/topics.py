@@ -24,8 +24,13 @@ def unfit_for_topic(name: str) -> str | None:
 
 def client_id(role: str, cell: str) -> str:
     """Distinct for each cell, and plain enough for any broker."""
-    plain = re.sub(r"[^A-Za-z0-9_-]", "_", cell)
-    return f"{role}-{plain}" if plain == cell else f"{role}-{plain}-{hashlib.sha256(cell.encode()).hexdigest()[:8]}"
+    return f"{role}-{plain_id(cell)}"
+
+
+def plain_id(name: str) -> str:
+    """`name` in the characters that every broker takes in a client id. Distinct names stay distinct."""
+    plain = re.sub(r"[^A-Za-z0-9_-]", "_", name)
+    return name if plain == name else f"{plain}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
 def guest_id(role: str, cell: str) -> str:
@@ -47,6 +52,9 @@ class Topics:
 
     def command(self, sensor_id: str) -> str:
         return f"{self._root}cmd/{sensor_id}"
+
+    def booking(self, sensor_id: str) -> str:
+        return f"{self._root}booking/{sensor_id}"
 
     def update(self, sensor_id: str) -> str:
         return f"{self._root}update/{sensor_id}"
