@@ -13,6 +13,7 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/shellcheck .ci/*
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks $(ARGS)
