@@ -114,6 +114,14 @@ def test_lines_have_a_priority_in_the_journal_and_nowhere_else(tmp_path, monkeyp
     assert setting("SyslogIdentifier") == "aoictl"
 
 
+def test_a_port_that_is_taken_is_not_worth_a_restart(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        daemon = Daemon(tmp_path, None, http={"listen": f"127.0.0.1:{taken.getsockname()[1]}"})
+        daemon.launch()
+        assert str(daemon.process.wait(PATIENCE_S)) in setting("RestartPreventExitStatus").split()
+    assert "http.listen: cannot listen" in daemon.log()
+
+
 def test_a_services_embedded_broker_is_found_without_its_state_directory(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "ours"))
     monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path / "the service's"))

@@ -1,6 +1,7 @@
 """A small read-only HTTP server, on threads of its own."""
 
 import contextlib
+import errno
 import socket
 import socketserver
 import threading
@@ -8,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from http.server import BaseHTTPRequestHandler
 from typing import Any, NamedTuple
 
-from aoi_adapters.errors import UserError
+from aoi_adapters.errors import InputError, UserError
 from aoi_adapters.logs import log
 
 _MAX_CONNECTIONS = 64
@@ -35,7 +36,9 @@ def serve(listen: tuple[str, int], routes: Routes) -> Iterator[str]:
         server = _Server(listen, routes)
     except (OSError, TypeError, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or error
-        raise UserError(f"http.listen: cannot listen on {listen[0]}:{listen[1]}: {cause}") from None
+        # An address or a name may come late at boot. A port that is taken, or forbidden, stays so.
+        kind = InputError if getattr(error, "errno", None) in (errno.EADDRINUSE, errno.EACCES) else UserError
+        raise kind(f"http.listen: cannot listen on {listen[0]}:{listen[1]}: {cause}") from None
     threading.Thread(target=server.serve_forever, args=[0.1], name="http", daemon=True).start()
     with server:
         try:
