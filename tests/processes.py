@@ -20,6 +20,8 @@ from tests.forks import Fork
 
 DEPLOY = Path(__file__).parents[1] / "deploy"
 PATIENCE_S = 120.0  # only ends a test that has already failed
+# Slots end when all is in and never by the clock, so a slow machine changes nothing.
+LOCKSTEP = {"clock": "lockstep", "duration_s": 60}
 RADIO = {"subchannels": 4, "bandwidth_hz": 180e3, "noise_dbm_per_hz": -174, "packet_bytes": 600, "airtime_s": 0.1}
 
 
@@ -51,6 +53,13 @@ def get(url):
 def listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def finish(package, *arguments, output):
+    """Run one of our commands to its end, which must be a good one. Returns what it printed."""
+    output.unlink(missing_ok=True)
+    assert Fork(package, arguments, output).wait(PATIENCE_S) == 0, output.read_text()
+    return output.read_text()
 
 
 class Process:

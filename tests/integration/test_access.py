@@ -4,7 +4,6 @@ import shutil
 import signal
 import subprocess
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
@@ -13,9 +12,8 @@ from aoi_adapters.config import load_config
 from aoi_adapters.mqtt.embedded import EmbeddedBroker, free_port
 from tests.adapters.test_cli import invoke
 from tests.players import Tap, playing
-from tests.processes import Daemon, Mosquitto, until
+from tests.processes import DEPLOY, Daemon, Mosquitto, until
 
-DEPLOY = Path(__file__).parents[2] / "deploy"
 PASSWORD = "correct horse"
 
 
@@ -52,9 +50,9 @@ def shipped(need, tmp_path, certificates):
 
 def controller(tmp_path, broker, **mqtt):
     login = {"username": "controller", "password_file": "password", "tls": {"ca_file": "aoi.crt"}}
-    return Daemon(
-        tmp_path, f"mqtts://127.0.0.1:{broker.tls_port}", 50, limit=10, mqtt=login | mqtt, slot={"duration_s": 0.05}
-    )
+    slot = {"duration_s": 0.1, "report_reuse_s": 60}  # a report that misses its slot still serves
+    url = f"mqtts://127.0.0.1:{broker.tls_port}"
+    return Daemon(tmp_path, url, 50, limit=4, mqtt=login | mqtt, slot=slot, radio={"subchannels": 16})
 
 
 def test_under_the_acl_the_fleet_works_and_a_sensor_speaks_only_for_itself(shipped, tmp_path):
@@ -77,6 +75,7 @@ def test_under_the_acl_the_fleet_works_and_a_sensor_speaks_only_for_itself(shipp
                 and (now := daemon.status())["sensors"]["s1"]["age_slots"] <= now["slot"] - slot
             )
         )
+        until(lambda: all(map(s1.raw, ("slot", "schedule", "status", "config"))))
         status = daemon.status()
     assert status["sensors"]["s2"]["age_slots"] == status["slot"]
     assert [topic for topic, payload in observer.messages if b'"from"' in payload] == ["aoi/test/update/s1"]

@@ -3,9 +3,6 @@
 import json
 import re
 import signal
-import subprocess
-import sys
-import time
 
 import numpy as np
 import pytest
@@ -20,9 +17,7 @@ from aoi_simulator.traces import load_trace
 from aoi_simulator.world.faults import Faults
 from tests.adapters.test_cli import invoke
 from tests.players import Tap, playing
-from tests.processes import Daemon, listening, until
-
-LOCKSTEP = {"clock": "lockstep", "duration_s": 5}
+from tests.processes import LOCKSTEP, PATIENCE_S, Daemon, finish, listening, until
 
 
 @pytest.mark.parametrize("batched", [False, True])
@@ -55,7 +50,8 @@ def test_odd_ids_stay_text_on_every_clock_and_surface(broker, tmp_path, clock):
         assert list(daemon.status()["sensors"]) == ids
         assert 'aoi_sensor_age_seconds{sensor="q\\"\\\\"}' in daemon.metrics()
         assert all(one in invoke(aoictl, "status", daemon.config).stdout for one in ids)
-        assert (tap.raw("status"), tap.heard("config")[0]["slot"]["clock"]) == ([b"online"], clock)
+        until(lambda: tap.raw("status") and tap.raw("config") and len(tap.raw("schedule")) > 1)
+        assert (set(tap.raw("status")), tap.heard("config")[0]["slot"]["clock"]) == ({b"online"}, clock)
         assert bool(tap.slots()) == (clock == "timer")
 
 
@@ -65,8 +61,10 @@ def test_junk_is_counted_and_logged_once_and_control_goes_on(broker, tmp_path):
         tap.say("update/s1", {"slot": 0}, retain=True)
         with daemon, playing(daemon):
             until(daemon.ready)
-            for payload in [b"\xff\xfe", b"[" * 50_000, b"", b"null"] * 10:
-                tap.say("csi/s1", payload)
+            for _ in range(10):
+                for payload in [b"\xff\xfe", b"[" * 50_000, b"", b"null"]:
+                    tap.say("csi/s1", payload)
+                daemon.run_for(2)  # more in one slot would be refused unread
             tap.say("csi/nobody", {"slot": 0})
             tap.say("csi", b" " * 900_000)
             until(lambda: daemon.metrics()['aoi_messages_rejected_total{reason="too_large"}'])
@@ -90,8 +88,10 @@ def test_a_dead_sensor_is_flagged_in_the_log_the_metrics_and_the_status(broker, 
     with playing(daemon, Scenario(faults=Faults(dead=(("s27", 0, 10**6),))), batched=True), daemon:
         until(lambda: '"s27"' in daemon.log() and daemon.metrics()['aoi_sensor_online{sensor="s1"}'])
         assert daemon.metrics()['aoi_sensor_online{sensor="s27"}'] == 0
-        lines = invoke(aoictl, "status", "--url", daemon.address).stdout.splitlines()
-        assert (lines[3].split()[:2], lines[-1][:11]) == (["s27", "silent"], "and 10 more")
+        shown = until(
+            lambda: "1 offline" in (text := invoke(aoictl, "status", "--url", daemon.address).stdout) and text
+        )
+        assert re.search(r"\nsensor .*\ns27 +silent .*(\n.*){19}\nand 10 more", shown)
         assert len(json.loads(invoke(aoictl, "status", daemon.config, "--json").stdout)["sensors"]) == 30
     assert invoke(aoictl, "status", daemon.config).exit_code == 1
 
@@ -100,31 +100,26 @@ def test_a_dead_sensor_is_flagged_in_the_log_the_metrics_and_the_status(broker, 
 def test_the_embedded_broker_is_found_by_the_fleet_and_ends_with_the_daemon(tmp_path, number):
     with Daemon(tmp_path, None) as daemon:
         port = int(re.search(r"mqtt://127.0.0.1:(\d+)", daemon.log())[1])
-        command = [
-            sys.executable,
-            "-m",
-            "aoi_simulator",
-            "fleet",
-            daemon.config,
-            "--slots",
-            "40",
-            "--real",
-            "s2",
-            "--json",
-        ]
-        sensors = json.loads(subprocess.check_output(command, timeout=60))["sensors"]
-        assert (list(sensors), sensors["s1"]["samples"] > 0) == (["s1", "s3"], True)
+
+        def play():
+            options = ["--slots", 20, "--real", "s2", "--json"]
+            printed = finish("aoi_simulator", "fleet", daemon.config, *options, output=tmp_path / "fleet.log")
+            sensors = json.loads(printed.splitlines()[-1])["sensors"]
+            assert list(sensors) == ["s1", "s3"]
+            return sensors["s1"]["samples"]
+
+        until(play)  # a fleet that is held up can miss every slot
         daemon.send(number)
-        assert daemon.process.wait(10) == (0 if number == signal.SIGINT else -9)
+        assert daemon.process.wait(PATIENCE_S) == (0 if number == signal.SIGINT else -9)
     until(lambda: not listening(port))
 
 
 def test_a_recording_holds_what_the_sensors_reported(broker, tmp_path):
     daemon = Daemon(tmp_path, broker.url, slot=LOCKSTEP)
     with playing(daemon, pace_s=0.005), daemon, Tap(broker.port) as tap:
-        command = [sys.executable, "-m", "aoi_simulator", "record", daemon.config, tmp_path / "t.csv", "--slots", "20"]
-        subprocess.run(command, check=True, timeout=60)
-        time.sleep(0.1)
+        finish("aoi_simulator", "record", daemon.config, tmp_path / "t.csv", "--slots", 20, output=tmp_path / "log")
+        slot = daemon.status()["slot"]
+        until(lambda: any(report["slot"] >= slot for report in tap.heard("csi/s3")))
     recorded, reported = load_trace(tmp_path / "t.csv").gain_db, [one["gain_db"] for one in tap.heard("csi/s3")]
     first = reported.index(recorded[1, 2].tolist())
     np.testing.assert_array_equal(recorded[1:, 2], reported[first : first + 19])

@@ -5,15 +5,18 @@ import re
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
 
 from aoi_adapters.mqtt.embedded import end, free_port, spawn
-from tests.processes import get, listening, until
+from tests.forks import Fork
+from tests.players import Tap
+from tests.processes import LOCKSTEP, PATIENCE_S, finish, get, listening, until
 
 ROOT = Path(__file__).parents[2]
-DEMO = [sys.executable, "-m", "aoi_simulator", "demo"]
+SENSOR_SERIES = r'aoi_sensor_(\w+)\{sensor="(\w+)"\} (\S+)'
 
 
 def ports(output):
@@ -28,9 +31,8 @@ def test_the_demo_plays_a_trace_with_gaps_and_leaves_nothing_behind(tmp_path):
         for n in (0, 1)
     )
     (tmp_path / "t.csv").write_text("\n".join(["slot,sensor,subchannel,gain_db", *rows]))
-    output = subprocess.check_output(
-        [*DEMO, "--trace", tmp_path / "t.csv", "--slots", "200", "--seconds", "0"], text=True, timeout=60
-    )
+    options = ["--trace", tmp_path / "t.csv", "--slots", 200, "--seconds", 0]
+    output = finish("aoi_simulator", "demo", *options, output=tmp_path / "demo.log")
     assert "2 sensors on 2 subchannels" in output
     assert re.search(r"Over 200 slots.*adaptive.*fixed rate.*% less transmit power", output, re.DOTALL)
     assert "\x1b" not in output
@@ -40,11 +42,11 @@ def test_the_demo_plays_a_trace_with_gaps_and_leaves_nothing_behind(tmp_path):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_demo_leaves_no_process_behind(tmp_path, monkeypatch, number):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
-    demo = spawn(DEMO, output := tmp_path / "demo.log")
+    demo = Fork("aoi_simulator", ["demo"], output := tmp_path / "demo.log")
     try:
         until(lambda: "slot " in output.read_text())
         os.killpg(demo.pid, number)
-        assert demo.wait(20) == (130 if number == signal.SIGINT else -9)
+        assert demo.wait(PATIENCE_S) == (130 if number == signal.SIGINT else -9)
     finally:
         end(demo)
     assert "Traceback" not in output.read_text()
@@ -52,30 +54,34 @@ def test_an_interrupted_demo_leaves_no_process_behind(tmp_path, monkeypatch, num
 
 
 def test_the_example_sensor_runs_beside_simulated_ones(aoi_cell, tmp_path):
-    cell = aoi_cell(real=["mine"], neighbours=3)
-    sensor = spawn(
-        [sys.executable, str(ROOT / "examples/sensor.py"), cell.host, str(cell.port), cell.name, "mine"],
-        tmp_path / "log",
-    )
-    try:
-        status = cell.wait_for_slot(400)
-    finally:
-        end(sensor)
-    assert status["sensors"]["mine"]["mean_age_slots"] == pytest.approx(4, rel=0.05)
-    # Without its report, each slot now lasts a second, which is long enough to read both sides in one.
-    cell.wait_for_slot(cell.status()["slot"] + 2)
+    cell = aoi_cell(real=["mine"], neighbours=3, slot=LOCKSTEP, radio={"airtime_s": 1})
+    command = [sys.executable, str(ROOT / "examples/sensor.py"), cell.host, str(cell.port), cell.name, "mine"]
+    with Tap(cell.port, "aoi/test/update/mine") as tap:
+        sensor = spawn(command, tmp_path / "log")
+        try:
+            while not tap.messages:  # the cell waits for it, and it waits for a beacon
+                assert sensor.poll() is None, (tmp_path / "log").read_text()
+                tap.say("csi/mine", {"slot": cell.status()["slot"], "gain_db": [None] * 4})
+                time.sleep(0.2)
+            readings = [first := cell.status(), cell.wait_for_slot(first["slot"] + 400, PATIENCE_S)]
+        finally:
+            end(sensor)
+    sums = [one["sensors"]["mine"]["mean_age_slots"] * one["slot"] for one in readings]
+    assert (sums[1] - sums[0]) / (readings[1]["slot"] - first["slot"]) == pytest.approx(4, rel=0.05)
 
-    def both_sides():
+    def both_sides_agree():
+        """Without that sensor the cell comes to a stand, where both can be read in one slot."""
         page, fleet = get(f"{cell.http_url}/metrics")[1], cell.fleet_result()
-        return f"aoi_slots_total {fleet.slots}.0" in page and (page, fleet)
+        assert list(fleet.sensors) == ["sim1", "sim2", "sim3"]
+        series = {(key, name): float(value) for key, name, value in re.findall(SENSOR_SERIES, page)}
+        return f"aoi_slots_total {fleet.slots}.0" in page and all(
+            series["age_seconds", name] == own.age_slots * LOCKSTEP["duration_s"]
+            and series["mean_age_seconds", name] == pytest.approx(own.mean_age_slots * LOCKSTEP["duration_s"], rel=0.01)
+            and series["energy_joules_total", name] == pytest.approx(own.energy_j, rel=1e-4)
+            for name, own in fleet.sensors.items()
+        )
 
-    page, fleet = until(both_sides)
-    assert list(fleet.sensors) == ["sim1", "sim2", "sim3"]
-    for name, own in fleet.sensors.items():
-        series = {key: float(value) for key, value in re.findall(rf'aoi_sensor_(\w+)\{{sensor="{name}"\}} (\S+)', page)}
-        assert series["age_seconds"] == own.age_slots
-        assert series["mean_age_seconds"] == pytest.approx(own.mean_age_slots, rel=0.01)
-        assert series["energy_joules_total"] == pytest.approx(own.energy_j, rel=1e-4)
+    until(both_sides_agree)
 
 
 def test_the_protocol_page_is_enough_to_play_a_sensor(need, tmp_path):
@@ -86,12 +92,16 @@ def test_the_protocol_page_is_enough_to_play_a_sensor(need, tmp_path):
     (tmp_path / "hand.yaml").write_text(config)
     shell = f"cd {tmp_path}; export XDG_STATE_HOME=$PWD PATH={Path(sys.executable).parent}:$PATH; "
     daemon = spawn(["bash", "-c", f"{shell} exec {start}"], log := tmp_path / "log")
+
+    def played():
+        """The steps must fit in a slot. Like a person, try again if they did not."""
+        output = subprocess.run(["bash", "-ec", shell + play], text=True, capture_output=True, timeout=PATIENCE_S)
+        print(output)
+        return re.search(r'"slot":(\d+),"sample":true.*slot (\d+),.*s1 +ok +(\d+)', output.stdout, re.DOTALL)
+
     try:
         until(lambda: '"connected"' in log.read_text())
-        output = subprocess.check_output(["bash", "-ec", shell + play], text=True, timeout=60)
+        sampled, now, age = map(int, until(played).groups())
     finally:
         end(daemon)
-    sampled, now, age = map(
-        int, re.search(r'"slot":(\d+),"sample":true.*slot (\d+),.*s1 +ok +(\d+)', output, re.DOTALL).groups()
-    )
     assert age == now - sampled < now

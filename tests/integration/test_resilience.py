@@ -3,6 +3,7 @@
 import random
 import signal
 import time
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -10,7 +11,7 @@ import pytest
 from aoi_adapters.state import checkpoint
 from benchmarks.cluster import fail_over, worst_age_between
 from tests.players import Tap, playing
-from tests.processes import Daemon, Mosquitto, until
+from tests.processes import LOCKSTEP, PATIENCE_S, Daemon, Mosquitto, until
 
 
 def updates(daemon, sensor_id="s1"):
@@ -61,30 +62,41 @@ def test_a_paused_daemon_skips_the_slots_it_missed(mosquitto, tmp_path):
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_state_survives_a_stop_and_the_status_says_offline(broker, tmp_path, number):
     interval_s = 300 if number == signal.SIGTERM else 0.05
-    daemon = Daemon(tmp_path, broker.url, state={"checkpoint_interval_s": interval_s})
+    daemon = Daemon(tmp_path, broker.url, slot=LOCKSTEP, state={"checkpoint_interval_s": interval_s})
+    state = tmp_path / "state/state.json"
+
+    def saved():
+        return checkpoint.decode(state.read_bytes())
+
     with Tap(broker.port) as tap:
         with playing(daemon), daemon:
             until(lambda: updates(daemon) > 10)
+            if number == signal.SIGKILL:
+                until(lambda: state.exists() and saved().memory.columns["updates"][0] > 10)
             daemon.send(number)
-            assert daemon.process.wait(10) == (0 if number == signal.SIGTERM else -9)
-        until(lambda: tap.raw("status")[-1] == b"offline")
-        seen = tap.slots()
+            assert daemon.process.wait(PATIENCE_S) == (0 if number == signal.SIGTERM else -9)
+        until(lambda: tap.raw("status")[-1:] == [b"offline"])
+        seen, at, down_s = tap.slots(), saved().saved_at, 100 * LOCKSTEP["duration_s"]
+        long_ago = checkpoint.Moment(at.wall_s - down_s, at.boot_id, at.boot_s - down_s)
+        state.write_bytes(checkpoint.encode(replace(saved(), saved_at=long_ago)))
         with daemon:
             until(lambda: len(tap.slots()) > len(seen))
             sensor = daemon.status()["sensors"]["s1"]
     resumed = tap.slots()[len(seen)]
     assert seen[0] == 0
     assert resumed == seen[-1] + 1 if number == signal.SIGTERM else resumed > seen[-1]
-    assert sensor["updates"] >= 5
-    assert sensor["age_slots"] > 10
-    assert sensor["virtual_queue"] < 100
+    assert sensor["updates"] > 10
+    assert sensor["age_slots"] >= 100
+    assert sensor["virtual_queue"] < 100  # the downtime is no debt
 
 
 def test_a_hundred_kills_never_break_the_state_or_reuse_a_slot(mosquitto, tmp_path):
     daemon = Daemon(tmp_path, mosquitto.url, 40, slot={"duration_s": 0.005}, state={"checkpoint_interval_s": 0.001})
     rng, state, mid_write = random.Random(0), tmp_path / "state/state.json", 0
     with Tap(mosquitto.port, "aoi/test/slot") as tap:
-        for _ in range(100):
+        for kills in range(1000):
+            if kills >= 100 and mid_write:  # on a fast disk, few kills land in a write
+                break
             heard = len(tap.messages)
             daemon.launch()
             if rng.random() < 0.85:
