@@ -10,9 +10,9 @@ from aoi_adapters.errors import InputError
 from aoi_controller.plan import Plan, PolicyName, Sensor, Timing
 from aoi_controller.radio import Radio
 from aoi_controller.solvers import SolverName
-from aoi_simulator import REFERENCE_DISTANCES_M
+from aoi_simulator import ChannelModel
 from aoi_simulator.traces.trace import Trace
-from aoi_simulator.world import channels
+from aoi_simulator.world import channels, placement
 from aoi_simulator.world.faults import Faults
 from aoi_simulator.world.fleet import Fleet
 
@@ -25,26 +25,34 @@ class Scenario:
     seed: int = 0
     trace: Trace | None = None
     correlation: float = 0.0
-    distances_m: tuple[float, float] = REFERENCE_DISTANCES_M
+    distances_m: tuple[float, float] | None = None  # None: within the radio's reach
     faults: Faults = field(default_factory=Faults)
+    model: ChannelModel | None = None  # None: indoor for radios with a sensitivity, and the paper's for others
 
-    @property
-    def independent(self) -> bool:
+    def independent(self, plan: Plan) -> bool:
         """Whether one slot's channel says nothing about the next."""
-        return self.trace is None and not self.correlation
+        return self.trace is None and not self.correlation and not self._indoor(plan)
 
     def channel(self, plan: Plan) -> channels.Channel:
         if self.trace:
-            return channels.replay(self.trace.for_plan(plan))
-        return channels.rayleigh(
-            np.linspace(*self.distances_m, len(plan.sensors)), plan.subchannels, self.seed, self.correlation
-        )
+            return channels.Replay(self.trace.for_plan(plan))
+        sensors, span_m = len(plan.sensors), self.distances_m
+        if self._indoor(plan):
+            distance_m = np.geomspace(*span_m, sensors) if span_m else placement.indoor_distances_m(plan)
+            return channels.Indoor(distance_m, plan.subchannels, self.seed)
+        distance_m = np.linspace(*span_m, sensors) if span_m else placement.rayleigh_distances_m(plan)
+        return channels.Rayleigh(distance_m, plan.subchannels, self.seed, self.correlation)
 
     def fleet(self, plan: Plan, only: Sequence[str] | None = None) -> Fleet:
         try:
             return Fleet(plan, self.channel(plan), self.faults, self.seed, only)
         except ValueError as error:
             raise InputError(str(error)) from None
+
+    def _indoor(self, plan: Plan) -> bool:
+        if self.model or self.correlation:
+            return self.model is ChannelModel.INDOOR
+        return any(sensor.radio.sensitivity_dbm is not None for sensor in plan.sensors)
 
 
 def reference_plan(

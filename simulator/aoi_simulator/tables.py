@@ -2,10 +2,20 @@
 
 from rich.console import Group
 from rich.table import Table
+from rich.text import Text
 
 from aoi_adapters.terminal import watts
+from aoi_controller.plan import Plan
+from aoi_simulator.studies import battery
 from aoi_simulator.studies.compare import AGE_TOLERANCE, Outcome
-from aoi_simulator.world.fleet import Result
+from aoi_simulator.world.accounts import Result, SensorResult, Uses
+
+RIVALS = {
+    "full_power": "timer, full power",
+    "adr": "timer, ADR",
+    "best_fixed": "timer, best fixed setting",
+    "bound": "bound",
+}
 
 
 def table(*titles: str) -> Table:
@@ -17,10 +27,35 @@ def table(*titles: str) -> Table:
     return laid_out
 
 
-def sensor_table(result: Result, rows: int = 50) -> Table:
+def amperes(current_ua: float | None) -> str:
+    return "" if current_ua is None else watts(current_ua / 1e6).removesuffix("W") + "A"
+
+
+def lifetime(days: float | None) -> str:
+    if days is None:
+        return ""
+    if days >= 365.25:
+        return f"{days / 365.25:.1f} years"
+    return f"{days:.0f} days" if days >= 2 else f"{24 * days:.1f} hours"
+
+
+def mean_power(result: Result, duration_s: float, *sensors: SensorResult) -> str:
+    """Energy over time, of these sensors or else of all. `mean_power_w` is more, as a packet fills no whole slot."""
+    return watts(sum(one.energy_j for one in sensors or result.sensors.values()) / max(result.slots, 1) / duration_s)
+
+
+def draw(result: Result, duration_s: float, one: SensorResult) -> str:
+    """Its mean current if that is known, and else its mean power."""
+    return amperes(one.mean_current_ua) or mean_power(result, duration_s, one)
+
+
+def sensor_table(result: Result, duration_s: float, rows: int = 50) -> Table:
     """All sensors in order or, if they are too many, the stalest."""
     shown = list(result.sensors.items())
-    laid_out = table("sensor", "age", "mean age", "limit", "mean power", "samples", "lost")
+    metered = {one.mean_current_ua is not None for _, one in shown}
+    drawn = "mean power" if True not in metered else "mean draw" if False in metered else "mean current"
+    batteries = any(one.battery_days for _, one in shown)
+    laid_out = table("sensor", "age", "mean age", "limit", drawn, *["battery"] * batteries, "samples", "lost")
     if len(shown) > rows:
         laid_out.caption = f"the stalest {rows} of {len(shown)} sensors"
         shown = sorted(shown, key=lambda item: -item[1].mean_age_slots / item[1].limit_slots)[:rows]
@@ -30,7 +65,8 @@ def sensor_table(result: Result, rows: int = 50) -> Table:
             str(one.age_slots),
             f"{one.mean_age_slots:.3f}",
             f"{one.limit_slots:g}",
-            watts(one.mean_power_w),
+            draw(result, duration_s, one),
+            *[lifetime(one.battery_days)] * batteries,
             str(one.samples),
             str(one.losses + one.refused),
             style="yellow" if one.mean_age_slots > 1.05 * one.limit_slots else None,
@@ -38,12 +74,18 @@ def sensor_table(result: Result, rows: int = 50) -> Table:
     return laid_out
 
 
-def summary(result: Result) -> str:
-    power = watts(result.mean_power_w)
-    return f"{result.slots} slots: {power} in all; worst mean age {result.worst_age:.3f} of its limit"
+def total(result: Result, duration_s: float) -> str:
+    currents_ua = [one.mean_current_ua for one in result.sensors.values() if one.mean_current_ua is not None]
+    metered = currents_ua and len(currents_ua) == len(result.sensors)
+    return f"{amperes(sum(currents_ua)) if metered else mean_power(result, duration_s)} in all"
 
 
-def comparison(outcomes: dict[str, Outcome], slots: int) -> Group:
+def summary(result: Result, duration_s: float) -> str:
+    return f"{result.slots} slots: {total(result, duration_s)}; worst mean age {result.worst_age:.3f} of its limit"
+
+
+def comparison(outcomes: dict[str, Outcome], plan: Plan, slots: int) -> Group:
+    on_air = plan.sensors[0].radio.airtime_s / plan.timing.duration_s
     laid_out = table("policy", "mean power", "of fixed", "worst mean age / limit")
     fixed_w = outcomes["fixed"].mean_power_w
     missed = False
@@ -52,11 +94,51 @@ def comparison(outcomes: dict[str, Outcome], slots: int) -> Group:
         missed |= over
         laid_out.add_row(
             f"{name}, V = {one.v:g}" if one.v else name,
-            watts(one.mean_power_w),
+            watts(one.mean_power_w * on_air),
             f"{one.mean_power_w / fixed_w:.1%}" if fixed_w else "-",
             f"{one.worst_age:.3f}{'*' if over else ' '}" if one.worst_age is not None else "",
         )
     notes = ["* Misses a limit, so its power is no fair comparison."] * missed
-    scope = "even knowing the future" if outcomes["bound"].kind == "hindsight" else "in the long run"
-    notes.append(f"Over {slots} slots from cold. No policy keeps the limits on less than the bound, {scope}.")
-    return Group(laid_out, "", *notes)
+    return Group(laid_out, "", *notes, _scope(outcomes["bound"].kind, slots))
+
+
+def battery_comparison(outcomes: dict[str, battery.Outcome], plan: Plan, slots: int) -> Group:
+    lives = ["battery", "first empty"] if all(one.battery_days for one in outcomes.values()) else []
+    laid_out = table("for each sensor", "mean current", *lives, "worst age / limit")
+    itemised = {name: one.current_ua_by_use for name, one in outcomes.items() if one.current_ua_by_use}
+    uses = [use for use in Uses._fields if any(by_use[use] for by_use in itemised.values())]
+    charge = table("where the charge goes", *uses)
+    for name, one in outcomes.items():
+        label = RIVALS.get(name, f"wakes: {name}")
+        laid_out.add_row(
+            label,
+            amperes(one.mean_current_ua),
+            *map(lifetime, [one.battery_days, one.shortest_battery_days] if lives else []),
+            f"{one.worst_age:.3f}{'*' if one.misses_a_limit else ' '}" if one.worst_age is not None else "",
+        )
+        if name in itemised:
+            charge.add_row(label, *(amperes(itemised[name][use]) if itemised[name][use] else "-" for use in uses))
+    notes = ["* Misses a limit, so its current is no fair comparison."] * any(
+        one.misses_a_limit for one in outcomes.values()
+    )
+    if any(sensor.radio.supply_v is None for sensor in plan.sensors):
+        notes.append(f"The config gives no supply_v, so currents are at {battery.ASSUMED_SUPPLY_V:g} V.")
+    notes.append(_scope(outcomes["bound"].kind, slots))
+    if "adr" in outcomes:
+        notes.append("The timers are tuned in hindsight, and meet no collision or fault.")
+    return Group(laid_out, "", charge, "", *notes, "", Text(_advice(outcomes), style="bold"))
+
+
+def _scope(bound_kind: str | None, slots: int) -> str:
+    scope = "even knowing the future" if bound_kind == "hindsight" else "in the long run"
+    return f"Over {slots} slots from cold. No policy keeps the limits on less than the bound, {scope}."
+
+
+def _advice(outcomes: dict[str, battery.Outcome]) -> str:
+    if (way := battery.best_way(outcomes)) is None:
+        return "No way to wake kept every limit. Try more --slots, looser limits or nearer sensors."
+    ours, adr = outcomes[way], outcomes.get("adr")
+    if not (adr and adr.mean_current_ua):
+        return f"Use wakes: {way}."
+    saving = 1 - ours.mean_current_ua / adr.mean_current_ua
+    return f"Use wakes: {way}. It draws {abs(saving):.0%} {'less' if saving >= 0 else 'more'} than a timer with ADR."

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import signal
 import sys
 import tempfile
@@ -14,11 +15,16 @@ from typing import Any, Self
 from aoi_adapters.config import load_config
 from aoi_adapters.errors import UserError
 from aoi_adapters.monitoring.status_view import fetch
-from aoi_adapters.monitoring.web import url_of
-from aoi_adapters.mqtt.embedded import EmbeddedBroker, end, free_port, spawn
+from aoi_adapters.mqtt.embedded import EmbeddedBroker, end, spawn
 from aoi_simulator.live.client import FleetClient
 from aoi_simulator.scenario import Scenario
-from aoi_simulator.world.fleet import Result
+from aoi_simulator.world.accounts import Result
+
+_STARTED = re.compile(r'"metrics": "(http://\S+)/metrics"')  # in the daemon's log
+
+
+class SlowDaemonError(UserError, TimeoutError):
+    """A command prints it as any other error, and a test may catch it as a timeout."""
 
 
 class Rig:
@@ -40,13 +46,12 @@ class Rig:
         with contextlib.ExitStack() as stack:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="aoi-rig-")))
             broker = stack.enter_context(EmbeddedBroker()).address
-            surroundings = {"http": {"listen": f"127.0.0.1:{free_port()}"}, "state": {"dir": "state"}}
             path, self._log = folder / "cell.yaml", folder / "daemon.log"
-            settings = surroundings | self._settings | {"mqtt": {"url": str(broker)}}
+            settings = {"http": {}, "state": {"dir": "state"}} | self._settings | {"mqtt": {"url": str(broker)}}
+            settings["http"] = {"listen": "127.0.0.1:0"} | settings["http"]
             path.write_text(json.dumps(settings, ensure_ascii=False), encoding="utf-8")
             config = load_config(path)
             self.name, self.host, self.port = config.cell, broker.host, broker.port
-            self.http_url = url_of(*config.listen)
 
             fleet = self._scenario.fleet(config.plan, self._only)
             self._client = FleetClient(fleet, config.cell, config.access(), **self._client_options)
@@ -64,6 +69,7 @@ class Rig:
             self._thread.start()
             stack.callback(self._thread.join)
             stack.callback(self._stopping.set)
+            self.http_url = self._announced_url()
             self.wait_for_slot(0)
             self._teardown = stack.pop_all()
         return self
@@ -89,7 +95,7 @@ class Rig:
                 if (status := self.status())["ready"] and status["slot"] >= slot:
                     return status
             time.sleep(0.02)
-        raise TimeoutError(f"the daemon did not reach slot {slot} in {timeout_s:g} s")
+        raise SlowDaemonError(f"the daemon did not reach slot {slot} in {timeout_s:g} s")
 
     def check_running(self) -> None:
         """Raise, with the cause, if the daemon or the fleet has stopped."""
@@ -98,6 +104,16 @@ class Rig:
             raise UserError(f"the daemon stopped: {last_words}")
         if not self._thread.is_alive():
             raise UserError("the simulated fleet stopped")
+
+    def _announced_url(self, timeout_s: float = 60.0) -> str:
+        """Only the daemon knows which port 0 became, and until it listens, whatever answers there is not ours."""
+        give_up_at = time.monotonic() + timeout_s
+        while not (started := _STARTED.search(self._log.read_text(errors="replace"))):
+            self.check_running()
+            if time.monotonic() > give_up_at:
+                raise SlowDaemonError(f"the daemon did not start in {timeout_s:g} s")
+            time.sleep(0.02)
+        return started[1]
 
     def _play(self) -> None:
         while not self._stopping.is_set():

@@ -9,40 +9,84 @@ from collections.abc import Callable
 
 import numpy as np
 
-from aoi_controller.arrays import Floats
+from aoi_controller.arrays import Bools, Floats
+
+_COARSE_LIMIT_BLOCKS = 60
 
 
-def causal_bound_w(cost_w: Floats, limit_slots: Floats) -> Floats:
-    """Each sensor's bound in the long run, if its costs are drawn independently from these."""
-    return _by_limit(_causal, cost_w, limit_slots)
+def lower_bound(
+    cost: Floats, limit_slots: Floats, independent: bool, report: Floats | float = 0.0, coarse: bool = False
+) -> tuple[Floats, str]:
+    """Each sensor's bound by the tightest kind that holds, and that kind. In any unit; 0 for one out of reach."""
+    # The causal bound is for the long run, and a run of few samples can undercut it.
+    causal = independent and len(cost) >= 100 * limit_slots.max()
+    hindsight = _coarse_hindsight_bound_w if coarse else hindsight_bound_w
+    bound = causal_bound_w(cost, limit_slots, report) if causal else hindsight(cost + report, limit_slots)
+    return np.where(_within_reach(cost, limit_slots, causal), bound, 0), "causal" if causal else "hindsight"
+
+
+def causal_bound_w(cost_w: Floats, limit_slots: Floats, report_w: Floats | float = 0.0) -> Floats:
+    """Each sensor's bound in the long run, if its costs are drawn independently from these.
+
+    A sensor pays `report_w` for each slot in which it learns its cost, and cannot sample in any other.
+    """
+    return _by_limit(_causal, cost_w, limit_slots, np.broadcast_to(report_w, limit_slots.shape))
 
 
 def hindsight_bound_w(cost_w: Floats, limit_slots: Floats) -> Floats:
     """Each sensor's bound over exactly these slots, even for a policy that knows the future."""
-    return _by_limit(_hindsight, cost_w, limit_slots)
+    return _by_limit(_hindsight, cost_w, limit_slots, np.zeros(len(limit_slots)))
 
 
-def _by_limit(least: Callable[[Floats, float, Floats], Floats], cost_w: Floats, limit_slots: Floats) -> Floats:
+def _coarse_hindsight_bound_w(cost_w: Floats, limit_slots: Floats) -> Floats:
+    """A few per cent looser, and far quicker at long limits: each block of slots costs as its cheapest."""
+    bound_w = np.zeros(len(limit_slots))
+    block_slots = np.maximum(limit_slots // _COARSE_LIMIT_BLOCKS, 1).astype(int)
+    for size in np.unique(block_slots):
+        group = block_slots == size
+        cheapest_w = np.minimum.reduceat(cost_w[:, group], np.arange(0, len(cost_w), size))
+        # Whatever keeps the limit in slots keeps this one in blocks.
+        limit_blocks = limit_slots[group] / size + 1.5 * (size > 1)
+        bound_w[group] = hindsight_bound_w(cheapest_w, limit_blocks) * (len(cheapest_w) / len(cost_w))
+    return bound_w
+
+
+def _within_reach(cost: Floats, limit_slots: Floats, causal: bool) -> Bools:
+    """Whether sampling whenever it can would keep a sensor's limit. If not, its bound grows without end."""
+    usable, slot = np.isfinite(cost), np.arange(len(cost))[:, None]
+    if causal:
+        return np.asarray(usable.mean(axis=0) * limit_slots >= 1)
+    age_slots = slot[1:] - np.maximum.accumulate(slot * usable)[:-1]
+    return np.asarray(usable.any(axis=0) & (age_slots.sum(axis=0) <= len(cost) * limit_slots))
+
+
+def _by_limit(
+    least: Callable[[Floats, float, Floats, Floats], Floats], cost_w: Floats, limit_slots: Floats, report_w: Floats
+) -> Floats:
     bound_w = np.full(len(limit_slots), np.inf)
     reachable = np.isfinite(cost_w).any(axis=0)
     alike = [np.flatnonzero((limit_slots == limit) & reachable) for limit in np.unique(limit_slots[reachable])]
     for group in (part for whole in alike for part in np.array_split(whole, 1 + len(whole) // 64)):
         limit = float(limit_slots[group[0]])
         scale_w = np.nanmedian(np.where(np.isfinite(cost_w[:, group]), cost_w[:, group], np.nan), axis=0)
-        cost = cost_w[:, group] / scale_w
+        scale_w += report_w[group]
+        cost, report = cost_w[:, group] / scale_w, report_w[group] / scale_w
         # The dual is concave in mu, so a grid can close in on its peak. It starts at a static channel's.
         centre, best = np.full(len(scale_w), -np.log(2 * limit**2)), np.zeros(len(scale_w))
         for span in (2.4, 1.2, 0.4, 0.1):
             log_mu = centre + np.linspace(-span, span, 5)[:, None]
-            dual = least(cost, limit, np.exp(log_mu)) - np.exp(log_mu) * limit
+            dual = least(cost, limit, np.exp(log_mu), report) - np.exp(log_mu) * limit
             centre = log_mu[dual.argmax(axis=0), np.arange(len(centre))]
             best = np.maximum(best, dual.max(axis=0))
         bound_w[group] = best * scale_w
     return bound_w
 
 
-def _causal(cost: Floats, limit: float, mu: Floats) -> Floats:
-    """The least average of cost + mu * age, from the Bellman equation of the threshold rule."""
+def _causal(cost: Floats, limit: float, mu: Floats, report: Floats) -> Floats:
+    """The least average of cost + mu * age, from the Bellman equation of the threshold rule.
+
+    With w = w(age), what a sample is worth:  w(age - 1) = min(w, report + E min(cost, w)) + mu * age - average.
+    """
     slots, sensors = cost.shape
     ranked = np.minimum(np.sort(cost, axis=0), 1e12)
     below = np.vstack([np.zeros(sensors), ranked.cumsum(axis=0)]) / slots
@@ -57,15 +101,17 @@ def _causal(cost: Floats, limit: float, mu: Floats) -> Floats:
         for age in [oldest] * oldest + list(range(oldest, 0, -1)):
             cheaper = keys.searchsorted(np.log(np.clip(w, 1e-40, 1e40)) + 200.0 * column) - slots * column
             wait = 1 - cheaper / slots
-            w = below[cheaper, column] + wait * w + mu * age - average
-            slope = wait * slope - 1
+            awake = report + below[cheaper, column] + wait * w
+            sleeps = (w < awake) & (report > 0)
+            w = np.where(sleeps, w, awake) + mu * age - average
+            slope = np.where(sleeps, 1, wait) * slope - 1
         average -= w / slope
         if np.all(np.abs(w / slope) < 1e-7 * average):
             break
     return average
 
 
-def _hindsight(cost: Floats, limit: float, mu: Floats) -> Floats:
+def _hindsight(cost: Floats, limit: float, mu: Floats, report: Floats) -> Floats:
     """The least average of cost + mu * age over all schedules, by dynamic programming."""
     slots = len(cost)
     # total[t]: the least up to and including slot t if it samples then. Age 0 in slot 0 is as good as that.

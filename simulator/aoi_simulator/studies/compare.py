@@ -9,7 +9,7 @@ import numpy as np
 
 from aoi_controller.arrays import Floats
 from aoi_controller.plan import Plan
-from aoi_controller.radio.model import Radios
+from aoi_controller.radio import Radios
 from aoi_controller.solvers.problem import Problem
 from aoi_simulator.scenario import Scenario
 from aoi_simulator.studies import bounds, in_memory
@@ -42,10 +42,8 @@ def compare(plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], N
     else:
         outcomes["dpp"] = _tuned(lambda v: play(replace(base, policy="dpp", v=v)), _likely_v(cost_w, plan.limit_slots))
     outcomes["adaptive"] = play(replace(base, policy="adaptive", solver="auto"))
-    # The causal bound is for the long run, and a run of few samples can undercut it.
-    causal = scenario.independent and slots >= 100 * plan.limit_slots.max()
-    bound_w = (bounds.causal_bound_w if causal else bounds.hindsight_bound_w)(cost_w, plan.limit_slots)
-    outcomes["bound"] = Outcome(float(bound_w[np.isfinite(bound_w)].sum()), kind="causal" if causal else "hindsight")
+    bound_w, kind = bounds.lower_bound(cost_w, plan.limit_slots, scenario.independent(plan))
+    outcomes["bound"] = Outcome(float(bound_w.sum()), kind=kind)
     progress()
     return outcomes
 

@@ -1,52 +1,89 @@
 """Runs the daemon's own cell against a fleet, with a made-up clock and no broker."""
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 
+from aoi_adapters.state.keeper import LEASE_SLOTS
 from aoi_controller.cell import Cell
-from aoi_controller.events import Beacon, Schedule
-from aoi_simulator.world.fleet import Fleet, Result
+from aoi_controller.events import Batch, Beacon, Schedule, Update
+from aoi_simulator.world.accounts import Result
+from aoi_simulator.world.fleet import Fleet
+
+
+def run(fleet: Fleet, slots: int) -> Result:
+    cell = Cell(fleet.plan)
+    for first, end in sorted(fleet.faults.controller_down):
+        deque(schedules(cell, fleet, min(first, slots) - fleet.slots), maxlen=0)
+        cell = _crash(cell, fleet, max(min(end, slots) - fleet.slots, 0))
+    deque(schedules(cell, fleet, slots - fleet.slots), maxlen=0)
+    return fleet.result()
 
 
 def schedules(cell: Cell, fleet: Fleet, slots: int) -> Iterator[Schedule]:
-    """Play `slots` slots, yielding each schedule once the fleet has carried it out."""
-    if cell.plan.timing.clock == "gateway":
-        yield from _gateway_schedules(cell, fleet, slots)
-        return
-    now, end = 0.0, fleet.slots + slots
+    """Play `slots` slots, yielding each schedule once the fleet has carried it out.
+
+    Slots in which neither the cell nor the fleet has anything to do are jumped over, and have no schedule.
+    """
+    play = _gateway_schedules if cell.plan.timing.clock == "gateway" else _beacon_schedules
+    return play(cell, fleet, fleet.slots + slots) if slots > 0 else iter(())
+
+
+def _beacon_schedules(cell: Cell, fleet: Fleet, end: int) -> Iterator[Schedule]:
+    now, idle = 0.0, 0
     while True:
         step = cell.poll(now)
         if step is None:
             now = cell.deadline
         elif isinstance(step, Beacon):
-            for message in fleet.begin(step.slot):
-                cell.receive(message, now)
+            _pass_on(fleet.begin(step.slot, step.slot - (fleet.slot or 0) if idle else 1), cell, now)
         else:
             _carry_out(step, cell, fleet, now)
             yield step
             if fleet.slots >= end:
                 return
+            if idle := _idle_slots(cell, fleet, end):
+                # A little into the slot, so that rounding cannot leave it in the one before.
+                now = cell.opened_at + (idle + 1.001) * cell.plan.timing.duration_s
 
 
-def run(fleet: Fleet, slots: int) -> Result:
-    for _ in schedules(Cell(fleet.plan), fleet, slots):
-        pass
-    return fleet.result()
-
-
-def _gateway_schedules(cell: Cell, fleet: Fleet, slots: int) -> Iterator[Schedule]:
-    for count in range(slots):
-        number = fleet.gateway_slot(count)
+def _gateway_schedules(cell: Cell, fleet: Fleet, end: int) -> Iterator[Schedule]:
+    count = fleet.slots
+    while count < end:
+        number, now = fleet.gateway_slot(count), count * cell.plan.timing.duration_s
+        count += 1
         if number is None:
             continue
-        now = count * cell.plan.timing.duration_s
-        for message in fleet.begin(number, count + 1 - fleet.slots):
-            cell.receive(message, now)
+        _pass_on(fleet.begin(number, count - fleet.slots), cell, now)
         if isinstance(step := cell.poll(now), Schedule):
             _carry_out(step, cell, fleet, now)
             yield step
+            count += _idle_slots(cell, fleet, end)
+
+
+def _idle_slots(cell: Cell, fleet: Fleet, end: int) -> int:
+    idle = min(fleet.idle_slots, end - fleet.slots - 1)
+    return int(min(idle, cell.idle_slots)) if idle > 0 else 0
 
 
 def _carry_out(schedule: Schedule, cell: Cell, fleet: Fleet, now: float) -> None:
     for grant in schedule.grants:
         if update := fleet.obey(schedule.slot, grant):
             cell.receive(update, now)
+    _pass_on(fleet.end(), cell, now)
+    for booking in schedule.bookings:
+        fleet.book(booking.sensor, booking)
+
+
+def _pass_on(messages: Iterable[Batch | Update], cell: Cell, now: float) -> None:
+    for message in messages:
+        cell.receive(message, now)
+
+
+def _crash(cell: Cell, fleet: Fleet, slots: int) -> Cell:
+    """The fleet is on its own for `slots`. Then a new cell starts from the old one's state, as the daemon's would."""
+    if slots:
+        fleet.begin((fleet.slot or 0) + slots, slots)
+        fleet.end()
+    successor = Cell(cell.plan, cell.next_slot + slots + LEASE_SLOTS)
+    successor.scheduler.restore(cell.scheduler.memory(), downtime_slots=slots + 1)
+    return successor

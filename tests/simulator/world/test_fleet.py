@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from aoi_controller.events import Grant, Update
-from aoi_simulator.world.channels import replay
+from aoi_simulator.world.channels import Replay
 from aoi_simulator.world.faults import Faults
 from aoi_simulator.world.fleet import Fleet
 from tests import cells
@@ -11,7 +11,7 @@ NEEDED_DBM = 10 * np.log10((2 ** (4800 / 180e3) - 1) * 180e3) - 174 + 120  # at 
 
 
 def begun(**limits):
-    fleet = Fleet(cells.plan(1, 2, limits=limits), replay(np.array([[[-120, np.nan]]])))
+    fleet = Fleet(cells.plan(1, 2, limits=limits), Replay(np.array([[[-120, np.nan]]])))
     fleet.begin(0)
     return fleet
 

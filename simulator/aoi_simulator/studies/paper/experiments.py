@@ -9,6 +9,7 @@ import numpy as np
 from aoi_controller.arrays import Floats
 from aoi_controller.cell import Cell
 from aoi_controller.plan import Plan
+from aoi_simulator import REFERENCE_DISTANCES_M
 from aoi_simulator.scenario import Scenario, reference_plan
 from aoi_simulator.studies import compare, in_memory
 
@@ -46,7 +47,7 @@ class Findings:
 def run_experiments(slots: int, seed: int, progress: Callable[[], None]) -> Findings:
     scenario = Scenario(seed)
     # The paper's small cell is the nearest five of its ten sensors.
-    near, far = scenario.distances_m
+    near, far = REFERENCE_DISTANCES_M
     small = Scenario(seed, distances_m=(near, near + (far - near) * 4 / 9))
     recorded = cache(lambda plan, is_small: _record(plan, small if is_small else scenario, slots))
 

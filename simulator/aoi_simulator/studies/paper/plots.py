@@ -1,4 +1,4 @@
-"""The paper's figures, redrawn from our runs. This is the only module that needs matplotlib."""
+"""The paper's figures, redrawn from our runs. It needs matplotlib."""
 
 from collections.abc import Mapping
 from pathlib import Path

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from aoi_adapters.errors import InputError, UserError
-from aoi_simulator import REFERENCE_DISTANCES_M
+from aoi_adapters.errors import InputError
+from aoi_simulator import REFERENCE_DISTANCES_M, ChannelModel
 
 if TYPE_CHECKING:
     from aoi_adapters.config import Config
@@ -20,7 +20,13 @@ Seed = Annotated[int, typer.Option(min=0, help="Seeds the channel and the faults
 TracePath = Annotated[Path | None, typer.Option(metavar="FILE", help="Replay measured gains: .npz, CSV or K7.")]
 Sink = Annotated[str | None, typer.Option(metavar="NODE", help="A K7 trace's sink. Default: the node that hears most.")]
 Correlation = Annotated[float, typer.Option(help="Of the fading from slot to slot: 0 as in the paper, 1 for static.")]
-Distances = Annotated[tuple[float, float], typer.Option(metavar="NEAR FAR", help="The sensors' distances, in metres.")]
+Distances = Annotated[
+    tuple[float, float] | None,
+    typer.Option(metavar="NEAR FAR", help="The sensors' distances, in metres. Default: within the radio's reach."),
+]
+Model = Annotated[
+    ChannelModel | None, typer.Option(help="The channel model. Default: indoor if the radio has a sensitivity.")
+]
 FaultList = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME=VALUE", help="Such as update_loss=0.2 or dead=s3:100:600; see docs/simulation.md."),
@@ -36,8 +42,9 @@ def scenario_of(
     trace: Path | None,
     sink: str | None,
     correlation: float = 0.0,
-    distances_m: tuple[float, float] = REFERENCE_DISTANCES_M,
+    distances_m: tuple[float, float] | None = None,
     faults: list[str] | None = None,
+    model: ChannelModel | None = None,
 ) -> "Scenario":
     from aoi_simulator.scenario import Scenario
     from aoi_simulator.traces import load_trace
@@ -45,33 +52,31 @@ def scenario_of(
 
     if not 0 <= correlation <= 1:
         raise InputError("--correlation must be from 0 to 1")
-    if not all(0.01 <= distance <= 1e5 for distance in distances_m):
+    if not all(0.01 <= distance <= 1e5 for distance in distances_m or ()):
         raise InputError("--distances must be from 0.01 to 100000 metres")
-    if trace and (correlation or distances_m != REFERENCE_DISTANCES_M):
-        raise InputError("--correlation and --distances describe the model, so they do not go with --trace")
+    if trace and (correlation or model or distances_m not in (None, REFERENCE_DISTANCES_M)):
+        raise InputError("--channel, --correlation and --distances describe the model, so they do not go with --trace")
+    if correlation and model is ChannelModel.INDOOR:
+        raise InputError("--correlation belongs to the rayleigh channel; the indoor one has its own")
     if sink and not trace:
         raise InputError("--sink goes with --trace")
     try:
         chosen = Faults.parse(faults or [])
     except ValueError as error:
         raise InputError(f"--fault: {error}") from None
-    return Scenario(seed, load_trace(trace, sink) if trace else None, correlation, distances_m, chosen)
+    return Scenario(seed, load_trace(trace, sink) if trace else None, correlation, distances_m, chosen, model)
 
 
 def access_of(config: "Config", url: str | None, username: str | None, password_file: Path | None) -> "Access":
     from msgspec import structs
 
+    from aoi_adapters.discovery import embedded_broker_url
     from aoi_adapters.mqtt.access import Broker
-    from aoi_adapters.state.store import broker_url_path
 
     if password_file and not username:
         raise InputError("--password-file goes with --username")
     if not (url or config.brokers):
-        try:
-            url = broker_url_path(config.state_dir).read_text()
-        except OSError:
-            cause = "has no mqtt.url, and no daemon with its embedded broker is running"
-            raise UserError(f"{config.path} {cause}; start `aoictl run` first, or give --url") from None
+        url = embedded_broker_url(config)
     try:
         brokers = (Broker.parse(url),) if url else config.brokers
     except ValueError as error:

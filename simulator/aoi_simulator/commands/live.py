@@ -1,0 +1,126 @@
+"""The commands that talk to a broker."""
+
+import contextlib
+import logging
+import math
+import signal
+import threading
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from aoi_adapters import logs, terminal
+from aoi_adapters.errors import InputError, UserError
+from aoi_adapters.terminal import ConfigPath, Version
+from aoi_simulator import output
+from aoi_simulator.commands import options
+
+_DEMO_SECONDS_PER_SLOT, _DEMO_SECONDS = 0.02, 20.0
+
+
+def demo(
+    radio: Annotated[
+        str | None, typer.Option(metavar="PROFILE", help="Sensors that sleep, on this real radio, such as nrf52840.")
+    ] = None,
+    slots: options.Slots = 1000,
+    trace: options.TracePath = None,
+    sink: options.Sink = None,
+    seed: options.Seed = 0,
+    fault: options.FaultList = None,
+    seconds: Annotated[
+        float | None, typer.Option(min=0, help="Spread the slots over this long. Default: up to 20.")
+    ] = None,
+    listen: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="For the status page and /metrics. Default: a free port.")
+    ] = None,
+    version: Version = False,
+) -> None:
+    """Watch a broker, the daemon and a fleet run together. Needs no files."""
+    from aoi_simulator.live.demo import run_demo
+
+    logs.configure(logging.WARNING)
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+    scenario = options.scenario_of(seed, trace, sink, faults=fault)
+    if seconds is not None and math.isnan(seconds):
+        raise InputError("--seconds must be a number")
+    seconds = min(slots * _DEMO_SECONDS_PER_SLOT, _DEMO_SECONDS) if seconds is None else seconds
+    if not run_demo(scenario, radio, slots, seconds, listen, terminal.console()):
+        raise typer.Exit(130)
+
+
+def fleet(
+    config: ConfigPath,
+    only: Annotated[list[str] | None, typer.Option(metavar="ID", help="Play only this sensor. Repeatable.")] = None,
+    real: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Leave this one to a device. Repeatable.")
+    ] = None,
+    batch: Annotated[bool, typer.Option("--batch", help="Send each slot's reports in one message.")] = False,
+    slots: options.SlotsOrForever = None,
+    seed: options.Seed = 0,
+    trace: options.TracePath = None,
+    sink: options.Sink = None,
+    correlation: options.Correlation = 0.0,
+    distances: options.Distances = None,
+    channel: options.Model = None,
+    fault: options.FaultList = None,
+    url: options.Url = None,
+    username: options.Username = None,
+    password_file: options.PasswordFile = None,
+    as_json: options.AsJson = False,
+    version: Version = False,
+) -> None:
+    """Play a config's sensors over MQTT, for a running daemon."""
+    from aoi_adapters.config import load_config
+    from aoi_simulator.live.client import FleetClient
+
+    loaded = load_config(config)
+    if unknown := set(real or ()) - set(loaded.plan.ids):
+        raise InputError(f"--real: the config has no sensor {min(unknown)!r}")
+    played = [sensor_id for sensor_id in only or loaded.plan.ids if sensor_id not in (real or ())]
+    scenario = options.scenario_of(seed, trace, sink, correlation, distances, fault, channel)
+    sensors = scenario.fleet(loaded.plan, played)
+    output.warn_of_reach(scenario, loaded.plan)
+    access = options.access_of(loaded, url, username, password_file)
+    client = FleetClient(sensors, loaded.cell, access, slots=slots, batched=batch)
+    stop = _stop_on_signal()
+    with contextlib.closing(client.link):
+        while not (client.finished or stop.is_set()):
+            client.turn()
+    output.print_result(sensors.result(), loaded.plan, as_json)
+
+
+def record(
+    config: ConfigPath,
+    path: Annotated[Path, typer.Argument(metavar="[OUTPUT]", help="A new .csv or .npz file.")] = Path("trace.csv"),
+    slots: options.SlotsOrForever = None,
+    url: options.Url = None,
+    username: options.Username = None,
+    password_file: options.PasswordFile = None,
+    version: Version = False,
+) -> None:
+    """Save a live cell's reports as a trace."""
+    from aoi_adapters.config import load_config
+    from aoi_simulator.live.recorder import Recorder, trace_file
+
+    loaded = load_config(config)
+    access = options.access_of(loaded, url, username, password_file)
+    stop = _stop_on_signal()
+    with trace_file(path, loaded.plan.ids) as save:
+        recorder = Recorder(loaded.plan, loaded.cell, access, save, slots)
+        with contextlib.closing(recorder.link):
+            while not (recorder.finished or stop.is_set()):
+                recorder.turn()
+        recorder.finish()
+    if not recorder.recorded:
+        path.unlink()
+        raise UserError("no reports were heard, so nothing was saved")
+    typer.echo(f"Saved {recorder.recorded} slots to {path}.")
+
+
+def _stop_on_signal() -> threading.Event:
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    return stop

@@ -1,0 +1,134 @@
+"""The commands that run in memory."""
+
+import importlib
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import msgspec
+import typer
+
+from aoi_adapters import terminal
+from aoi_adapters.errors import InputError, UserError
+from aoi_adapters.terminal import ConfigPath, Version
+from aoi_simulator import output
+from aoi_simulator.commands import options
+
+if TYPE_CHECKING:
+    from aoi_controller.plan import Plan
+    from aoi_simulator.scenario import Scenario
+
+
+def run(
+    config: ConfigPath,
+    slots: options.Slots = 2000,
+    seed: options.Seed = 0,
+    trace: options.TracePath = None,
+    sink: options.Sink = None,
+    correlation: options.Correlation = 0.0,
+    distances: options.Distances = None,
+    channel: options.Model = None,
+    fault: options.FaultList = None,
+    as_json: options.AsJson = False,
+    version: Version = False,
+) -> None:
+    """Run a config's cell in memory, with no broker."""
+    from aoi_adapters.config import load_config
+    from aoi_simulator.studies import in_memory
+
+    plan = load_config(config).plan
+    scenario = options.scenario_of(seed, trace, sink, correlation, distances, fault, channel)
+    output.warn_of_reach(scenario, plan, slots)
+    output.print_result(in_memory.run(scenario.fleet(plan), slots), plan, as_json)
+
+
+def compare(
+    config: ConfigPath,
+    slots: Annotated[
+        int | None,
+        typer.Option(min=1, help="How many slots to run. Default: 2000, or more for a real radio's long limits."),
+    ] = None,
+    seed: options.Seed = 0,
+    trace: options.TracePath = None,
+    sink: options.Sink = None,
+    correlation: options.Correlation = 0.0,
+    distances: options.Distances = None,
+    channel: options.Model = None,
+    fault: options.FaultList = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw a real radio's battery life, as .png, .svg or .pdf.")
+    ] = None,
+    as_json: options.AsJson = False,
+    version: Version = False,
+) -> None:
+    """Set the policies, or a real radio's ways to wake, beside a lower bound."""
+    from aoi_adapters.config import load_config
+    from aoi_simulator import tables
+    from aoi_simulator.studies import battery, compare
+
+    plan = load_config(config).plan
+    scenario = options.scenario_of(seed, trace, sink, correlation, distances, fault, channel)
+    output.warn_of_reach(scenario, plan, slots)
+    if battery.applies_to(plan):
+        _compare_batteries(plan, scenario, slots or battery.enough_slots(plan), plot, as_json)
+        return
+    if plot:
+        raise InputError("--plot draws battery life, so the config needs a real radio, such as radio.profile")
+    slots = slots or 2000
+    with output.progress("comparing", compare.STEPS) as step:
+        outcomes = compare.compare(plan, scenario, slots, step)
+    if as_json:
+        typer.echo(msgspec.json.encode({"slots": slots, **outcomes}))
+    else:
+        terminal.console().print(tables.comparison(outcomes, plan, slots))
+
+
+def reproduce(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the plots and the table.")] = Path("results"),
+    slots: Annotated[int, typer.Option(min=20, help="Slots in each run.")] = 2000,
+    seed: options.Seed = 0,
+    version: Version = False,
+) -> None:
+    """Plot the paper's experiments, and check its claims."""
+    _require_matplotlib()
+    from aoi_simulator.studies.paper import experiments, plots, report
+
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        with output.progress("reproducing", experiments.STEPS) as step:
+            findings = experiments.run_experiments(slots, seed, step)
+        claims = report.report(findings)
+        (out / "claims.md").write_text(claims, encoding="utf-8")
+        plots.draw_all(findings, out)
+    except OSError as error:
+        raise UserError(f"{out}: {error.strerror}") from None
+    typer.echo(f"{claims}\nThe plots and this table are in {out}.")
+
+
+def _compare_batteries(plan: "Plan", scenario: "Scenario", slots: int, plot: Path | None, as_json: bool) -> None:
+    from aoi_simulator import tables
+    from aoi_simulator.studies import battery
+
+    if plot:
+        if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise InputError(f"--plot: {plot}: the name must end in .png, .svg or .pdf")
+        _require_matplotlib()
+    with output.progress("comparing", battery.STEPS) as step:
+        outcomes = battery.compare_ways(plan, scenario, slots, step)
+    if as_json:
+        output.print_json({"slots": slots, "wakes": battery.best_way(outcomes), **outcomes})
+    else:
+        terminal.console().print(tables.battery_comparison(outcomes, plan, slots))
+    if plot:
+        from aoi_simulator.studies import battery_plot
+
+        try:
+            battery_plot.draw(outcomes, plan, plot)
+        except OSError as error:
+            raise UserError(f"{plot}: {error.strerror}") from None
+
+
+def _require_matplotlib() -> None:
+    try:
+        importlib.import_module("matplotlib")
+    except ImportError:
+        raise UserError("the plots need matplotlib: install this package's `plot` extra") from None

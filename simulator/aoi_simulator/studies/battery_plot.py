@@ -1,0 +1,70 @@
+"""A battery comparison as a picture. It needs matplotlib."""
+
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from aoi_controller.plan import Plan
+from aoi_simulator import tables
+from aoi_simulator.studies.battery import WAYS, Outcome, best_way
+
+_BEST, _OURS, _RIVAL, _BOUND = "#d55e00", "#f0b690", "#999999", "#ffffff"
+_USE_COLOURS = {
+    "sleep": "#cccccc",
+    "exchanges": "#56b4e9",
+    "transmit": "#0072b2",
+    "samples": "#009e73",
+    "reports": "#e69f00",
+}
+
+
+def draw(outcomes: dict[str, Outcome], plan: Plan, path: Path) -> None:
+    figure = Figure(figsize=(10, 1.5 + 0.4 * len(outcomes)), layout="constrained")
+    if all(one.battery_days for one in outcomes.values()):
+        life, charge = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
+        _draw_life(life, outcomes)
+    else:
+        charge = figure.subplots()
+    _draw_charge(charge, outcomes)
+    labels = [tables.RIVALS.get(name, f"wakes: {name}") + "*" * one.misses_a_limit for name, one in outcomes.items()]
+    figure.axes[0].set_yticks(range(len(labels)), labels)
+    figure.axes[0].invert_yaxis()
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(axis="y", length=0)
+    limit_s = plan.limit_slots * plan.timing.duration_s
+    span = f"{limit_s.min():g}" + f" to {limit_s.max():g}" * bool(limit_s.max() > limit_s.min())
+    missed = " (* misses it)" * any(one.misses_a_limit for one in outcomes.values())
+    figure.suptitle(f"{len(plan.sensors)} simulated sensors, with a limit of {span} s on the mean age{missed}")
+    figure.savefig(path, dpi=110)
+
+
+def _draw_life(axes: Axes, outcomes: dict[str, Outcome]) -> None:
+    days = [one.battery_days or 0 for one in outcomes.values()]
+    unit, days_each = ("years", 365.25) if max(days) >= 365.25 else ("days", 1)
+    colours = dict.fromkeys(WAYS, _OURS) | {best_way(outcomes): _BEST, "bound": _BOUND}
+    bars = axes.barh(
+        range(len(days)),
+        [life / days_each for life in days],
+        color=[colours.get(name, _RIVAL) for name in outcomes],
+        edgecolor=[_RIVAL if name == "bound" else "none" for name in outcomes],
+    )
+    axes.bar_label(bars, [tables.lifetime(life) for life in days], padding=4)
+    axes.set_xlabel(f"battery life ({unit})")
+    axes.margins(x=0.17)
+
+
+def _draw_charge(axes: Axes, outcomes: dict[str, Outcome]) -> None:
+    rows, left = range(len(outcomes)), [0.0] * len(outcomes)
+    for use, colour in _USE_COLOURS.items():
+        parts = [(one.current_ua_by_use or {}).get(use, 0) for one in outcomes.values()]
+        if any(parts):
+            axes.barh(rows, parts, left=left, color=colour, label=use)
+        left = [before + part for before, part in zip(left, parts, strict=True)]
+    totals = [one.mean_current_ua for one in outcomes.values()]
+    bars = axes.barh(rows, totals, fill=False, edgecolor=[_RIVAL if name == "bound" else "none" for name in outcomes])
+    axes.bar_label(bars, [tables.amperes(total).replace("u", "\N{MICRO SIGN}") for total in totals], padding=4)
+    axes.set_xlabel("mean current (\N{MICRO SIGN}A)")
+    axes.set_xlim(0, 1.25 * max(totals) or 1)
+    axes.legend(frameon=False, loc="lower right", fontsize="small")

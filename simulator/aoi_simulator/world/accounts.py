@@ -1,0 +1,133 @@
+"""The fleet's own count of each sensor's ages and charge. It costs nothing between a sensor's packets."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+from aoi_controller.plan import Sensor
+from aoi_controller.radio import Radio
+from aoi_simulator.world import hardware
+
+
+class Uses(NamedTuple):
+    """Where a battery's charge goes, as mean currents in microamperes."""
+
+    transmit: float
+    exchanges: float
+    samples: float
+    reports: float
+    sleep: float
+
+    @classmethod
+    def of(
+        cls, radio: Radio, seconds: float, transmit_j: float, packets: float, samples: float, reports: float = 0
+    ) -> Self:
+        ua_per_j = 1e6 / (radio.supply_v or math.nan) / seconds
+        spent_j = (
+            transmit_j,
+            packets * (radio.exchange_energy_j or 0),
+            samples * radio.sample_energy_j,
+            reports * (radio.report_energy_j or 0),
+        )
+        return cls._make([*(one * ua_per_j for one in spent_j), radio.sleep_current_ua or 0.0])
+
+
+@dataclass(frozen=True)
+class SensorResult:
+    """None stands for what cannot be known, or does not apply to the way the sensor wakes."""
+
+    limit_slots: float
+    age_slots: int
+    mean_age_slots: float
+    mean_power_w: float  # while on the air, averaged over the slots: the paper's measure
+    energy_j: float  # all but sleep
+    samples: int
+    losses: int
+    refused: int  # commands outside the radio's range
+    packets: int | None = None
+    joins: int | None = None
+    collisions: int | None = None
+    mean_current_ua: float | None = None
+    current_ua_by_use: dict[str, float] | None = None
+    battery_days: float | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    slots: int
+    mean_power_w: float
+    sensors: dict[str, SensorResult]
+
+    @property
+    def worst_age(self) -> float:
+        """The highest mean age, as a multiple of its limit."""
+        return max((one.mean_age_slots / one.limit_slots for one in self.sensors.values()), default=0.0)
+
+
+def battery_days(radio: Radio, current_ua: float) -> float | None:
+    return radio.battery_mah * 1000 / current_ua / 24 if radio.battery_mah and current_ua else None
+
+
+@dataclass(slots=True)
+class Account:
+    """Times are ticks: the fleet's slots, counted from 1, which run on when a gateway or controller renumbers."""
+
+    sensor: Sensor
+    packets: int = 0
+    samples: int = 0
+    losses: int = 0
+    refused: int = 0
+    joins: int = 0
+    collisions: int = 0
+    power_sum_w: float = 0.0
+    _transmit_j: float = 0.0
+    _energy_j: float = 0.0
+    _sampled: int = 1  # the newest sample that was delivered
+    _counted: int = 0  # the last tick in `_age_sum`
+    _age: int = 0  # in that tick
+    _age_sum: int = 0
+
+    def send(self, power_dbm: Sequence[float], fresh_sample: bool = True) -> None:
+        radio = self.sensor.radio
+        transmit_j = hardware.transmit_energy_j(radio, power_dbm)
+        self.packets += 1
+        self.samples += fresh_sample
+        self.power_sum_w += hardware.radiated_w(power_dbm)
+        self._transmit_j += transmit_j
+        self._energy_j += transmit_j + fresh_sample * radio.sample_energy_j + (radio.exchange_energy_j or 0)
+
+    def deliver(self, sampled: int, tick: int) -> None:
+        """The sample of tick `sampled` sets the age from the one after `tick`."""
+        self._age, self._age_sum = self._ages(tick)
+        self._counted, self._sampled = max(self._counted, tick), max(self._sampled, sampled)
+
+    def result(self, ticks: int, duration_s: float, reports: int) -> SensorResult:
+        radio, slots = self.sensor.radio, max(ticks, 1)
+        age, age_sum = self._ages(ticks)
+        booked = self.sensor.wakes == "to_send"
+        spent = self._transmit_j, self.packets, self.samples, reports
+        uses = Uses.of(radio, slots * duration_s, *spent) if radio.supply_v else None
+        return SensorResult(
+            limit_slots=self.sensor.limit_slots,
+            age_slots=age,
+            mean_age_slots=age_sum / slots,
+            mean_power_w=self.power_sum_w / slots,
+            energy_j=self._energy_j + reports * (radio.report_energy_j or 0),
+            samples=self.samples,
+            losses=self.losses,
+            refused=self.refused,
+            packets=self.packets if booked else None,
+            joins=self.joins if booked else None,
+            collisions=self.collisions if booked else None,
+            mean_current_ua=sum(uses) if uses else None,
+            current_ua_by_use=uses._asdict() if uses else None,
+            battery_days=battery_days(radio, sum(uses)) if uses else None,
+        )
+
+    def _ages(self, tick: int) -> tuple[int, int]:
+        """The age in `tick`, and the sum of all ages up to it."""
+        if tick <= self._counted:
+            return self._age, self._age_sum
+        first, last = self._counted + 1 - self._sampled, tick - self._sampled
+        return last, self._age_sum + (first + last) * (tick - self._counted) // 2
