@@ -9,7 +9,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from aoi_controller import solve_slot
 from aoi_controller.cell import Cell
-from aoi_controller.radio.model import Radios
+from aoi_controller.radio import Radios
 from aoi_controller.solvers.auto.bundles import every_bundle, members
 from aoi_controller.solvers.problem import Problem
 from aoi_simulator.scenario import Scenario, reference_plan

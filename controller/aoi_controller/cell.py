@@ -6,18 +6,14 @@
 backlog and then polls acts on the newest slot alone, and never on a queue of stale ones.
 """
 
-import math
 from dataclasses import dataclass
 
-from aoi_controller.events import Batch, Beacon, Refusal, Report, Schedule, Update
+from aoi_controller.clocks import Turn, make_clock
+from aoi_controller.events import Batch, Beacon, Booking, Refusal, Report, Schedule, Update
 from aoi_controller.plan import Plan
-from aoi_controller.reports import Reports
-from aoi_controller.scheduler import Scheduler
+from aoi_controller.scheduler import Readings, Scheduler
 
-# A gateway's batch up to this far behind is late; further back, its counter has restarted.
-_LATE_BATCH_SLOTS = 16
-# A longer jump forward is checked against the time that has passed.
-_TRUSTED_GAP_SLOTS = 1000
+_LATE_ACROSS_WRAP_SLOTS = 1000  # how late an update may be, and still be read in the numbering that it was sent in
 
 
 @dataclass
@@ -34,95 +30,134 @@ class Cell:
         self.scheduler = Scheduler(plan)
         self.slot = first_slot
         self.started = False
-        self.opened_at = 0.0  # when the slot was due to begin
         self.decided = False
-        self.deadline = -math.inf if plan.timing.clock != "gateway" else math.inf  # poll again by then
         self.counts = Counts()
-        self._timing = plan.timing
-        self._reports = Reports(len(plan.sensors), plan.subchannels, plan.timing.report_reuse_slots)
+        self._clock = make_clock(plan.timing)
+        self._waiting_since: float | None = None
+        self._awaits_gateway = False
+        self._renumbering: tuple[int, int] | None = None  # the first number after it, and the one that it replaced
 
     @property
     def next_slot(self) -> int:
         """The first number that has not been used."""
         return self.slot + self.started
 
+    @property
+    def opened_at(self) -> float:
+        """When this slot was due to begin."""
+        return self._clock.opened_at
+
+    @property
+    def deadline(self) -> float:
+        """Poll again by then."""
+        return self._clock.deadline
+
+    @property
+    def idle_slots(self) -> int:
+        """How many slots after this one hold nothing to do, unless a packet comes. A simulation may jump them."""
+        return self.scheduler.idle_slots(self.slot)
+
+    def bookings(self) -> list[Booking]:
+        """Each booked sensor's newest booking."""
+        return self.scheduler.bookings()
+
+    def wait_from(self, now: float) -> None:
+        """The first slot is due from now on, so that data grows older even if it never comes."""
+        self._waiting_since = now
+
+    def overdue_slots(self, now: float) -> int:
+        """For how many slots the cell has stood still: it could not start, or the gateway radio has stopped."""
+        if self.started:
+            return self._clock.overdue_slots(now)
+        if self._waiting_since is None:
+            return 0
+        return max(int((now - self._waiting_since) / self.plan.timing.duration_s), 0)
+
+    def readings(self, now: float) -> Readings:
+        """Each sensor's figures. Overdue slots count here alone: the radio's next number says how many there were."""
+        return self.scheduler.readings(self.overdue_slots(now))
+
     def take_over(self, old: "Cell") -> None:
         """Carry on from a cell with another plan, in its next slot."""
         self.slot, self.counts = old.next_slot, old.counts
+        self._waiting_since = old.opened_at + old.plan.timing.duration_s if old.started else old._waiting_since
         self.scheduler.restore(old.scheduler.memory(), downtime_slots=int(old.started))
 
     def receive(self, event: Report | Batch | Update, now: float) -> Refusal | None:
-        if isinstance(event, Batch) and self._timing.clock == "gateway":
-            self._follow_gateway(event.slot, now)
+        if isinstance(event, Batch) and not self._clock.leads:
+            if not self.started:
+                self._start(now, event.slot)
+            elif turn := self._clock.follow(event.slot, self.slot, now, self.decided):
+                self._open(turn, event.slot)
         if not self.started:
             return Refusal.FUTURE
         if isinstance(event, Update):
-            if event.slot > self.slot:
+            if (slots_ago := self._slots_since(event.slot)) < 0:
                 return Refusal.FUTURE
-            self.scheduler.update(event.sensor, self.slot - event.slot, event.lost)
+            self.scheduler.update(event, self.slot, slots_ago)
             return None
-        if isinstance(event, Report):
-            refusal = self._reports.take(event, self.slot)
-        else:
-            refusal = self._reports.take_batch(event, self.slot)
-        if refusal is None and self.decided and not self._timing.report_reuse_slots:
+        if isinstance(event, Batch) and event.slot == self.slot:
+            self._awaits_gateway = False
+            if not len(event.sensors):
+                return None
+        refusal = self.scheduler.report(event, self.slot)
+        if refusal is None and self.decided and not self.plan.timing.report_reuse_slots:
             return Refusal.LATE
         return refusal
 
     def poll(self, now: float) -> Beacon | Schedule | None:
         """Take the next step that is due, if any. Call it until it returns None."""
-        self.scheduler.learn()
-        clock, duration_s = self._timing.clock, self._timing.duration_s
-        if clock == "gateway":
-            return self._decide(now) if self.started and not self.decided else None
+        clock, scheduler = self._clock, self.scheduler
+        scheduler.learn()
         if not self.started:
-            return self._open(0, now)
-        if clock == "timer" and now >= self.opened_at + duration_s:
-            # After a pause, go straight to the present. A late command is a wrong command.
-            slots = max(int((now - self.opened_at) / duration_s), 1)
-            self.counts.overruns += slots - self.decided
-            return self._open(slots, self.opened_at + slots * duration_s)
-        if not self.decided:
-            return self._decide(now) if not self._reports.awaited or now >= self.deadline else None
-        if clock == "lockstep" and (now >= self.deadline or not self.scheduler.links.awaits(self.scheduler.tick)):
-            return self._open(1, now)
-        return None
+            # Sleepers count the slots for themselves, and the numbers must not fall behind theirs.
+            missed = self.overdue_slots(now) * (clock.keeps_time and self.plan.has_sleepers)
+            return self._start(now, self.slot + missed) if clock.leads else None
+        if turn := clock.turn(now, self.decided, scheduler.answered):
+            return self._open(turn, self.slot + turn.slots)
+        if self.decided:
+            return None
+        waiting = clock.leads and (scheduler.awaited or self._awaits_gateway) and now < clock.deadline
+        return None if waiting else self._decide(now)
 
     def sent(self, now: float) -> None:
         """The schedule has gone out. Only the driver knows how long that took."""
-        if self._timing.clock != "lockstep":
-            self.counts.overruns += now >= self.opened_at + self._timing.duration_s
+        self.counts.overruns += self._clock.overran(now)
 
-    def _open(self, slots: int, at: float, number: int | None = None) -> Beacon:
-        if slots:
-            self.scheduler.advance(slots)
-        self._reports.open(renumbered=number is not None and number != self.slot + slots)
-        self.slot = self.slot + slots if number is None else number
-        self.counts.slots += max(slots, 1)
-        self.started, self.decided, self.opened_at = True, False, at
-        lockstep = self._timing.clock == "lockstep"
-        self.deadline = at + (self._timing.duration_s if lockstep else self._timing.report_window_s)
-        return Beacon(self.slot)
+    def _start(self, now: float, number: int) -> Beacon:
+        if self._clock.keeps_time and (missed := self.overdue_slots(now)) > 1:
+            self.scheduler.resume_after(missed, self.scheduler.ledger.slots > 0)
+        return self._open(Turn(0, now), number)
+
+    def _open(self, turn: Turn, number: int) -> Beacon:
+        if turn.slots:
+            self.scheduler.advance(turn.slots)
+        renumbered = number != self.slot + turn.slots
+        if renumbered and self.started:
+            self._renumbering = number, self.slot + turn.slots
+        self.scheduler.open(renumbered)
+        self.slot, self.started, self.decided = number, True, False
+        self.counts.slots += max(turn.slots, 1)
+        self.counts.overruns += turn.overruns
+        self._clock.open(turn.at)
+        # With no report to wait for, a lockstep cell would leave its booked sensors behind.
+        self._awaits_gateway = not (self._clock.keeps_time or self.scheduler.awaited) and bool(self.scheduler.booked)
+        return Beacon(number)
 
     def _decide(self, now: float) -> Schedule:
         self.decided = True
-        self.counts.missing_reports += self._reports.awaited
-        start = {"timer": self.opened_at, "lockstep": now, "gateway": math.inf}[self._timing.clock]
-        self.deadline = start + self._timing.duration_s
-        grants = self.scheduler.decide(*self._reports.usable(self.slot))
-        self.counts.subchannels_granted += sum(len(grant.subchannels) for grant in grants)
-        return Schedule(self.slot, grants)
+        self.counts.missing_reports += self.scheduler.awaited
+        self._clock.decided(now)
+        schedule = self.scheduler.decide(self.slot)
+        self.counts.subchannels_granted += self.scheduler.subchannels_in_use
+        return schedule
 
-    def _follow_gateway(self, number: int, now: float) -> None:
-        gap = number - self.slot
-        if not self.started:
-            self._open(0, now, number)
-            return
-        nearer_zero = number < self.slot / 2 - 1
-        if -_LATE_BATCH_SLOTS <= gap <= 0 and not nearer_zero:
-            return
-        if not 0 < gap <= _TRUSTED_GAP_SLOTS:
-            elapsed = max(round((now - self.opened_at) / self._timing.duration_s), 1)
-            gap = gap if 0 < gap <= 2 * elapsed else elapsed
-        self.counts.overruns += not self.decided
-        self._open(gap, now, number)
+    def _slots_since(self, number: int) -> int:
+        """Negative for the future. A number from just before a gateway's counter wrapped is in the past."""
+        slots_ago = self.slot - number
+        if self._renumbering:
+            first, replaced = self._renumbering
+            by_old_numbers = self.slot - first + replaced - number
+            if number < replaced and by_old_numbers <= _LATE_ACROSS_WRAP_SLOTS and not 0 <= slots_ago <= by_old_numbers:
+                return by_old_numbers
+        return slots_ago

@@ -1,11 +1,25 @@
 """Each sensor's age and virtual queue, and their averages."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from aoi_controller.arrays import Bools, Columns, Floats, Ints
 
 
+class Ages(NamedTuple):
+    """The part of the ledger that a policy reads, for some of the sensors."""
+
+    age_slots: Floats
+    limit_slots: Floats
+    virtual_queue: Floats
+    liable: Floats
+
+
 class Ledger:
+    tied_to_limit = ("virtual_queue", "settled_queue", "recent_slots")
+
     def __init__(self, limit_slots: Floats, queue_cap: Floats) -> None:
         self.limit_slots = limit_slots
         self._queue_cap = queue_cap
@@ -36,10 +50,29 @@ class Ledger:
             "liable": self.liable,
         }
 
+    def ages(self, sensors: Ints | slice) -> Ages:
+        return Ages(
+            self.age_slots[sensors], self.limit_slots[sensors], self.virtual_queue[sensors], self.liable[sensors]
+        )
+
+    def readings(self, after_slots: int) -> dict[str, NDArray[Any]]:
+        """The figures as they would stand after so many more slots with no update."""
+        age_slots = self._closing_age + after_slots if after_slots else self.age_slots
+        age_sum = after_slots * (self._closing_age + (after_slots + 1) / 2)
+        share = after_slots / np.maximum(np.minimum(self._recent_slots + after_slots, self._recent_window), 1)
+        recent = self.recent_age_slots + np.minimum(share, 1) * (age_sum / max(after_slots, 1) - self.recent_age_slots)
+        return {
+            "age_slots": age_slots.astype(int),
+            "mean_age_slots": (self.age_sum + age_sum) / np.maximum(self.slots + after_slots, 1),
+            "recent_mean_age_slots": recent,
+            "limit_slots": self.limit_slots,
+            "over_limit": self._too_high(recent),
+            "virtual_queue": self.virtual_queue.copy(),
+        }
+
     def over_limit(self) -> Bools:
         """Sensors whose recent mean age is clearly too high, and not just by chance."""
-        settled = self._recent_slots >= 100 + 10 * self.limit_slots
-        return settled & (self.recent_age_slots > 1.1 * self.limit_slots)
+        return self._too_high(self.recent_age_slots)
 
     def deliver(self, sensor: int, slots_ago: int) -> None:
         """A sample taken `slots_ago` has arrived."""
@@ -85,3 +118,7 @@ class Ledger:
         self._closing_age += slots
         self.age_slots[:] = self._closing_age
         self.liable[(slots > 1) & (self.age_slots > self.limit_slots)] = 0
+
+    def _too_high(self, recent_age_slots: Floats) -> Bools:
+        settled = self._recent_slots >= 100 + 10 * self.limit_slots
+        return settled & (recent_age_slots > 1.1 * self.limit_slots)

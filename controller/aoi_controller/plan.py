@@ -55,6 +55,10 @@ class Plan:
         return self.sensors[0].radio.subchannels
 
     @property
+    def has_sleepers(self) -> bool:
+        return any(sensor.wakes != "every_slot" for sensor in self.sensors)
+
+    @property
     def least_rate(self) -> Floats:
         """The fewest samples per slot that could keep each limit. A sample takes at least one subchannel."""
         # A period of P slots gives a mean age of (P + 1) / 2; in between, mix the two nearest periods.

@@ -1,132 +1,204 @@
-"""One slot's work, from reports to grants to ages. The cell decides when each step happens."""
+"""One slot's work, from reports to commands to ages. The cell decides when each step happens.
 
-from dataclasses import dataclass
+The scheduler keeps the books on every sensor, and leaves the commanding to a group for each way of doing it.
+"""
+
+from dataclasses import dataclass, field
+from types import SimpleNamespace
+from typing import Any, TypeVar, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
-from aoi_controller.arrays import Columns, Floats
-from aoi_controller.events import Grant
+from aoi_controller.arrays import Bools, Columns, Ints
+from aoi_controller.events import Batch, Booking, Refusal, Report, Schedule, Update
+from aoi_controller.group import Books, Group
+from aoi_controller.health import Health, Watch
 from aoi_controller.ledger import Ledger
-from aoi_controller.links import Links
-from aoi_controller.plan import Plan
-from aoi_controller.policies import make_policy
-from aoi_controller.radio.model import Radios
-from aoi_controller.solvers.problem import Decision, Problem
+from aoi_controller.meter import Meter
+from aoi_controller.plan import Plan, Wakes
+from aoi_controller.policies import queue_cap
+from aoi_controller.policies.booked import Booked
+from aoi_controller.reporters import Reporters
 
-_DBM_STEPS = 1e4  # powers go out in ten-thousandths of a dB
+Readings = dict[str, NDArray[Any]]  # copies, by their names in /status
+G = TypeVar("G", bound=Group)
 
 
 @dataclass(frozen=True)
 class Memory:
-    """All that the cell knows about its sensors, as a copy."""
+    """All that the cell knows, as a copy."""
 
     ids: list[str]
     columns: Columns
+    cell: Columns = field(default_factory=dict)  # what belongs to no one sensor
 
 
 class Scheduler:
     def __init__(self, plan: Plan) -> None:
         self._ids = plan.ids
-        self._radios = Radios.of([sensor.radio for sensor in plan.sensors])
-        self._policy = make_policy(plan)
         self._subchannels = plan.subchannels
         self._least_rate = plan.least_rate
-        self._airtime_s = np.array([sensor.radio.airtime_s for sensor in plan.sensors])
-        # Whole-dB reports are full of ties, which rounding noise would settle differently at each scale
-        # of the gains. A fixed and negligible handicap on each link settles them instead.
-        handicap = np.random.default_rng(0).random(len(plan.sensors) * plan.subchannels).cumsum()
-        self._handicap_db = (handicap * (1e-6 / handicap[-1])).reshape(-1, plan.subchannels)
-        self._unlearnt: tuple[Problem, Decision, Floats] | None = None
+        self._wakes = np.array([get_args(Wakes).index(sensor.wakes) for sensor in plan.sensors], dtype=float)
+        self.ledger = Ledger(plan.limit_slots, queue_cap(plan) * plan.limit_slots**2)
+        self.watch = Watch(plan)
+        self.meter = Meter(plan)
+        self.meter.restart_changed(self.ledger.slots)
+        self._groups: list[Group] = []
+        self._group_of: dict[int, Group] = {}
+        self.reporters = self._form(Reporters, plan)
+        self.booked = self._form(Booked, plan)
+        self.subchannels_in_use = 0  # in the last slot that was decided
+        self._recent_use = 0.0  # as a share
 
-        self.tick = 0
-        self.ledger = Ledger(plan.limit_slots, self._policy.queue_cap * plan.limit_slots**2)
-        self.links = Links(plan)
-        self.power_sum_w = np.zeros(len(plan.sensors))
-        self.energy_j = np.zeros(len(plan.sensors))
-        self.subchannel_use = 0.0  # the share in use, recently
+    @property
+    def links(self) -> Any:
+        return SimpleNamespace(**self.readings())
 
-    def decide(self, gain_db: Floats, reported: Floats) -> list[Grant]:
-        gain_db = gain_db - self._handicap_db
-        if self.links.has_margins:
-            gain_db -= self.links.margin_db[:, None]
-        problem = Problem.of(gain_db, self._radios)
-        decision = self._policy.decide(problem, self.ledger, ~self.links.resting(self.tick))
-        self.links.granted(self.tick, decision.samplers, self.ledger.limit_slots)
-        self._unlearnt = problem, decision, reported
-        return self._grants(decision)
+    @property
+    def power_sum_w(self) -> Any:
+        return self.meter.power_sum_w
+
+    @property
+    def energy_j(self) -> Any:
+        return self.meter.energy_j
+
+    @property
+    def awaited(self) -> int:
+        """Reports of this slot that have not come."""
+        return self.reporters.awaited if self.reporters else 0
+
+    @property
+    def answered(self) -> bool:
+        """Whether each of this slot's grants has its update."""
+        return not self.reporters or self.reporters.answered
+
+    def idle_slots(self, slot: int) -> int:
+        return self.booked.idle_slots(slot) if self.booked and not self.reporters else 0
+
+    def bookings(self) -> list[Booking]:
+        return self.booked.bookings() if self.booked else []
+
+    def open(self, renumbered: bool) -> None:
+        for group in self._groups:
+            group.open(renumbered)
+
+    def report(self, event: Report | Batch, slot: int) -> Refusal | None:
+        return self.reporters.take(event, slot) if self.reporters else None
+
+    def decide(self, slot: int) -> Schedule:
+        # Bookings were made long ago, so grants get what they leave.
+        bookings, taken = (self.booked.decide(slot), self.booked.taken(slot)) if self.booked else ([], [])
+        grants = self.reporters.decide(slot, taken) if self.reporters else []
+        self.subchannels_in_use = len(taken) + sum(len(grant.subchannels) for grant in grants)
+        self._recent_use += (self.subchannels_in_use / self._subchannels - self._recent_use) / 50
+        return Schedule(slot, grants, bookings)
 
     def learn(self) -> None:
         """The bookkeeping for the last decision, which no command has to wait for."""
-        if self._unlearnt is None:
-            return
-        (problem, decision, reported), self._unlearnt = self._unlearnt, None
-        self._policy.learn(problem, decision)
-        self.links.observe(reported, problem.solo_cost_w < np.inf)
-        samplers, power_w = decision.samplers, decision.power_w.sum(axis=1)
-        self.power_sum_w[samplers] += power_w
-        self.energy_j[samplers] += (power_w + self._radios.overhead_w[samplers]) * self._airtime_s[samplers]
-        in_use = np.count_nonzero(decision.power_w) / self._subchannels
-        self.subchannel_use += (float(in_use) - self.subchannel_use) / 50
+        if self.reporters:
+            self.reporters.learn()
 
-    def update(self, sensor: int, slots_ago: int, lost: bool) -> None:
-        self.links.answered(self.tick, self.tick - slots_ago, sensor, lost)
-        if not lost:
-            self.ledger.deliver(sensor, slots_ago)
+    def update(self, event: Update, slot: int, slots_ago: int) -> None:
+        self._group_of[event.sensor].update(event, slot, slots_ago)
+        if not event.lost:
+            self.ledger.deliver(event.sensor, slots_ago)
 
     def advance(self, slots: int) -> None:
-        self.learn()
-        self.tick += slots
-        self.links.review(self.tick, slots)
-        if self.links.health.any():
-            self.ledger.excuse(self.links.health > 0)
-        self._policy.advance(slots, self.ledger.advance(slots), self.ledger)
+        for group in self._groups:
+            group.close(slots)
+        self.watch.advance(slots)
+        if np.count_nonzero(health := self.watch.health):
+            self.ledger.excuse(health > 0)
+            self.meter.leave_out(health == Health.SILENT, slots)
+        excess_age = self.ledger.advance(slots)
+        self.meter.advance(slots, self.ledger.slots)
+        for group in self._groups:
+            group.advance(slots, excess_age if len(self._groups) == 1 else excess_age[group.members])
 
     def overloaded(self) -> bool:
         """The live sensors' limits cannot fit the subchannels: by arithmetic, or by the evidence."""
-        online = self.links.health == 0
+        online = self.watch.health == 0
         if self._least_rate[online].sum() > self._subchannels + 1e-9:
             return True
         struggling = np.count_nonzero(self.ledger.over_limit() & online)
-        return bool(struggling > np.count_nonzero(online) / 2 and self.subchannel_use > 0.9)
+        return bool(struggling > np.count_nonzero(online) / 2 and self._recent_use > 0.9)
 
-    def columns(self) -> Columns:
-        own = {"power_sum_w": self.power_sum_w, "energy_j": self.energy_j}
-        return own | self.ledger.columns() | self.links.columns() | self._policy.columns()
+    def readings(self, overdue_slots: int = 0) -> Readings:
+        """As they would stand after `overdue_slots` more in which nothing was heard."""
+        ledger, meter = self.ledger, self.meter
+        health, current_ua = self.watch.health_after(overdue_slots), meter.mean_current_ua(ledger.slots)
+        margin_db = np.zeros(len(self._ids))
+        if self.reporters:
+            margin_db[self.reporters.members] = self.reporters.grants.margin_db
+        return {
+            **ledger.readings(overdue_slots),
+            "mean_power_w": meter.power_sum_w / np.maximum(ledger.slots, 1),
+            "energy_j": meter.energy_j.copy(),
+            "grants": meter.grants.astype(int),
+            "updates": meter.updates.astype(int),
+            "losses": meter.losses.astype(int),
+            "margin_db": margin_db,
+            "online": health == 0,
+            "health": health,
+            "mean_current_ua": current_ua,
+            "battery_days": meter.battery_days(current_ua),
+        }
 
     def memory(self) -> Memory:
         self.learn()
-        columns = {name: column.copy() for name, column in self.columns().items()}
-        return Memory(self._ids, columns | {"limit_slots": self.ledger.limit_slots})
+        columns = {name: column.copy() for name, column in self._book_columns().items()}
+        for group in self._groups:
+            for name, column in group.columns().items():
+                columns[name] = np.zeros((*column.shape[:-1], len(self._ids)))
+                columns[name][..., group.members] = column
+        cell = {name: column.copy() for group in self._groups for name, column in group.cell_columns().items()}
+        return Memory(self._ids, columns | {"limit_slots": self.ledger.limit_slots, "wakes": self._wakes}, cell)
 
     def restore(self, memory: Memory, downtime_slots: int) -> None:
         """Take over what is known of the sensors that are still here; new ones start cold."""
         place = {sensor_id: index for index, sensor_id in enumerate(memory.ids)}
         saved = np.array([place.get(sensor_id, -1) for sensor_id in self._ids])
         known = saved >= 0
-        # A debt belongs to the limit that it was run up against.
-        same_limit = known.copy()
+        # A debt belongs to the limit that it was run up against, and to the way of waking.
+        wakes, same = np.zeros(len(known)), known.copy()  # with no record, every_slot
+        if "wakes" in memory.columns:
+            wakes[known] = memory.columns["wakes"][saved[known]]
         if "limit_slots" in memory.columns:
-            same_limit[known] = memory.columns["limit_slots"][saved[known]] == self.ledger.limit_slots[known]
-        for name, column in self.columns().items():
-            kept = (
-                same_limit
-                if name in ("virtual_queue", "settled_queue", "recent_slots", *self._policy.tied_to_limit)
-                else known
-            )
-            if name in memory.columns and memory.columns[name].shape[:-1] == column.shape[:-1]:
-                column[..., kept] = memory.columns[name][..., saved[kept]]
-        self.ledger.resume_after(known * downtime_slots)
-        self.links.restored()
+            same[known] = memory.columns["limit_slots"][saved[known]] == self.ledger.limit_slots[known]
+        same &= wakes == self._wakes
+        _fill(self._book_columns(), memory, saved, known, same, self.ledger.tied_to_limit)
+        self.meter.restart_changed(self.ledger.slots)
+        for group in self._groups:
+            rows, belonged = group.members, known & np.isin(wakes, [get_args(Wakes).index(way) for way in group.wakes])
+            _fill(group.columns(), memory, saved[rows], belonged[rows], same[rows], group.tied_to_limit)
+            for name, column in group.cell_columns().items():
+                if name in memory.cell and memory.cell[name].shape == column.shape:
+                    column[:] = memory.cell[name]
+        self.resume_after(downtime_slots, known)
 
-    def _grants(self, decision: Decision) -> list[Grant]:
-        grants = [Grant(sensor, [], []) for sensor in decision.samplers.tolist()]
-        rows, subchannels = decision.power_w.nonzero()
-        exact_dbm = 10 * np.log10(decision.power_w[rows, subchannels]) + 30
-        # Up, so that the packet still fits, unless that would cross the radio's maximum.
-        power_dbm = np.ceil(exact_dbm * _DBM_STEPS - 1e-6) / _DBM_STEPS + 0.0
-        total_w = np.bincount(rows, 10 ** (power_dbm / 10 - 3), minlength=len(grants))
-        power_dbm = np.where((total_w > self._radios.max_w[decision.samplers])[rows], exact_dbm, power_dbm)
-        for row, subchannel, dbm in zip(rows.tolist(), subchannels.tolist(), power_dbm.tolist(), strict=True):
-            grants[row].subchannels.append(subchannel)
-            grants[row].power_dbm.append(dbm)
-        return grants
+    def resume_after(self, downtime_slots: int, aged: Bools) -> None:
+        """Nobody was listening for so long. The data of the `aged` sensors grew older, but that is nobody's debt."""
+        self.ledger.resume_after(aged * downtime_slots)
+        self.watch.restored(downtime_slots)
+        for group in self._groups:
+            group.restored(downtime_slots)
+
+    def _form(self, kind: type[G], plan: Plan) -> G | None:
+        if not any(sensor.wakes in kind.wakes for sensor in plan.sensors):
+            return None
+        group = kind(plan, Books(self.ledger, self.watch, self.meter))
+        self._groups.append(group)
+        self._group_of |= dict.fromkeys(group.members.tolist(), group)
+        return group
+
+    def _book_columns(self) -> Columns:
+        return self.meter.columns() | self.ledger.columns() | self.watch.columns()
+
+
+def _fill(columns: Columns, memory: Memory, saved: Ints, known: Bools, same: Bools, tied: tuple[str, ...]) -> None:
+    """`saved` is each sensor's place in the memory. Columns that are `tied` are kept only if it is the `same`."""
+    for name, column in columns.items():
+        kept = same if name in tied else known
+        if name in memory.columns and memory.columns[name].shape[:-1] == column.shape[:-1]:
+            column[..., kept] = memory.columns[name][..., saved[kept]]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from aoi_controller.cell import Cell
-from aoi_controller.links import Health
+from aoi_controller.health import Health
 from aoi_simulator.scenario import Scenario
 from aoi_simulator.studies import in_memory
 from aoi_simulator.traces.trace import Trace
@@ -38,7 +38,7 @@ def test_the_margin_brings_loss_to_its_target(target):
 def test_a_margin_cannot_keep_a_sensor_out_of_reach():
     plan = cells.plan(1, 1, limits={"max_power_dbm": 0}, target_loss=0.1)
     cell, fleet = Cell(plan), Scenario(trace=Trace(np.full((1, 1, 1), -135.0))).fleet(plan)
-    cell.scheduler.links.margin_db[:] = 20
+    cell.scheduler.reporters.grants.margin_db[:] = 20
     assert any(schedule.grants for schedule in in_memory.schedules(cell, fleet, 100))
 
 
@@ -82,13 +82,13 @@ def test_a_long_outage_neither_starves_the_others_nor_is_repaid(health, policy):
     for schedule in in_memory.schedules(cell, fleet, 6000):
         granted.append(any(grant.sensor == 3 for grant in schedule.grants))
         if schedule.slot == 5599:
-            assert cell.scheduler.links.health.tolist() == [0, 0, 0, health]
+            assert cell.scheduler.watch.health.tolist() == [0, 0, 0, health]
             assert cell.scheduler.ledger.virtual_queue[3] < 200
     assert all(fleet.result().sensors[name].mean_age_slots <= 4.02 for name in ("s1", "s2", "s3"))
     assert np.mean(granted[1000:5600]) < 0.03
     assert np.mean(granted[5600:5800]) < 1.3 * np.mean(granted[200:600])
     assert np.mean(granted[5800:]) == pytest.approx(np.mean(granted[200:600]), rel=0.25)
-    assert not cell.scheduler.links.health.any()
+    assert not cell.scheduler.watch.health.any()
     assert not cell.scheduler.ledger.over_limit().any()
 
 
@@ -125,7 +125,7 @@ def test_memory_follows_the_id_and_downtime_ages_data_without_debt():
     first, _, third = plan.sensors
     new = Cell(replace(plan, sensors=(third, replace(first, id="new"), first)))
     new.scheduler.restore(saved, downtime_slots=10**6)
-    assert new.scheduler.energy_j.tolist() == [saved.columns["energy_j"][2], 0, saved.columns["energy_j"][0]]
+    assert new.scheduler.meter.energy_j.tolist() == [saved.columns["energy_j"][2], 0, saved.columns["energy_j"][0]]
     assert (new.scheduler.ledger.age_slots >= 10**6).tolist() == [True, False, True]
     schedules = list(in_memory.schedules(new, Scenario(distances_m=(440, 170)).fleet(new.plan), 70))
     assert sum(len(schedule.grants) for schedule in schedules) < 1.3 * 3 * 70 / 7

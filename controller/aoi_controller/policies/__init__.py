@@ -17,3 +17,8 @@ def make_policy(plan: Plan) -> Policy:
     if plan.v is None:
         raise ValueError("the dpp policy needs v")
     return DriftPlusPenalty(plan.v, solve)
+
+
+def queue_cap(plan: Plan) -> float:
+    """Where the virtual queue stops, in squared limits, so that an overload cannot wind it up for ever."""
+    return 10_000.0 if plan.policy == "dpp" else 50.0  # a large V needs a long queue

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from aoi_controller.arrays import Bools, Columns, Floats
-from aoi_controller.ledger import Ledger
+from aoi_controller.arrays import Bools, Columns, Floats, Ints
+from aoi_controller.ledger import Ages
 from aoi_controller.policies.base import Policy
 from aoi_controller.solvers.greedy import deal
 from aoi_controller.solvers.problem import Decision, Problem
@@ -24,10 +24,10 @@ class FixedRate(Policy):
     def columns(self) -> Columns:
         return {"fixed_turn_in": self._turn_in, "fixed_owed": self._owed}
 
-    def decide(self, problem: Problem, ledger: Ledger, eligible: Bools) -> Decision:
+    def decide(self, problem: Problem, ages: Ages, eligible: Bools) -> Decision:
         # A sensor that misses its turn, for want of a report or a subchannel, goes as soon as it can.
         due = np.flatnonzero((self._owed > 0) & eligible & np.isfinite(problem.solo_cost_w))
-        urgency = ledger.age_slots[due] / ledger.limit_slots[due]
+        urgency = ages.age_slots[due] / ages.limit_slots[due]
         due = np.sort(due[(-urgency).argsort(kind="stable")[: problem.log_floor.shape[1]]])
         if not len(due):
             return Decision(due, np.zeros((0, problem.log_floor.shape[1])))
@@ -35,14 +35,17 @@ class FixedRate(Policy):
         decision = Decision.of(problem, due, owner == np.arange(len(due))[:, None])
         if not len(decision.samplers):
             # No share was enough, and it would be the same next slot: let the stalest go alone.
-            stalest = due[[ledger.age_slots[due].argmax()]]
+            stalest = due[[ages.age_slots[due].argmax()]]
             return Decision.of(problem, stalest, np.ones_like(owner, dtype=bool))
         return decision
+
+    def sleep_slots(self, problem: Problem, samplers: Ints) -> Ints:
+        return ((self._turn_in[samplers] - 1) % self._period[samplers] + 1).astype(np.intp)
 
     def learn(self, problem: Problem, decision: Decision) -> None:
         self._owed[decision.samplers] = 0
 
-    def advance(self, slots: int, excess_age: Floats, ledger: Ledger) -> None:
+    def advance(self, slots: int, excess_age: Floats, ages: Ages) -> None:
         self._owed[(self._turn_in - 1) % self._period < slots] = 1
         self._turn_in -= slots
         self._turn_in %= self._period

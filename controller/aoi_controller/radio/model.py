@@ -1,14 +1,9 @@
 """What a radio is and can do. The maths of using one is in `power`."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
-
-import numpy as np
-
-from aoi_controller.arrays import Floats, Ints
+from typing import Any
 
 NATS_PER_DB = math.log(10) / 10
 # Stands in for "no limit". Being finite, it keeps inf and NaN out of the solvers.
@@ -134,40 +129,9 @@ class Radio:
         return draw_w * self.airtime_s + (self.exchange_energy_j or 0.0)
 
 
-class Radios:
-    """Many radios, as one array for each property."""
+def __getattr__(name: str) -> Any:
+    if name != "Radios":
+        raise AttributeError(name)
+    from aoi_controller.radio.radios import Radios
 
-    def __init__(self, table: Floats, has_levels: bool, has_width_limit: bool) -> None:
-        self._table = table
-        self.load_nats: Floats = table[0]
-        self.log_noise: Floats = table[1]
-        self.min_w: Floats = table[2]
-        self.max_w: Floats = table[3]
-        self.step_db: Floats = table[4]  # 0: continuous
-        self.max_subchannels: Floats = table[5]
-        self.overhead_w: Floats = table[6]  # a sample's fixed energy, spread over the airtime
-        self.has_levels = has_levels  # a minimum or steps: water-filling alone is not enough
-        self.has_width_limit = has_width_limit
-
-    @classmethod
-    def of(cls, radios: Sequence[Radio]) -> Self:
-        rows = {
-            radio: (
-                radio.load * math.log(2),
-                math.log(radio.noise_w),
-                radio.lowest_level_w,
-                radio.highest_total_w,
-                radio.power_step_db or 0.0,
-                min(radio.max_subchannels or radio.subchannels, radio.subchannels),
-                radio.sample_energy_j / radio.airtime_s,
-            )
-            for radio in set(radios)
-        }
-        return cls(
-            np.array([rows[radio] for radio in radios]).reshape(-1, 7).T.copy(),
-            any(radio.lowest_level_w or radio.power_step_db for radio in rows),
-            any(radio.max_subchannels for radio in rows),
-        )
-
-    def __getitem__(self, rows: Ints) -> "Radios":
-        return Radios(self._table.take(rows, axis=1), self.has_levels, self.has_width_limit)
+    return Radios

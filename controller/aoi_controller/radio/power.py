@@ -11,7 +11,8 @@ from functools import cache
 import numpy as np
 
 from aoi_controller.arrays import Bools, Floats
-from aoi_controller.radio.model import NATS_PER_DB, UNLIMITED_W, Radios
+from aoi_controller.radio.model import NATS_PER_DB, UNLIMITED_W
+from aoi_controller.radio.radios import Radios
 
 # Water never rises above the highest level, so it never reaches an unusable floor.
 HIGHEST_LOG_LEVEL = math.log(UNLIMITED_W) + 10

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoi_controller.arrays import Floats
-from aoi_controller.radio.model import Radio, Radios
+from aoi_controller.radio import Radio, Radios
 from aoi_controller.solvers import auto, exhaustive, greedy
-from aoi_controller.solvers.problem import Decision, Problem
+from aoi_controller.solvers.problem import Decision, Problem, decibels
 
 SolverName = Literal["auto", "greedy", "exhaustive"]
 Solver = Callable[[Problem, Floats], Decision]
@@ -61,7 +61,8 @@ def solve_slot(
     power_w = np.zeros(gain.shape)
     if gain.size:
         decision = solve(Problem.of_linear(gain, radios), worth_w)
-        power_w[decision.samplers] = decision.power_w
+        rows, chosen_w = decision.samplers, decision.power_w
+        power_w[rows] = radios.radiated_w(decibels(gain), rows, chosen_w) if radios.ladders else chosen_w
     return Allocation(power_w)
 
 

@@ -7,8 +7,13 @@ from typing import Self
 import numpy as np
 
 from aoi_controller.arrays import Bools, Floats, Ints
-from aoi_controller.radio.model import NATS_PER_DB, Radios
+from aoi_controller.radio import Radios
 from aoi_controller.radio.power import UNUSABLE_LOG_FLOOR, least_power
+
+
+def decibels(gain: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(gain)
 
 
 @dataclass(frozen=True)
@@ -19,18 +24,16 @@ class Problem:
     @classmethod
     def of(cls, gain_db: Floats, radios: Radios) -> Self:
         """A gain of NaN or -inf marks a subchannel that the sensor cannot use."""
-        log_floor = gain_db * -NATS_PER_DB
-        log_floor += radios.log_noise[:, None]
+        log_floor = radios.log_floor(gain_db)
         return cls(np.fmin(log_floor, UNUSABLE_LOG_FLOOR, out=log_floor), radios)
 
     @classmethod
     def of_linear(cls, gain: Floats, radios: Radios) -> Self:
-        if np.minimum.reduce(gain, None) > 1e-50 and np.maximum.reduce(gain, None) < np.inf:  # the usual case
+        if not radios.ladders and np.minimum.reduce(gain, None) > 1e-50 and np.maximum.reduce(gain, None) < np.inf:
             return cls(radios.log_noise[:, None] - np.log(gain), radios)
         if ((gain < 0) | (gain == np.inf)).any():
             raise ValueError("gain must be linear, not in dB: finite and not negative")
-        with np.errstate(divide="ignore"):
-            return cls.of(10 * np.log10(gain), radios)
+        return cls.of(decibels(gain), radios)
 
     def __getitem__(self, sensors: Ints) -> "Problem":
         return Problem(self.log_floor.take(sensors, axis=0), self.radios[sensors])

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aoi_controller.radio.model import Radios
+from aoi_controller.radio import Radios
 from aoi_controller.solvers.problem import Problem
 from tests import cells
 

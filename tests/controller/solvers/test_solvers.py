@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aoi_controller import solve_slot
-from aoi_controller.radio.model import Radios
+from aoi_controller.radio import Radios
 from aoi_controller.solvers.auto import exact
 from aoi_controller.solvers.problem import Problem
 from benchmarks.solver import excess, problems

@@ -8,8 +8,8 @@ what it takes to win a subchannel from the others. docs/algorithm.md has the rea
 
 import numpy as np
 
-from aoi_controller.arrays import Bools, Columns, Floats, clamp
-from aoi_controller.ledger import Ledger
+from aoi_controller.arrays import Bools, Columns, Floats, Ints, clamp
+from aoi_controller.ledger import Ages
 from aoi_controller.policies.adaptive.debt import Debt
 from aoi_controller.policies.adaptive.forecast import Forecast
 from aoi_controller.policies.adaptive.thresholds import threshold
@@ -46,16 +46,16 @@ class Adaptive(Policy):
         own = {"premium_w": self._premium_w, "head_start": self._head_start}
         return own | self._forecast.columns() | self._debt.columns()
 
-    def decide(self, problem: Problem, ledger: Ledger, eligible: Bools) -> Decision:
+    def decide(self, problem: Problem, ages: Ages, eligible: Bools) -> Decision:
         forecast = self._forecast
         target_age = self._limit * np.exp(_ELASTICITY * forecast.unusual - self._debt.pace())
         median_w = np.exp(forecast.median)
         if not forecast.seen.all():
             first_w = np.where(problem.solo_cost_w < np.inf, problem.solo_cost_w, 0)
             median_w = np.where(forecast.seen > 0, median_w, first_w)
-        self._worth_w = self._shape(ledger.age_slots + self._head_start, target_age)
+        self._worth_w = self._shape(ages.age_slots + self._head_start, target_age)
         self._worth_w *= (median_w + self._premium_w) * eligible
-        self._worth_w *= self._debt.urgency(ledger.age_slots)
+        self._worth_w *= self._debt.urgency(ages.age_slots)
         return self._solve(problem, self._worth_w)
 
     def _shape(self, age: Floats, target_age: Floats) -> Floats:
@@ -69,6 +69,9 @@ class Adaptive(Policy):
         share = _STATIC_SHARE * forecast.shadowing / (forecast.shadowing + forecast.spread**2)
         shape: Floats = independent * np.exp(share * np.log(static / independent))
         return shape
+
+    def sleep_slots(self, problem: Problem, samplers: Ints) -> Ints:
+        return np.ceil(self._limit[samplers]).astype(np.intp)
 
     def learn(self, problem: Problem, decision: Decision) -> None:
         forecast, samplers = self._forecast, decision.samplers
@@ -85,5 +88,5 @@ class Adaptive(Policy):
         dearest = forecast.median.max(where=forecast.seen > 0, initial=-np.inf)
         np.minimum(self._premium_w + rate * surprise_w, _MAX_PREMIUM * np.exp(dearest), out=self._premium_w)
 
-    def advance(self, slots: int, excess_age: Floats, ledger: Ledger) -> None:
-        self._debt.charge(excess_age, ledger.liable, self._forecast.shadowing)
+    def advance(self, slots: int, excess_age: Floats, ages: Ages) -> None:
+        self._debt.charge(excess_age, ages.liable, self._forecast.shadowing)

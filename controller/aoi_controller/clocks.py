@@ -1,0 +1,102 @@
+"""The three ways to tell when slots begin and end. docs/protocol.md sets them side by side."""
+
+import math
+from typing import NamedTuple
+
+from aoi_controller.plan import Timing
+
+# A gateway's batch up to this far behind is late; further back, its counter has restarted.
+_LATE_BATCH_SLOTS = 16
+# A longer jump forward is checked against the time that has passed.
+_TRUSTED_GAP_SLOTS = 1000
+
+
+class Turn(NamedTuple):
+    """A new slot begins."""
+
+    slots: int  # since the last one began
+    at: float  # when it was due
+    overruns: int = 0  # slots that ended with no commands
+
+
+class Clock:
+    """What the three share: a slot waits for its reports until a deadline, is decided, and ends."""
+
+    leads = True  # it starts and numbers the slots; if not, the gateway radio does
+    keeps_time = True  # a slot lasts `duration_s`
+
+    def __init__(self, timing: Timing) -> None:
+        self._timing = timing
+        self.opened_at = 0.0
+        self.deadline = -math.inf if self.leads else math.inf
+
+    def open(self, at: float) -> None:
+        self.opened_at, self.deadline = at, at + self._timing.report_window_s
+
+    def decided(self, now: float) -> None:
+        self.deadline = self.opened_at + self._timing.duration_s
+
+    def turn(self, now: float, decided: bool, answered: bool) -> Turn | None:
+        """Whether the time has come for the next slot. `answered`: no grant of this one lacks its update."""
+        return None
+
+    def follow(self, number: int, current: int, now: float, decided: bool) -> Turn | None:
+        """Whether a batch with this number begins a slot."""
+        return None
+
+    def overran(self, now: float) -> bool:
+        return now >= self.opened_at + self._timing.duration_s
+
+    def overdue_slots(self, now: float) -> int:
+        """How many slots should have begun by now, and have not."""
+        return 0
+
+
+class Timer(Clock):
+    def turn(self, now: float, decided: bool, answered: bool) -> Turn | None:
+        if not self.overran(now):
+            return None
+        # After a pause, go straight to the present. A late command is a wrong command.
+        slots = max(int((now - self.opened_at) / self._timing.duration_s), 1)
+        return Turn(slots, self.opened_at + slots * self._timing.duration_s, slots - decided)
+
+
+class Lockstep(Clock):
+    keeps_time = False
+
+    def open(self, at: float) -> None:
+        self.opened_at, self.deadline = at, at + self._timing.duration_s
+
+    def decided(self, now: float) -> None:
+        self.deadline = now + self._timing.duration_s
+
+    def turn(self, now: float, decided: bool, answered: bool) -> Turn | None:
+        return Turn(1, now) if decided and (answered or now >= self.deadline) else None
+
+    def overran(self, now: float) -> bool:
+        return False
+
+
+class Gateway(Clock):
+    leads = False
+
+    def decided(self, now: float) -> None:
+        self.deadline = math.inf
+
+    def follow(self, number: int, current: int, now: float, decided: bool) -> Turn | None:
+        gap = number - current
+        nearer_zero = number < current / 2 - 1
+        if -_LATE_BATCH_SLOTS <= gap <= 0 and not nearer_zero:
+            return None
+        if not 0 < gap <= _TRUSTED_GAP_SLOTS:
+            elapsed = max(round((now - self.opened_at) / self._timing.duration_s), 1)
+            gap = gap if 0 < gap <= 2 * elapsed else elapsed
+        return Turn(gap, now, not decided)
+
+    def overdue_slots(self, now: float) -> int:
+        # One slot of grace: batches never come exactly on time.
+        return max(int((now - self.opened_at) / self._timing.duration_s) - 1, 0)
+
+
+def make_clock(timing: Timing) -> Clock:
+    return {"timer": Timer, "lockstep": Lockstep, "gateway": Gateway}[timing.clock](timing)
