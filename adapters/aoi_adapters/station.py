@@ -8,12 +8,14 @@ from aoi_adapters.monitoring.metrics import Metrics
 from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_adapters.mqtt import messages
 from aoi_adapters.mqtt.access import Access
+from aoi_adapters.mqtt.bookings import RetainedBookings
 from aoi_adapters.mqtt.inbox import Inbox
 from aoi_adapters.mqtt.link import Link
-from aoi_adapters.mqtt.topics import Topics, client_id
+from aoi_adapters.mqtt.presence import OFFLINE, Presence
+from aoi_adapters.mqtt.topics import Topics, client_id, plain_id
 from aoi_adapters.state.keeper import Keeper
 from aoi_controller.cell import Cell
-from aoi_controller.events import Beacon, Schedule
+from aoi_controller.events import Batch, Beacon, Report, Schedule, Update
 
 
 class Station:
@@ -24,18 +26,27 @@ class Station:
         self._topics = topics = Topics(config.cell)
         self._stepping = threading.Lock()
         self._announced = False
-        self._adopt(config, cell)
+        self._booking_prefix = topics.booking("")
         self.link = Link(
             access,
             _client_id(config),
             [topics.batch, topics.report("+"), topics.update("+")],
             self._on_message,
-            self._announce,
-            will=(topics.status, b"offline"),
+            self._on_ready,
+            will=(topics.status, OFFLINE),
+            optional_subscriptions=[topics.status, topics.booking("+")],
         )
+        self._presence = Presence(topics.status, self.link)
+        self._bookings = RetainedBookings(topics, self.link)
+        self._adopt(config, cell)
 
     def turn(self, until: float) -> None:
         """Take messages and do what falls due. Returns at `until`, or sooner."""
+        now = time.monotonic()
+        if self._config_owed and self.link.ready:
+            self._send_config()
+        self._presence.keep(now)
+        until = min(until, self._bookings.catch_up(now))
         # The first beacon waits for the subscriptions, or its reports would be lost.
         self.link.turn(lambda: min(self.cell.deadline, until) if self._announced else until)
         if not self._announced:
@@ -62,8 +73,6 @@ class Station:
         self.link.access, self.link.client_id = access, _client_id(config)
         if reconnect:
             self.link.reconnect()
-        elif self.link.ready:
-            self._announce()
 
     def snapshot(self) -> Snapshot:
         if not self._stepping.acquire(timeout=5):
@@ -76,20 +85,31 @@ class Station:
     def _adopt(self, config: Config, cell: Cell) -> None:
         self.cell = cell
         self._ids = cell.plan.ids
-        self._inbox = Inbox(self._topics, self._ids, cell.plan.subchannels, self._metrics.rejections.add)
+        booked = [sensor.id for sensor in cell.plan.sensors if sensor.wakes == "to_send"]
+        self._inbox = Inbox(self._topics, self._ids, cell.plan.subchannels, self._metrics.rejections.add, booked)
+        self._bookings.adopt(cell)
         self._config_payload = messages.config_payload(cell.plan, config.radio)
+        self._config_owed = True
         self._refill(time.monotonic())
 
-    def _announce(self) -> None:
-        """On every connection, because the broker may have forgotten."""
-        self.link.publish([(self._topics.config, self._config_payload), (self._topics.status, b"online")], retain=True)
+    def _on_ready(self) -> None:
+        """All that is retained goes out on every connection, because the broker may have forgotten."""
+        self._send_config()
+        self._presence.connected()
+        self._bookings.connected()
         self._announced = True
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
-        self._metrics.received += 1
-        event = self._inbox.read(topic, payload, retained)
-        if event is None:
-            return
+        if topic == self._topics.status:
+            self._presence.heard(payload, retained)
+        elif topic.startswith(self._booking_prefix):
+            self._bookings.heard(topic, payload, retained)
+        else:
+            self._metrics.received += 1
+            if event := self._inbox.read(topic, payload, retained):
+                self._receive(event, topic)
+
+    def _receive(self, event: Report | Batch | Update, topic: str) -> None:
         cell, now = self.cell, time.monotonic()
         slot = cell.slot
         with self._stepping:
@@ -103,12 +123,17 @@ class Station:
         self._inbox.refill()
         self._refilled_at = now
 
+    def _send_config(self) -> None:
+        self._config_owed = not self.link.publish([(self._topics.config, self._config_payload)], retain=True)
+
     def _send_beacon(self, beacon: Beacon, now: float) -> None:
         self._keeper.cover(beacon.slot, now)
         self.link.publish([(self._topics.slot, messages.encode(messages.BeaconMessage(beacon.slot)))])
         self._refill(now)
 
     def _send_schedule(self, schedule: Schedule, began: float) -> None:
+        if schedule.bookings:  # first, so that a gateway that acts on the schedule already has them
+            self._bookings.publish(schedule.bookings, began)
         commands, whole = messages.schedule_payloads(schedule, self._ids)
         outgoing = [(self._topics.command(sensor_id), payload) for sensor_id, payload in commands]
         self.link.publish([*outgoing, (self._topics.schedule, whole)])
@@ -118,4 +143,7 @@ class Station:
 
 
 def _client_id(config: Config) -> str:
-    return config.settings.mqtt.client_id or client_id("aoictl", config.cell)
+    given = config.settings.mqtt.client_id
+    if not given:
+        return client_id("aoictl", config.cell)
+    return given if config.brokers else plain_id(given)  # the embedded broker refuses dots and spaces

@@ -1,18 +1,23 @@
-"""One paho client for one connection attempt, and plain words for how attempts fail."""
+"""One paho client for one connection attempt."""
 
+import select
 import socket
 import ssl
+import time
+from collections.abc import Callable, Iterable
 
-from paho.mqtt.client import Client
+from paho.mqtt.client import PUBLISH, Client, MQTTMessageInfo
 from paho.mqtt.enums import CallbackAPIVersion
 
 from aoi_adapters.mqtt.access import Access, Broker
 
 CONNECT_TIMEOUT_S = 5.0
 
+Will = tuple[str, bytes]  # a topic and a payload, retained
+
 
 class BufferedClient(Client):
-    """Reads the socket in large pieces. paho alone makes three system calls for each message."""
+    """Reads and writes in large pieces. paho alone makes three system calls to read a message, and one to write it."""
 
     _buffer = b""
     _offset = 0
@@ -23,6 +28,52 @@ class BufferedClient(Client):
             return True
         sock = self.socket()
         return isinstance(sock, ssl.SSLSocket) and sock.pending() > 0
+
+    def readable(self, timeout_s: float) -> bool:
+        if self.has_buffered():
+            return True
+        poller = select.poll()  # `select` fails on descriptors from 1,024 up
+        if sock := self.socket():
+            poller.register(sock, select.POLLIN)
+        return bool(poller.poll(timeout_s * 1000))
+
+    def read_until(self, deadline: Callable[[], float]) -> None:
+        """Handle packets until none is left, or `deadline()` has passed. A millisecond is allowed in any case."""
+        at_least_until = time.monotonic() + 0.001
+        while self.loop_read() == 0 and self.socket() and self.readable(0):
+            if (now := time.monotonic()) > at_least_until and now > deadline():
+                break
+
+    def publish_together(self, messages: Iterable[tuple[str, bytes]], retain: bool) -> None:
+        """At QoS 0 and in one write, so that the broker wakes once for them all."""
+        packets = bytearray()
+        for topic, payload in messages:
+            name = topic.encode()
+            packets.append(PUBLISH | retain)
+            length = 2 + len(name) + len(payload)
+            while length > 127:
+                packets.append(length & 127 | 128)
+                length >>= 7
+            packets += b"%c%b%b%b" % (length, len(name).to_bytes(2), name, payload)
+        if packets:
+            self._packet_queue(PUBLISH, packets, 0, 0, MQTTMessageInfo(0))
+
+    def ping(self) -> None:
+        """MQTT's one request that always gets a reply, names no topic and needs no rights."""
+        self._send_pingreq()
+
+    def leave(self, will: Will | None) -> None:
+        """A clean disconnect cancels the will, so publish it first. If that fails, let the broker do it."""
+        self.on_message = None
+        if will:
+            sent, give_up_at = self.publish(*will, qos=1, retain=True), time.monotonic() + 1
+            while self.socket() and not sent.rc and not sent.is_published() and time.monotonic() < give_up_at:
+                self.readable(0.01)
+                self.loop_write()
+                self.loop_read()
+            if sent.rc or not sent.is_published():
+                return
+        self.disconnect()
 
     def _sock_recv(self, bufsize: int) -> bytes:
         if self._offset >= len(self._buffer):
@@ -38,7 +89,7 @@ class BufferedClient(Client):
         return data
 
 
-def dial(access: Access, broker: Broker, client_id: str, will: tuple[str, bytes] | None) -> BufferedClient:
+def dial(access: Access, broker: Broker, client_id: str, will: Will | None) -> BufferedClient:
     """Blocks for DNS, TCP and TLS. A new client each time means that nothing old can be sent again."""
     client = BufferedClient(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)
     client.connect_timeout = CONNECT_TIMEOUT_S
@@ -57,16 +108,3 @@ def _disable_nagle(client: Client, userdata: object, sock: object) -> None:
     # With Nagle's algorithm on, every round trip waits 40 ms for a delayed ACK.
     if isinstance(sock, socket.socket):
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-
-
-def explain(error: Exception) -> str:
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return f"the broker's certificate is not trusted: {error.verify_message}; check mqtt.tls.ca_file and the host"
-    if isinstance(error, ssl.SSLError):
-        reason = (error.reason or str(error)).lower().replace("_", " ")
-        if "alert" in reason and ("certificate" in reason or "unknown ca" in reason):
-            return f"the broker refused our client certificate ({reason}); check mqtt.tls.cert_file"
-        return f"TLS failed ({reason}); is this the broker's TLS port?"
-    if isinstance(error, socket.gaierror):
-        return f"the host name does not resolve: {error.strerror}"
-    return getattr(error, "strerror", None) or str(error)

@@ -1,68 +1,77 @@
 """Turns what sensors publish into the cell's events. Whatever does not fit is rejected, with a reason."""
 
-import re
-import struct
-from collections.abc import Callable
-from itertools import chain, starmap
-from operator import attrgetter
-from types import GenericAlias
-from typing import Any
+import unicodedata
+from collections.abc import Callable, Collection
+from functools import cached_property
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
-from msgspec import json
+from msgspec import Meta, Raw
+from msgspec.json import Decoder
 
 from aoi_adapters.errors import quoted
-from aoi_adapters.mqtt.messages import MAX_DECIBELS, BatchMessage, Measurement, ReportMessage, SlotNumber, UpdateMessage
+from aoi_adapters.logs import log
+from aoi_adapters.mqtt.decoding import UNDECODABLE, leniently
+from aoi_adapters.mqtt.messages import Decibels, Index, Measurement, ReportMessage, Rssi, SlotNumber
+from aoi_adapters.mqtt.plain_batch import PlainBatchReader
 from aoi_adapters.mqtt.topics import Topics
-from aoi_controller.arrays import Floats
-from aoi_controller.events import Batch, Refusal, Report, Update
+from aoi_controller.events import Batch, Reception, Refusal, Report, Update
 
 MAX_PAYLOAD_BYTES = 256 << 10  # a batch may have more, for each sensor and subchannel
 MAX_PER_TOPIC_AND_SLOT = 1024
-REASONS = ("retained", "rate", "too_large", "malformed", "unknown_sensor", "wrong_length", *map(str, Refusal))
+REASONS = (
+    *("retained", "rate", "too_large", "malformed", "unknown_sensor", "wrong_length", *map(str, Refusal)),
+    *("no_reading", "bad_field"),  # these cost one value, and the rest of the message counts
+)
 
-_UNDECODABLE = (msgspec.DecodeError, RecursionError, UnicodeDecodeError)
-# Not JSON, but what many encoders write for a failed measurement.
-_NON_FINITE = re.compile(rb"(?<=[\[,:\s])-?(?:NaN|nan|Infinity|inf)(?=[\s\],}])")
+_NULL = Raw(b"null")
 
 
-class _LooseBatch(msgspec.Struct):
+# Two messages are read in parts, so that a bad part costs only itself: `Raw` leaves a part for later.
+class _Batch(msgspec.Struct):
     slot: SlotNumber
-    sensors: dict[str, msgspec.Raw]
+    sensors: dict[str, Raw]
 
 
-_decode_report = json.Decoder(ReportMessage).decode
-_decode_update = json.Decoder(UpdateMessage).decode
-_decode_batch = json.Decoder(BatchMessage).decode
-_decode_loose_batch = json.Decoder(_LooseBatch).decode
-_decode_measurement = json.Decoder(Measurement).decode
-_GAIN_DB = attrgetter("gain_db")
+class _Update(msgspec.Struct, gc=False):
+    slot: SlotNumber
+    lost: bool = False
+    booking: Raw = _NULL
+    attempt: Raw = _NULL
+    subchannel: Raw = _NULL
+    tx_dbm: Raw = _NULL
+    rssi_dbm: Raw = _NULL
 
 
-def _plain_batch_decoder(subchannels: int) -> Callable[[bytes], Any]:
-    entry = msgspec.defstruct("Entry", [("gain_db", GenericAlias(tuple, (float | None,) * subchannels))], gc=False)
-    batch = msgspec.defstruct("Batch", [("slot", SlotNumber), ("sensors", GenericAlias(dict, (str, entry)))])
-    return json.Decoder(batch).decode
+_REPORT, _UPDATE, _BATCH, _BATCH_ENTRY = Decoder(ReportMessage), Decoder(_Update), Decoder(_Batch), Decoder(Measurement)
 
 
 class Inbox:
     def __init__(
-        self, topics: Topics, ids: list[str], subchannels: int, reject: Callable[[str, str, str], None]
+        self,
+        topics: Topics,
+        ids: list[str],
+        subchannels: int,
+        reject: Callable[[str, str, str], None],
+        booked: Collection[str] = (),
     ) -> None:
-        """`reject` is told the reason, the topic and some detail."""
+        """`reject` is told the reason, the topic and some detail. `booked` has the ids of the to_send sensors."""
         self._reject = reject
         self._ids = ids
         self._subchannels = subchannels
         self._index = {sensor_id: index for index, sensor_id in enumerate(ids)}
-        self._last_ids, self._last_sensors = ids, np.arange(len(ids))
-        self._decode_plain_batch = _plain_batch_decoder(subchannels)
-        self._pack_row = struct.Struct(f"{subchannels}d").pack
+        self._booked = {self._index[sensor_id] for sensor_id in booked}
+        self._plain_batches = PlainBatchReader(self._index, subchannels)
         self._batch_topic = topics.batch
-        self._reports = {topics.report(sensor_id): index for index, sensor_id in enumerate(ids)}
-        self._updates = {topics.update(sensor_id): index for index, sensor_id in enumerate(ids)}
+        self._reports = {topics.report(sensor_id): index for sensor_id, index in self._index.items()}
+        self._updates = {topics.update(sensor_id): index for sensor_id, index in self._index.items()}
         self._max_batch_bytes = MAX_PAYLOAD_BYTES + len(ids) * (512 + 48 * subchannels)
         self._received: dict[str, int] = {}
+        self._warned_of_path_loss = False
+        types: dict[str, Any] = {"booking": Index, "attempt": Index, "tx_dbm": Decibels, "rssi_dbm": Rssi}
+        types["subchannel"] = Annotated[int, Meta(ge=0, lt=subchannels)]
+        self._reception_fields = {name: Decoder(kind | None) for name, kind in types.items()}
 
     def refill(self) -> None:
         """A new slot: every topic may send again."""
@@ -73,16 +82,18 @@ class Inbox:
         if refusal := self._screen(topic, len(payload), retained, batched):
             self._reject(refusal[0], topic, refusal[1])
             return None
+        payload = payload.partition(b"\0")[0]  # C's end of text, and whatever else was in the buffer
         try:
             if (sensor := self._reports.get(topic)) is not None:
-                report = _decode_report(payload)
-                gain_db = self._gain_db(report, topic)
+                report = leniently(_REPORT.decode, payload)
+                gain_db = self._gain_db(report, topic, sensor)
                 return None if gain_db is None else Report(report.slot, sensor, gain_db)
             if batched:
-                return self._batch(payload)
-            update = _decode_update(payload)
-            return Update(update.slot, self._updates[topic], update.lost)
-        except _UNDECODABLE as error:
+                return leniently(self._batch, payload)
+            sensor, update = self._updates[topic], leniently(_UPDATE.decode, payload)
+            reception = self._reception(update, topic) if sensor in self._booked else None
+            return Update(update.slot, sensor, update.lost, reception)
+        except UNDECODABLE as error:
             self._reject("malformed", topic, str(error))
             return None
 
@@ -91,7 +102,7 @@ class Inbox:
         if retained:
             return "retained", "retained messages are stale by nature"
         if not (topic in self._reports or batched or topic in self._updates):
-            return "unknown_sensor", "no such sensor in the config"
+            return "unknown_sensor", "no such sensor in the config" + self._hint(topic.rpartition("/")[2])
         received = self._received[topic] = self._received.get(topic, 0) + 1
         if received > MAX_PER_TOPIC_AND_SLOT + batched * len(self._ids):
             return "rate", "too many messages in one slot"
@@ -100,62 +111,73 @@ class Inbox:
         return None
 
     def _batch(self, payload: bytes) -> Batch:
-        try:
-            return self._plain_batch(payload)
-        except (*_UNDECODABLE, ValueError):
-            pass
-        try:
-            batch = _decode_batch(payload)
-        except _UNDECODABLE:
-            batch = self._salvage(payload)
-        rows, known = [], []
+        if plain := self._plain_batches.read(payload):
+            if not self._warned_of_path_loss and (positive := plain.gain_db > 0).any():
+                self._warn_of_path_loss(plain.sensors[positive.any(axis=1)][0])
+            return plain
+        batch, topic = _BATCH.decode(payload), self._batch_topic
+        rows = {}
         for sensor_id, entry in batch.sensors.items():
-            if sensor_id not in self._index:
-                self._reject("unknown_sensor", self._batch_topic, quoted(sensor_id))
-            elif (gain_db := self._gain_db(entry, self._batch_topic, sensor_id)) is not None:
-                rows.append(gain_db)
-                known.append(self._index[sensor_id])
-        return Batch(batch.slot, np.array(known, dtype=np.intp), self._array(rows))
-
-    def _plain_batch(self, payload: bytes) -> Batch:
-        """The usual batch, all gain_db and all well, in half the time. Raises ValueError at any other."""
-        batch = self._decode_plain_batch(payload)
-        gain_db = self._array(list(map(_GAIN_DB, batch.sensors.values())))
-        if (np.abs(gain_db) > MAX_DECIBELS).any():
-            raise ValueError
-        if (ids := list(batch.sensors)) != self._last_ids:
-            if not batch.sensors.keys() <= self._index.keys():
-                raise ValueError
-            self._last_ids, self._last_sensors = ids, np.array([self._index[one] for one in ids], dtype=np.intp)
-        return Batch(batch.slot, self._last_sensors, gain_db)
-
-    def _array(self, rows: list[Any]) -> Floats:
-        try:
-            values = np.frombuffer(b"".join(starmap(self._pack_row, rows)))
-        except struct.error:  # a null, which the slower way turns into NaN
-            values = np.fromiter(chain.from_iterable(rows), float)
-        return values.reshape(-1, self._subchannels)
-
-    def _salvage(self, payload: bytes) -> BatchMessage:
-        """Entry by entry, so that a bad one costs only itself."""
-        loose = _decode_loose_batch(_NON_FINITE.sub(b'"not finite"', payload))
-        entries = {}
-        for sensor_id, raw in loose.sensors.items():
             try:
-                entries[sensor_id] = _decode_measurement(raw)
-            except _UNDECODABLE as error:
-                self._reject("malformed", self._batch_topic, f"{quoted(sensor_id)}: {error}")
-        return BatchMessage(loose.slot, entries)
+                if (sensor := self._index.get(sensor_id)) is None:
+                    self._reject("unknown_sensor", topic, quoted(sensor_id) + self._hint(sensor_id))
+                elif (gain_db := self._gain_db(_BATCH_ENTRY.decode(entry), topic, sensor)) is not None:
+                    rows[sensor] = gain_db
+            except UNDECODABLE as error:
+                self._reject("malformed", topic, f"{quoted(sensor_id)}: {error}")
+        table = np.array(list(rows.values()), dtype=float).reshape(-1, self._subchannels)
+        return Batch(batch.slot, np.array(list(rows), dtype=np.intp), table)
 
-    def _gain_db(self, entry: Measurement, topic: str, sensor_id: str = "") -> list[float | None] | None:
-        gain_db = entry.gain_db
-        if gain_db is None and entry.rssi_dbm is not None and (tx_dbm := entry.tx_dbm) is not None:
-            gain_db = [None if rssi is None else rssi - tx_dbm for rssi in entry.rssi_dbm]
-        if gain_db is not None and len(gain_db) == self._subchannels:
-            return gain_db
-        who = f"{quoted(sensor_id)}: " if sensor_id else ""
-        if gain_db is None:
-            self._reject("malformed", topic, f"{who}needs gain_db, or rssi_dbm with tx_dbm")
+    def _gain_db(self, entry: Measurement, topic: str, sensor: int) -> list[float | None] | None:
+        gain_db, rssi_dbm, tx_dbm = entry.gain_db, entry.rssi_dbm, entry.tx_dbm
+        if gain_db is not None:
+            if not self._warned_of_path_loss and max(filter(None, gain_db), default=0) > 0:
+                self._warn_of_path_loss(sensor)
+        elif rssi_dbm is not None and tx_dbm is not None:
+            gain_db = [None if rssi is None or rssi >= 0 else rssi - tx_dbm for rssi in rssi_dbm]
+            if gain_db.count(None) > rssi_dbm.count(None):
+                self._reject_from(sensor, "no_reading", topic, "an RSSI of 0 or more; that subchannel is unusable")
         else:
-            self._reject("wrong_length", topic, f"{who}{len(gain_db)} values for {self._subchannels} subchannels")
-        return None
+            self._reject_from(sensor, "malformed", topic, "needs gain_db, or rssi_dbm with tx_dbm")
+            return None
+        if len(gain_db) != self._subchannels:
+            self._reject_from(
+                sensor, "wrong_length", topic, f"{len(gain_db)} values for {self._subchannels} subchannels"
+            )
+            return None
+        return gain_db
+
+    def _reception(self, update: _Update, topic: str) -> Reception:
+        seen = {}
+        for name, decoder in self._reception_fields.items():
+            try:
+                seen[name] = leniently(decoder.decode, bytes(getattr(update, name)))
+            except UNDECODABLE as error:
+                self._reject("bad_field", topic, f"{name}: {error}; the update itself counts")
+        if (rssi_dbm := seen.get("rssi_dbm")) is not None and rssi_dbm >= 0:
+            self._reject("no_reading", topic, "an RSSI of 0 or more; the update itself counts")
+            del seen["rssi_dbm"]
+        return Reception(**seen)
+
+    def _reject_from(self, sensor: int, reason: str, topic: str, detail: str) -> None:
+        """The batch's topic does not say whose entry it was."""
+        self._reject(reason, topic, f"{quoted(self._ids[sensor])}: {detail}" if topic == self._batch_topic else detail)
+
+    def _warn_of_path_loss(self, sensor: int) -> None:
+        self._warned_of_path_loss = True
+        log.warning(
+            "a positive gain_db looks like a path loss, which is the gain's negative; it is used as it is",
+            sensor=self._ids[sensor],
+        )
+
+    def _hint(self, unknown_id: str) -> str:
+        known_id = self._ids_by_folded.get(_folded(unknown_id))
+        return f"; did you mean {quoted(known_id)}? Ids must match in case and Unicode form" if known_id else ""
+
+    @cached_property
+    def _ids_by_folded(self) -> dict[str, str]:
+        return {_folded(sensor_id): sensor_id for sensor_id in self._ids}
+
+
+def _folded(sensor_id: str) -> str:
+    return unicodedata.normalize("NFC", sensor_id).casefold()

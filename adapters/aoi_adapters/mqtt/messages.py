@@ -1,7 +1,7 @@
 """The JSON payloads of protocol version 1. Their JSON Schemas are generated from these types."""
 
 from dataclasses import asdict
-from typing import Annotated
+from typing import Annotated, Any
 
 from msgspec import Meta, Struct, json
 
@@ -146,8 +146,8 @@ encode = json.Encoder().encode
 def config_payload(plan: Plan, radio: Radio) -> bytes:
     timing = SlotTiming(plan.timing.clock, plan.timing.duration_s, plan.timing.report_window_s)
     table = {f"{dbm:.12g}": current_ma for dbm, current_ma in radio.tx_current_ma or ()}
-    described = RadioMessage(**asdict(radio) | {"tx_current_ma": table or None})
-    return encode(ConfigMessage(PROTOCOL_VERSION, timing, described))
+    fields: dict[str, Any] = asdict(radio) | {"tx_current_ma": table or None}
+    return encode(ConfigMessage(PROTOCOL_VERSION, timing, RadioMessage(**fields)))
 
 
 def booking_payload(booking: Booking) -> bytes:

@@ -62,7 +62,6 @@ def test_a_retained_message_is_ignored():
     ("entry", "reason"),
     [
         ('"b": {"gain_db": [1]}', "wrong_length"),
-        ('"b": {"gain_db": [NaN, -Infinity]}', "malformed"),
         ('"b": {"gain_db": [1e999, 0]}', "malformed"),
         ('"b": {"gain_db": [-999, 0]}', "malformed"),
         ('"b": "text"', "malformed"),

@@ -1,0 +1,87 @@
+"""Plain words for why a connection to a broker failed."""
+
+import contextlib
+import socket
+import ssl
+import time
+
+from paho.mqtt.reasoncodes import ReasonCode
+
+from aoi_adapters.mqtt.access import Access, Broker
+from aoi_adapters.mqtt.client import CONNECT_TIMEOUT_S, Will, dial
+
+# NATS takes the connection, waits some seconds for a quorum that could store the session, and hangs up.
+NO_ANSWER = (
+    "the broker took the connection but does not answer; if it is a node of a cluster, "
+    "the cluster may have no quorum: most of its nodes must be up"
+)
+NO_ANSWER_AFTER_S = 3.0
+
+
+def explain(error: Exception) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"the broker's certificate is not trusted: {error.verify_message}; check mqtt.tls.ca_file and the host"
+    if isinstance(error, ssl.SSLError):
+        reason = (error.reason or str(error)).lower().replace("_", " ")
+        if "alert" in reason and ("certificate" in reason or "unknown ca" in reason):
+            return f"the broker refused our client certificate ({reason}); check mqtt.tls.cert_file"
+        return f"TLS failed ({reason}); is this the broker's TLS port?"
+    if isinstance(error, socket.gaierror):
+        return f"the host name does not resolve: {error.strerror}"
+    return getattr(error, "strerror", None) or str(error)
+
+
+def refusal(reason: ReasonCode, client_id: str) -> str:
+    if reason in ("Not authorized", "Bad user name or password"):
+        return f"the broker refused the login ({reason}); check mqtt.username and the password"
+    if reason == "Client identifier not valid":
+        return f"the broker refused the client id {client_id!r}; keep mqtt.client_id to letters, digits, - and _"
+    return f"the broker refused the connection ({reason})"
+
+
+def eviction(client_id: str) -> str:
+    return (
+        f"the broker keeps closing new connections: is another client using the client id {client_id!r}? "
+        "If it is a second controller of this cell, stop one of the two"
+    )
+
+
+def diagnose(access: Access, broker: Broker, client_id: str, will: Will | None, error: Exception | None) -> str:
+    """Why the broker hung up at once, before it had accepted us. MQTT 3.1.1 gives no reason, so try. Blocks."""
+    if not broker.tls and _speaks_tls(broker):
+        return "the broker speaks TLS on this port; begin mqtt.url with mqtts://"
+    # With the will once more, because a broker that was only restarting now answers either way.
+    if will and _answers(access, broker, client_id, None) and not _answers(access, broker, client_id, will):
+        return (
+            "the broker refuses a retained will, and status, config and bookings all need retained messages; "
+            "allow them (in Mosquitto, retain_available true)"
+        )
+    hint = "it may want a client certificate" if broker.tls else "see its log, and check that this is its MQTT port"
+    cause = explain(error) if error else "no reason given"
+    return f"the broker closed the connection before accepting us ({cause}); {hint}"
+
+
+def _speaks_tls(broker: Broker) -> bool:
+    """Sends a TLS hello and nothing more. Both a hello and an alert in reply are records of version 3."""
+    hello = ssl.MemoryBIO()
+    with contextlib.suppress(ssl.SSLWantReadError):
+        ssl.create_default_context().wrap_bio(ssl.MemoryBIO(), hello, server_hostname=broker.host).do_handshake()
+    try:
+        with socket.create_connection((broker.host, broker.port), CONNECT_TIMEOUT_S) as sock:
+            sock.sendall(hello.read())
+            return sock.recv(2) in (b"\x16\x03", b"\x15\x03")
+    except OSError:
+        return False
+
+
+def _answers(access: Access, broker: Broker, client_id: str, will: Will | None) -> bool:
+    answers: list[object] = []
+    with contextlib.suppress(Exception):
+        client = dial(access, broker, client_id, will)
+        client.on_connect = lambda *answer: answers.append(answer)
+        give_up_at = time.monotonic() + NO_ANSWER_AFTER_S
+        while not answers and client.socket() and time.monotonic() < give_up_at:
+            client.readable(0.1)
+            client.loop_read()
+        client.disconnect()
+    return bool(answers)

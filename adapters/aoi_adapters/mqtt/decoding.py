@@ -1,0 +1,42 @@
+"""Reads JSON as firmware writes it: with printf, or with a small library that has only one type of number."""
+
+import re
+from collections.abc import Callable
+from typing import TypeVar
+
+import msgspec
+
+T = TypeVar("T")
+
+UNDECODABLE = (msgspec.DecodeError, RecursionError, UnicodeDecodeError)
+
+_HABITS = re.compile(
+    rb"""
+      (?P<key> \A | "slot" \s*+ : \s*+ ) (?P<number> \d++ (?:\.\d++)? (?:[eE][-+]?\d++)? )
+    | "lost" \s*+ : \s*+ (?P<flag> [01] ) (?![\d.eE])
+    | "(?:[^"\\]++|\\.)*+"?  # any other string stays as it is
+    | (?P<not_finite> [-+]? (?i: nan (?:\(\w{0,20}\))? | inf(?:inity)? | ovf ) )  # ovf is Arduino's
+    """,
+    re.VERBOSE | re.DOTALL,
+)
+
+
+def leniently(decode: Callable[[bytes], T], payload: bytes) -> T:
+    """`nan` and `inf` are read as null, a `slot` or a lone number 2.0 as 2, and a `lost` of 1 as true.
+
+    Strict JSON costs nothing extra. Raises one of `UNDECODABLE`.
+    """
+    try:
+        return decode(payload)
+    except msgspec.DecodeError:
+        return decode(_HABITS.sub(_mended, payload))
+
+
+def _mended(match: re.Match[bytes]) -> bytes:
+    if match["not_finite"]:
+        return b"null"
+    if flag := match["flag"]:
+        return b'"lost":true' if flag == b"1" else b'"lost":false'
+    if (number := match["number"]) and not number.isdigit() and float(number).is_integer():
+        return b"%b%d" % (match["key"], float(number))
+    return match[0]
