@@ -81,15 +81,18 @@ def test_a_trace_means_the_same_however_it_was_saved(load, data):
         (CLEAN.encode("cp1252"), ":4: not valid UTF-8"),
         (CLEAN.replace("süd", "s\x1b[0m"), ":4: the sensor must be printable"),
         (HEADER, "no rows"),
-        ("# aoi-trace 2\n" + CLEAN, "format version 2"),
-        (npz(gain_db=GAINS, version=2), "format version 2"),
+        ("# aoi-trace 3\n" + CLEAN, "format version 3"),
+        (npz(gain_db=GAINS, version=3), "format version 3"),
+        ("# aoi-trace 2\n" + CLEAN, "needs a column named heard_in"),
+        (HEADER.replace("\n", ",heard_in\n0,a,0,-1,beacon\n"), ":2: heard_in must be report or packet"),
+        (npz(gain_db=GAINS, from_packets=[True]), "one truth value for each sensor"),
         (npz(gain=GAINS), "no array named gain_db"),
         (npz(gain_db=np.zeros((3, 3))), "slots, sensors, subchannels"),
         (npz(gain_db=np.array([None], dtype=object)), "not a readable .npz"),
         (npz(gain_db=np.full((1, 1, 1), np.inf)), "beyond"),
         (gzip.compress(CLEAN.encode())[:30], "damaged gzip"),
     ],
-    ids=range(16),
+    ids=range(19),
 )
 def test_what_cannot_be_read_for_certain_is_refused(load, data, message):
     with pytest.raises(InputError) as refusal:
@@ -152,6 +155,24 @@ def test_a_recording_reads_back_and_holds_no_formula(tmp_path, name):
     assert b",=cmd" not in Path(tmp_path / name).read_bytes()
     with pytest.raises(InputError, match="exists"), trace_file(tmp_path / name, ids):
         pass
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.npz"])
+def test_a_booked_sensors_link_runs_on_between_its_packets_and_a_reporters_gaps_stay(tmp_path, name):
+    heard_db = np.full((6, 3, 3), np.nan)
+    heard_db[1, :2, 0], heard_db[3, :2, 0], heard_db[2, :2, 2] = -60, -70, -80
+    with trace_file(tmp_path / name, ["booked", "reporter", "unheard"], booked={"booked", "unheard"}) as save:
+        for slot, gain_db in enumerate(heard_db):
+            save(slot, gain_db)
+    replayed_db = load_trace(tmp_path / name).gain_db
+    assert replayed_db[:, 0].T.tolist() == [[-60, -60, -65, -70, -70, -70], [-70, -70, -72.5, -75, -75, -75], [-80] * 6]
+    np.testing.assert_array_equal(replayed_db[:, 1:], heard_db[:, 1:])
+
+
+def test_a_recording_of_reports_alone_stays_in_version_1(tmp_path):
+    with trace_file(tmp_path / "out.csv", ["a"]) as save:
+        save(0, np.array([[-60, np.nan]]))
+    assert (tmp_path / "out.csv").read_text() == f"# aoi-trace 1\n{HEADER}0,a,0,-60.0\n0,a,1,\n"
 
 
 @pytest.mark.parametrize("clean", [CLEAN.encode(), K7.encode(), npz(gain_db=GAINS)], ids=["csv", "k7", "npz"])

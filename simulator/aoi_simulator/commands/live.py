@@ -100,22 +100,22 @@ def record(
     password_file: options.PasswordFile = None,
     version: Version = False,
 ) -> None:
-    """Save a live cell's reports as a trace."""
+    """Save a live cell's reports and packets as a trace."""
     from aoi_adapters.config import load_config
-    from aoi_simulator.live.recorder import Recorder, trace_file
+    from aoi_simulator.live.recorder import Recorder, booked_ids, trace_file
 
     loaded = load_config(config)
     access = options.access_of(loaded, url, username, password_file)
     stop = _stop_on_signal()
-    with trace_file(path, loaded.plan.ids) as save:
+    with trace_file(path, loaded.plan.ids, booked_ids(loaded.plan)) as save:
         recorder = Recorder(loaded.plan, loaded.cell, access, save, slots)
         with contextlib.closing(recorder.link):
             while not (recorder.finished or stop.is_set()):
                 recorder.turn()
         recorder.finish()
-    if not recorder.recorded:
+    if not recorder.heard_any:
         path.unlink()
-        raise UserError("no reports were heard, so nothing was saved")
+        raise UserError("no reports or packets were heard, so nothing was saved")
     typer.echo(f"Saved {recorder.recorded} slots to {path}.")
 
 

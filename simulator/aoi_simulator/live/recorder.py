@@ -1,20 +1,22 @@
-"""Listens to a live cell's reports and saves them as a trace. It publishes nothing."""
+"""Listens to a live cell's reports and packets, and saves them as a trace. It publishes nothing."""
 
 import contextlib
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
+import msgspec
 import numpy as np
 
 from aoi_adapters.errors import InputError, UserError
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.inbox import Inbox
 from aoi_adapters.mqtt.link import Link
+from aoi_adapters.mqtt.messages import BeaconMessage
 from aoi_adapters.mqtt.rejections import Rejections
 from aoi_adapters.mqtt.topics import Topics, guest_id
 from aoi_controller.arrays import Floats
-from aoi_controller.events import Batch, Report
+from aoi_controller.events import Batch, Report, Update
 from aoi_controller.plan import Plan
 from aoi_simulator.traces import long_csv, npz
 from aoi_simulator.traces.trace import MAX_GAINS, Trace
@@ -28,14 +30,18 @@ class Recorder:
         self, plan: Plan, cell: str, access: Access, save: Callable[[int, Floats], None], slots: int | None
     ) -> None:
         self.recorded = 0
+        self.heard_any = False
         self._slots = min(slots or MAX_GAINS, MAX_GAINS // (len(plan.sensors) * plan.subchannels))
         self._save = save
         self._complete: list[Floats] = []
         self._slot: int | None = None
         self._gain_db = np.full((len(plan.sensors), plan.subchannels), np.nan)
-        topics = Topics(cell)
-        self._inbox = Inbox(topics, plan.ids, plan.subchannels, Rejections().add)
-        self.link = Link(access, guest_id("aoirec", cell), [topics.batch, topics.report("+")], self._on_message)
+        self._topics = topics = Topics(cell)
+        booked = booked_ids(plan)
+        self._inbox = Inbox(topics, plan.ids, plan.subchannels, Rejections().add, booked)
+        # Booked sensors are silent in most slots, and then only the schedules say that time passes.
+        subscriptions = [topics.batch, topics.report("+"), *[topics.update("+"), topics.schedule] * bool(booked)]
+        self.link = Link(access, guest_id("aoirec", cell), subscriptions, self._on_message)
 
     @property
     def finished(self) -> bool:
@@ -60,23 +66,47 @@ class Recorder:
         self._complete.clear()
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
+        if topic == self._topics.schedule:
+            with contextlib.suppress(ValueError, RecursionError):
+                self._move_to(msgspec.json.decode(payload, type=BeaconMessage).slot)
+            return
         event = self._inbox.read(topic, payload, retained)
-        if not isinstance(event, Report | Batch):
+        if isinstance(event, Report | Batch):
+            self.heard_any |= isinstance(event, Report) or len(event.sensors) > 0
+            if self._move_to(event.slot):
+                self._gain_db[event.sensor if isinstance(event, Report) else event.sensors] = event.gain_db
+        elif event:
+            self._take_packet(event)
+
+    def _take_packet(self, update: Update) -> None:
+        seen = update.reception
+        if seen is None or seen.subchannel is None or seen.rssi_dbm is None or seen.tx_dbm is None:
             return
-        gap = 0 if self._slot is None else event.slot - self._slot
+        self.heard_any = True
+        # An older slot is that of the sample, which a retry may have carried later.
+        self._move_to(max(update.slot, self._slot or 0))
+        self._gain_db[update.sensor, seen.subchannel] = seen.rssi_dbm - seen.tx_dbm
+
+    def _move_to(self, slot: int) -> bool:
+        """Returns False for a slot that has just been closed."""
+        gap = 0 if self._slot is None else slot - self._slot
         if -_LATEST_REPORT_SLOTS <= gap < 0:
-            return
+            return False
         if gap:
             empty = np.full_like(self._gain_db, np.nan)
             self._complete += [self._gain_db, *[empty] * (gap - 1 if gap <= _LONGEST_GAP_SLOTS else 0)]
             self._gain_db = empty.copy()
             self._inbox.refill()
-        self._slot = event.slot
-        self._gain_db[event.sensor if isinstance(event, Report) else event.sensors] = event.gain_db
+        self._slot = slot
+        return True
+
+
+def booked_ids(plan: Plan) -> set[str]:
+    return {sensor.id for sensor in plan.sensors if sensor.wakes == "to_send"}
 
 
 @contextlib.contextmanager
-def trace_file(path: Path, ids: list[str]) -> Iterator[Callable[[int, Floats], None]]:
+def trace_file(path: Path, ids: list[str], booked: Collection[str] = ()) -> Iterator[Callable[[int, Floats], None]]:
     """Yields a function that saves one slot. An existing file is never overwritten."""
     if path.suffix.lower() not in (".csv", ".npz"):
         raise InputError(f"{path}: the name must end in .csv or .npz")
@@ -84,14 +114,15 @@ def trace_file(path: Path, ids: list[str]) -> Iterator[Callable[[int, Floats], N
         path.touch(exist_ok=False)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
+    from_packets = np.array([sensor_id in booked for sensor_id in ids])
     try:
         if path.suffix.lower() == ".csv":
             with path.open("w", encoding="utf-8", newline="") as text:
-                yield long_csv.Writer(text, ids).write
+                yield long_csv.Writer(text, ids, from_packets).write
         else:
             slots: list[Floats] = []
             with path.open("wb") as binary:
                 yield lambda slot, gain_db: slots.append(gain_db)
-                npz.write(binary, Trace(np.array(slots), ids))
+                npz.write(binary, Trace(np.array(slots), ids), from_packets)
     except OSError as error:
         raise UserError(f"{path}: {error.strerror}") from None

@@ -1,4 +1,4 @@
-"""Traces as CSV with one gain a row: slot,sensor,subchannel,gain_db."""
+"""Traces as CSV with one gain a row: slot,sensor,subchannel,gain_db, and perhaps heard_in."""
 
 import csv
 import math
@@ -10,28 +10,35 @@ from typing import TextIO
 import numpy as np
 
 from aoi_adapters.errors import quoted
-from aoi_controller.arrays import Floats
+from aoi_controller.arrays import Bools, Floats
 from aoi_simulator.traces import table
 from aoi_simulator.traces.trace import (
-    RECORDING_VERSION,
     Trace,
     TraceError,
+    between_packets,
     blank,
     check_version,
     composed,
     in_natural_order,
+    version_for,
 )
 
 COLUMNS = ("slot", "sensor", "subchannel", "gain_db")
+_HEARD_IN, _SOURCES = "heard_in", ("report", "packet")
 _FORMULA_STARTS = tuple("=+-@'")  # a spreadsheet would run these, so they are written after an apostrophe
 
 
 def read(text: str) -> Trace:
     if marked := re.match(r'"?# aoi-trace (\d{1,9})', text):
         check_version(int(marked[1]))
+    columns = (*COLUMNS, _HEARD_IN) if table.has_column(text, COLUMNS, _HEARD_IN) else COLUMNS
+    if marked and int(marked[1]) > 1 and _HEARD_IN not in columns:
+        raise TraceError(f"format version 2 needs a column named {_HEARD_IN}")
     seen: dict[str, int] = {}
     entries, gains_db = array("q"), array("d")
-    for line, (slot, sensor_id, subchannel, gain_db) in table.rows(text, COLUMNS):
+    for line, (slot, sensor_id, subchannel, gain_db, *heard_in) in table.rows(text, columns):
+        if (source := heard_in[0].lower() if heard_in else "report") not in _SOURCES:
+            raise TraceError(f"{_HEARD_IN} must be report or packet, not {quoted(source)}", line)
         if not (sensor_id and sensor_id.isprintable()):
             raise TraceError(f"the sensor must be printable and not blank, not {quoted(sensor_id)}", line)
         if sensor_id[0] == "'" and sensor_id[1:].startswith(_FORMULA_STARTS):
@@ -40,11 +47,11 @@ def read(text: str) -> Trace:
             table.whole_number(slot, "slot", line),
             table.whole_number(subchannel, "subchannel", line),
         )
-        entries.extend((line, slot_number, seen.setdefault(sensor_id, len(seen)), channel))
+        entries.extend((line, slot_number, seen.setdefault(sensor_id, len(seen)), channel, source == "packet"))
         gains_db.append(table.decibels(gain_db, "gain_db", line))
     if not seen:
         raise TraceError("there are no rows below the header")
-    lines, slots, sensors, channels = np.array(entries).reshape(-1, 4).T
+    lines, slots, sensors, channels, in_packet = np.array(entries).reshape(-1, 5).T
     # A recording spells its ids as the config does. In any other file, two forms of an id are one sensor.
     forms = Counter(map(composed, seen))
     spellings = [composed(one) if forms[composed(one)] > 1 and not marked else one for one in seen]
@@ -60,22 +67,26 @@ def read(text: str) -> Trace:
     if len(clash := np.flatnonzero((kept_db != gains_db) & ~(np.isnan(kept_db) & np.isnan(gains_db)))):
         cause = f"another row gives {quoted(ids[sensors[clash[0]]])} a different gain for this slot and subchannel"
         raise TraceError(cause, int(lines[clash[0]]))
-    return Trace(trace_db, ids)
+    return Trace(between_packets(trace_db, np.bincount(sensors, in_packet) > 0), ids)
 
 
 class Writer:
     """Each slot is flushed as it is written, so a recording that is cut short still opens."""
 
-    def __init__(self, file: TextIO, ids: list[str]) -> None:
-        self._file = file
+    def __init__(self, file: TextIO, ids: list[str], from_packets: Bools) -> None:
+        self._file, self._from_packets = file, from_packets
         self._ids = ["'" * sensor_id.startswith(_FORMULA_STARTS) + sensor_id for sensor_id in ids]
         self._csv = csv.writer(file, lineterminator="\n")
-        self._csv.writerows([[f"# aoi-trace {RECORDING_VERSION}"], COLUMNS])
+        version = version_for(from_packets)
+        self._sources = [[_SOURCES[one]] * (version > 1) for one in from_packets.tolist()]
+        self._csv.writerows([[f"# aoi-trace {version}"], [*COLUMNS, *[_HEARD_IN] * (version > 1)]])
 
     def write(self, slot: int, gain_db: Floats) -> None:
+        # Packets are few. Blank rows only give the trace its shape: all in slot 0, and one in an empty slot.
+        kept = ~(np.isnan(gain_db) & self._from_packets[:, None]) | (slot == 0)
+        kept[0, 0] |= not kept.any()
         self._csv.writerows(
-            (slot, sensor_id, subchannel, "" if math.isnan(gain) else gain)
-            for sensor_id, row in zip(self._ids, gain_db.tolist(), strict=True)
-            for subchannel, gain in enumerate(row)
+            (slot, self._ids[sensor], subchannel, "" if math.isnan(gain) else gain, *self._sources[sensor])
+            for (sensor, subchannel), gain in zip(np.argwhere(kept).tolist(), gain_db[kept].tolist(), strict=True)
         )
         self._file.flush()

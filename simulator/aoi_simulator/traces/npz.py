@@ -1,4 +1,7 @@
-"""Traces as NumPy archives: `gain_db` (slots, sensors, subchannels), and optionally `sensors` and `version`."""
+"""Traces as NumPy archives: `gain_db` (slots, sensors, subchannels), and optionally others.
+
+`sensors` has the ids, `version` the format's, and `from_packets` is true for each sensor heard in packets alone.
+"""
 
 import io
 import zipfile
@@ -6,7 +9,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from aoi_simulator.traces.trace import MAX_GAINS, RECORDING_VERSION, Trace, TraceError, check_version
+from aoi_controller.arrays import Bools
+from aoi_simulator.traces.trace import MAX_GAINS, Trace, TraceError, between_packets, check_version, version_for
 
 
 def read(data: bytes) -> Trace:
@@ -17,7 +21,10 @@ def read(data: bytes) -> Trace:
         arrays = np.load(io.BytesIO(data), allow_pickle=False)
         if "gain_db" not in arrays:
             raise TraceError("holds no array named gain_db; save a spreadsheet as CSV")
-        check_version(float(arrays.get("version", RECORDING_VERSION)))
+        check_version(version := float(arrays.get("version", 1)))
+        if version > 1 and "from_packets" not in arrays:
+            raise TraceError("format version 2 needs an array named from_packets")
+        from_packets = np.asarray(arrays.get("from_packets", []), dtype=bool)
         gain_db = np.asarray(arrays["gain_db"])
         ids = [str(sensor_id) for sensor_id in arrays["sensors"]] if "sensors" in arrays else None
     except TraceError:
@@ -28,8 +35,11 @@ def read(data: bytes) -> Trace:
         raise TraceError(f"gain_db must be real and (slots, sensors, subchannels), not {gain_db.dtype} {gain_db.shape}")
     if ids is not None and not len(ids) == len(set(ids)) == gain_db.shape[1]:
         raise TraceError("sensors must hold one distinct id for each sensor in gain_db")
-    return Trace(np.where(gain_db == -np.inf, np.nan, gain_db).astype(float), ids)
+    if from_packets.shape not in ((0,), gain_db.shape[1:2]):
+        raise TraceError("from_packets must hold one truth value for each sensor in gain_db")
+    return Trace(between_packets(np.where(gain_db == -np.inf, np.nan, gain_db).astype(float), from_packets), ids)
 
 
-def write(file: BinaryIO, trace: Trace) -> None:
-    np.savez_compressed(file, version=RECORDING_VERSION, gain_db=trace.gain_db, sensors=np.array(trace.ids))
+def write(file: BinaryIO, trace: Trace, from_packets: Bools) -> None:
+    version, ids = version_for(from_packets), np.array(trace.ids)
+    np.savez_compressed(file, version=version, gain_db=trace.gain_db, sensors=ids, from_packets=from_packets)

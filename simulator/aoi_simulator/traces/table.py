@@ -36,6 +36,11 @@ def rows(text: str, columns: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
         raise TraceError(f"not valid CSV: {error}", first_line + reader.line_num) from None
 
 
+def has_column(text: str, columns: Sequence[str], name: str) -> bool:
+    """Whether the header that has `columns` has this one too."""
+    return name in _find_header(text, columns)[2]
+
+
 def whole_number(text: str, column: str, line: int) -> int:
     if text.isascii() and text.isdigit() and len(text) < 17:
         return int(text)

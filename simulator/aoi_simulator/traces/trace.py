@@ -9,11 +9,12 @@ import numpy as np
 
 from aoi_adapters.errors import InputError, quoted
 from aoi_adapters.logs import log
-from aoi_controller.arrays import Floats
+from aoi_controller.arrays import Bools, Floats
 from aoi_controller.plan import Plan
 
 MAX_GAINS = 50_000_000
-RECORDING_VERSION = 1
+# Version 2 adds sensors that were heard in packets alone. A recording with none is still written as version 1.
+RECORDING_VERSION = 2
 
 
 class TraceError(Exception):
@@ -69,6 +70,27 @@ def blank(slots: int, sensors: int, subchannels: int) -> Floats:
             f"{shape} are more than the limit of {MAX_GAINS:,} gains; are the slots numbered in steps of 1?"
         )
     return np.full((slots, sensors, subchannels), np.nan)
+
+
+def between_packets(gain_db: Floats, from_packets: Bools) -> Floats:
+    """Fill in the sensors that were measured only when they sent: for them a gap is no sign of a dead link.
+
+    Each subchannel runs straight from one packet to the next. One that was never heard is the mean of the others.
+    """
+    slots = np.arange(len(gain_db))
+    for sensor in np.flatnonzero(from_packets):
+        links_db = gain_db[:, sensor].T
+        heard = ~np.isnan(links_db)
+        if not (used := heard.any(axis=1)).any():
+            continue
+        for subchannel in np.flatnonzero(used):
+            links_db[subchannel] = np.interp(slots, slots[heard[subchannel]], links_db[subchannel, heard[subchannel]])
+        links_db[~used] = links_db[used].mean(axis=0)
+    return gain_db
+
+
+def version_for(from_packets: Bools) -> int:
+    return RECORDING_VERSION if from_packets.any() else 1
 
 
 def in_natural_order(ids: set[str]) -> list[str]:
