@@ -1,4 +1,7 @@
 import json
+import time
+import tracemalloc
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +16,11 @@ from aoi_adapters.state.checkpoint import Checkpoint, Moment
 from aoi_adapters.state.keeper import LEASE_SLOTS, Keeper
 from aoi_adapters.state.store import Store
 from aoi_controller.cell import Cell
+from aoi_controller.scheduler import Memory
 from aoi_simulator.scenario import Scenario
 from aoi_simulator.studies import in_memory
 from tests import cells
+from tests.processes import until
 
 PLAN = cells.plan(2, 2)
 VERSION_1 = Path(__file__).with_name("state-v1")
@@ -35,6 +40,25 @@ def test_a_checkpoint_comes_back_exactly_even_if_reformatted():
     loaded = checkpoint.decode(json.dumps(json.loads(ENCODED), indent=2).encode().replace(b"e-0", b"e-"))
     assert (loaded.next_slot, loaded.saved_at, loaded.memory.ids) == (60, SAVED.saved_at, ["s1", "s2"])
     np.testing.assert_equal(loaded.memory.columns, SAVED.memory.columns)
+
+
+def test_what_belongs_to_the_whole_cell_comes_back_too():
+    memory = Memory(["s1"], {"gain_db": np.array([[-70.5], [-80.0]])}, {"heard": np.array([0.5, 1e-9])})
+    loaded = checkpoint.decode(encoded := checkpoint.encode(replace(SAVED, memory=memory))).memory
+    np.testing.assert_equal((loaded.columns, loaded.cell), (memory.columns, memory.cell))
+    assert json.loads(encoded)["version"] == 1
+
+
+def test_saving_a_large_cell_needs_less_memory_than_a_copy_of_it(tmp_path):
+    gain_db = np.random.default_rng(0).normal(-80, 9, (32, 2000))
+    state = replace(SAVED, memory=Memory([f"s{number}" for number in range(2000)], {"gain_db": gain_db}))
+    with Store(tmp_path) as store:
+        tracemalloc.start()
+        store.save(state)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        np.testing.assert_array_equal(store.load()[0].memory.columns["gain_db"], gain_db)
+    assert peak < gain_db.nbytes
 
 
 def test_version_1_opens_whole():
@@ -109,6 +133,48 @@ def test_the_lease_stays_ahead_of_the_slots(tmp_path):
             keeper.cover(slot, now=0)
             assert store.load()[1] > slot
         keeper.close(cell)
+
+
+def waking(wakes, clock="timer"):
+    """With slots of an hour, so that the test's own time is nothing."""
+    sensors = (
+        PLAN.sensors[0],
+        replace(PLAN.sensors[1], wakes=wakes, radio=replace(PLAN.sensors[1].radio, max_power_dbm=14)),
+    )
+    return replace(PLAN, sensors=sensors, timing=replace(PLAN.timing, clock=clock, duration_s=3600))
+
+
+@pytest.mark.parametrize(
+    ("wakes", "clock", "first_slot"),
+    [("to_send", "timer", 161), ("to_report", "timer", 161), ("every_slot", "timer", 60), ("to_send", "lockstep", 60)],
+)
+def test_slot_numbers_keep_up_with_sensors_that_counted_through_the_downtime(tmp_path, wakes, clock, first_slot):
+    now, down_s = Moment.now(), 100.5 * 3600
+    with Store(tmp_path) as store, capture_logs():
+        store.save(replace(SAVED, saved_at=Moment(now.wall_s - down_s, now.boot_id, now.boot_s - down_s)))
+        store.lease(60)
+        assert Keeper(store).resume(waking(wakes, clock)).next_slot == first_slot
+        assert store.load()[1] == first_slot + LEASE_SLOTS
+
+
+@pytest.mark.parametrize("started", [False, True], ids=["no broker", "held up"])
+def test_the_slots_for_which_a_cell_with_sleepers_stood_still_are_saved_too(tmp_path, started):
+    with Store(tmp_path) as store:
+        keeper = Keeper(store)
+        cell, then = keeper.resume(waking("to_send")), time.monotonic() - 7.5 * 3600
+        cell.wait_from(then)
+        if started:
+            cell.poll(then)
+        keeper.close(cell)
+        assert store.load()[1] == 8
+
+
+def test_a_cell_with_sleepers_saves_its_new_numbering_at_once(tmp_path):
+    with Store(tmp_path) as store:
+        store.lease(5 * LEASE_SLOTS)
+        keeper = Keeper(store)
+        keeper.checkpoint_if_due(keeper.resume(waking("to_send")), 300, time.monotonic())
+        assert until(lambda: store.load()[0]).next_slot > 5 * LEASE_SLOTS
 
 
 @pytest.mark.parametrize(

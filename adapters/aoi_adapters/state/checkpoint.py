@@ -1,7 +1,9 @@
 """The checkpoint's format: JSON, with a version and a checksum. docs/architecture.md describes it."""
 
+import re
 import time
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -11,6 +13,7 @@ import msgspec
 import numpy as np
 from msgspec import json
 
+from aoi_controller.arrays import Floats
 from aoi_controller.scheduler import Memory
 
 VERSION = 1
@@ -60,6 +63,7 @@ class _Body(msgspec.Struct):
     next_slot: Annotated[int, msgspec.Meta(ge=0)]
     sensors: list[str]
     columns: dict[str, msgspec.Raw]
+    cell: dict[str, list[float]] = {}
 
 
 class _File(msgspec.Struct):
@@ -77,26 +81,59 @@ def check_version(data: bytes, known: int) -> None:
 
 
 def encode(checkpoint: Checkpoint) -> bytes:
-    # Column by column, so that the control loop gets the interpreter back in between.
-    columns = {name: msgspec.Raw(json.encode(column.tolist())) for name, column in checkpoint.memory.columns.items()}
-    body = json.encode(_Body(checkpoint.saved_at, checkpoint.next_slot, checkpoint.memory.ids, columns))
-    return json.encode(_File(VERSION, zlib.crc32(body), msgspec.Raw(body)))
+    return b"".join(pieces(checkpoint))
+
+
+def pieces(checkpoint: Checkpoint) -> Iterator[bytes]:
+    """The file, a row at a time: a large cell's is never all in memory, and the control loop runs in between."""
+    yield b'{"version":%d,"state":' % VERSION
+    memory, crc32 = checkpoint.memory, 0
+    heading = {"saved_at": checkpoint.saved_at, "next_slot": checkpoint.next_slot, "sensors": memory.ids}
+    for piece in _pieces(heading | {"columns": memory.columns, "cell": memory.cell}):
+        crc32 = zlib.crc32(piece, crc32)
+        yield piece
+    yield b',"crc32":%d}' % crc32
+
+
+def _pieces(value: object) -> Iterator[bytes]:
+    if isinstance(value, dict):
+        yield b"{"
+        for index, (key, item) in enumerate(value.items()):
+            yield b"," * bool(index) + json.encode(key) + b":"
+            yield from _pieces(item)
+        yield b"}"
+    elif isinstance(value, np.ndarray) and value.ndim > 1:
+        yield b"["
+        for index, row in enumerate(value):
+            yield b"," * bool(index)
+            yield from _pieces(row)
+        yield b"]"
+    else:
+        yield json.encode(value.tolist() if isinstance(value, np.ndarray) else value)
 
 
 def decode(data: bytes) -> Checkpoint:
     try:
         check_version(data, VERSION)
         file = json.decode(data, type=_File)
-        if zlib.crc32(json.format(file.state, indent=-1)) != file.crc32:
+        if zlib.crc32(file.state) != file.crc32 and zlib.crc32(json.format(file.state, indent=-1)) != file.crc32:
             raise CorruptError("the checksum does not match")
         body = json.decode(file.state, type=_Body)
-        columns = {name: np.array(json.decode(raw), dtype=float) for name, raw in body.columns.items()}
+        columns = {name: _array(raw) for name, raw in body.columns.items()}
+        cell = {name: np.array(values) for name, values in body.cell.items()}
     except (ValueError, TypeError, OverflowError, RecursionError) as error:
         raise CorruptError(str(error)) from None
     for name, column in columns.items():
         if column.shape[-1:] != (len(body.sensors),) or not np.isfinite(column).all():
             raise CorruptError(f"{name!r} is not one finite value for each sensor")
-    return Checkpoint(body.saved_at, body.next_slot, Memory(body.sensors, columns))
+    return Checkpoint(body.saved_at, body.next_slot, Memory(body.sensors, columns, cell))
+
+
+def _array(raw: msgspec.Raw) -> Floats:
+    """Row by row, since a list of floats takes four times the array's memory."""
+    if re.match(rb"\[\s*\[", raw):
+        return np.array([_array(row) for row in json.decode(raw, type=list[msgspec.Raw])])
+    return np.array(json.decode(raw), dtype=float)
 
 
 @cache

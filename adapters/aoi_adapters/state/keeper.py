@@ -30,12 +30,17 @@ class Keeper:
 
     def resume(self, plan: Plan) -> Cell:
         saved, first_slot = self._store.load()
+        elapsed_slots = Moment.now().since(saved.saved_at) / plan.timing.duration_s if saved else 0.0
+        if saved and _sleepers_count_slots(plan):
+            first_slot = max(first_slot, saved.next_slot + math.ceil(elapsed_slots))
         cell = Cell(plan, first_slot)
         if saved:
-            downtime_slots = max(round(Moment.now().since(saved.saved_at) / plan.timing.duration_s), 1)
+            downtime_slots = max(round(elapsed_slots), 1)
             cell.scheduler.restore(saved.memory, downtime_slots)
             log.info("state restored", next_slot=first_slot, downtime_slots=downtime_slots)
         self._attempt(lambda: self._lease(first_slot + LEASE_SLOTS))
+        if _sleepers_count_slots(plan):
+            self._checkpoint_tried_at = -math.inf  # the numbers may have jumped, and the next start must know when
         return cell
 
     def cover(self, slot: int, now: float) -> None:
@@ -76,5 +81,14 @@ class Keeper:
                 log.error("cannot save state; control goes on", dir=str(self._store.folder), cause=error.strerror)
 
 
+def _sleepers_count_slots(plan: Plan) -> bool:
+    """By their own clocks, while the daemon is down too. Our numbers must never run behind theirs."""
+    return plan.timing.clock == "timer" and plan.has_sleepers
+
+
 def _checkpoint_of(cell: Cell) -> Checkpoint:
-    return Checkpoint(Moment.now(), cell.next_slot, cell.scheduler.memory())
+    next_slot, now = cell.next_slot, time.monotonic()
+    if _sleepers_count_slots(cell.plan):  # by the clock, even if the cell has not started or has been held up
+        passed = int((now - cell.opened_at) / cell.plan.timing.duration_s) if cell.started else cell.overdue_slots(now)
+        next_slot = cell.slot + passed + 1
+    return Checkpoint(Moment.now(), next_slot, cell.scheduler.memory())

@@ -74,7 +74,7 @@ class Store:
         draft = self._state_path.with_suffix(".tmp")
         try:
             with draft.open("wb") as file:
-                file.write(checkpoint.encode(state))
+                file.writelines(checkpoint.pieces(state))
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(self._state_path)
