@@ -36,7 +36,7 @@ def test_the_demo_plays_a_trace_with_gaps_and_leaves_nothing_behind(tmp_path):
     assert "2 sensors on 2 subchannels" in output
     assert re.search(r"Over 200 slots.*adaptive.*fixed rate.*% less transmit power", output, re.DOTALL)
     assert "\x1b" not in output
-    assert [listening(port) for port in ports(output)] == [False, False]
+    assert [listening(port) for port in set(ports(output))] == [False, False]
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])

@@ -91,9 +91,15 @@ def test_state_survives_a_stop_and_the_status_says_offline(broker, tmp_path, num
 
 
 def test_a_hundred_kills_never_break_the_state_or_reuse_a_slot(mosquitto, tmp_path):
-    daemon = Daemon(tmp_path, mosquitto.url, 40, slot={"duration_s": 0.005}, state={"checkpoint_interval_s": 0.001})
-    rng, state, mid_write = random.Random(0), tmp_path / "state/state.json", 0
-    with Tap(mosquitto.port, "aoi/test/slot") as tap:
+    ways = ("every_slot", "to_report", "to_send")
+    sensors = [{"id": f"s{number}", "max_mean_age_slots": 4, "wakes": ways[number % 3]} for number in range(40)]
+    daemon = Daemon(
+        tmp_path, mosquitto.url, sensors, slot={"duration_s": 0.005}, state={"checkpoint_interval_s": 0.001}
+    )
+    daemon.settings["radio"] = {"profile": "nrf52840", "packet_bytes": 20}
+    daemon.configure()
+    rng, state, mid_write, played = random.Random(0), tmp_path / "state/state.json", 0, ["s0", "s1", "s2"]
+    with Tap(mosquitto.port, "aoi/test/slot") as tap, playing(daemon, only=played):
         for kills in range(1000):
             if kills >= 100 and mid_write:  # on a fast disk, few kills land in a write
                 break
@@ -106,6 +112,10 @@ def test_a_hundred_kills_never_break_the_state_or_reuse_a_slot(mosquitto, tmp_pa
             mid_write += state.with_suffix(".tmp").exists()
             if state.exists():
                 assert len(checkpoint.decode(state.read_bytes()).memory.ids) == 40
+        daemon.configure(slot={"duration_s": 0.01}, state={"checkpoint_interval_s": 300})
+        with daemon:  # each kind is heard again
+            before = {one: updates(daemon, one) for one in played}
+            until(lambda: all(updates(daemon, one) > before[one] for one in played))
     assert tap.slots() == sorted(set(tap.slots()))
     assert mid_write > 0
     assert not list(state.parent.glob("*corrupt*"))
