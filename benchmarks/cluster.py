@@ -12,36 +12,35 @@ from tests.processes import Daemon, nats_cluster, until
 CELLS, SLOTS = 3, 1500
 
 
-def fail_over(folder, slots):
+def fail_over(nodes, folder, slots):
     """For each cell: seconds without a broker, and its /status before the kill, on resuming and `slots` later."""
-    with nats_cluster() as nodes, contextlib.ExitStack() as stack:
-        urls = [str(node.address) for node in nodes]
-        slot = {"clock": "lockstep", "duration_s": 0.25}
-        daemons = [Daemon(folder / f"c{n}", urls, 5, cell=f"c{n}", slot=slot) for n in range(CELLS)]
+    urls, slot = [str(node.address) for node in nodes], {"clock": "lockstep", "duration_s": 1}
+    daemons = [Daemon(folder / f"c{n}", urls, 5, cell=f"c{n}", slot=slot) for n in range(CELLS)]
+    with contextlib.ExitStack() as stack:
         for daemon in daemons:
             stack.enter_context(daemon)
-            stack.enter_context(playing(daemon, batched=True))
-            until(daemon.ready, 60)
+        # Paced, or the cells that are up would spend the cores on slots that nobody looks at.
         for daemon in daemons:
-            daemon.run_for(200, 60)
+            stack.enter_context(playing(daemon, batched=True, pace_s=0.01))
+        for daemon in daemons:
+            until(lambda: _updates(daemon) > 100)  # noqa: B023
         before = [daemon.status() for daemon in daemons]
         in_use = [daemon.log().rpartition('"connected"')[0].rpartition('"broker": "')[2] for daemon in daemons]
-        victim = max(nodes, key=lambda node: sum(line.startswith(f'{node.address}"') for line in in_use))
-        victim.process.kill()
+        max(nodes, key=lambda node: sum(line.startswith(f'{node.address}"') for line in in_use)).kill()
         killed_at = time.monotonic()
-        time.sleep(0.3)
-
-        def updates(daemon):
-            return sum(one["updates"] for one in daemon.status()["sensors"].values())
 
         outages, resumed = [], []
-        for daemon, stuck_at in [(daemon, updates(daemon)) for daemon in daemons]:
-            until(lambda: updates(daemon) > stuck_at + 20, 90)  # noqa: B023
+        for daemon, stuck_at in [(daemon, _updates(daemon)) for daemon in daemons]:
+            until(lambda: _updates(daemon) > stuck_at + 20)  # noqa: B023
             outages.append(time.monotonic() - killed_at)
             resumed.append(daemon.status())
-        for daemon in daemons:
-            daemon.run_for(slots, 120)
+        for daemon, status in zip(daemons, resumed, strict=True):
+            daemon.run_for(status["slot"] + slots - daemon.status()["slot"])
         return list(zip(outages, before, resumed, [daemon.status() for daemon in daemons], strict=True))
+
+
+def _updates(daemon):
+    return sum(one["updates"] for one in daemon.status()["sensors"].values())
 
 
 def worst_age_between(first, second):
@@ -53,7 +52,9 @@ def worst_age_between(first, second):
 
 def main(folder):
     logs.configure(40)
-    for outage_s, before, resumed, after in fail_over(folder, SLOTS):
+    with nats_cluster() as nodes:
+        cells = fail_over(nodes, folder, SLOTS)
+    for outage_s, before, resumed, after in cells:
         print(
             f"{before['cell']}: killed at slot {before['slot']}, resumed within {outage_s:.1f} s; over the next "
             f"{after['slot'] - resumed['slot']} slots the worst mean age was {worst_age_between(resumed, after):.3f} "

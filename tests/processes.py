@@ -7,6 +7,7 @@ import os
 import shutil
 import signal
 import socket
+import subprocess
 import sys
 import tempfile
 import time
@@ -31,11 +32,11 @@ def which(tool):
 
 def until(condition, timeout_s=PATIENCE_S):
     """Wait for something that another process does. Returns the condition's value."""
-    give_up_at = time.monotonic() + timeout_s
+    began = time.monotonic()
     while not (value := condition()):
-        if time.monotonic() > give_up_at:
+        if (waited_s := time.monotonic() - began) > timeout_s:
             raise TimeoutError(f"still false after {timeout_s} s")
-        time.sleep(0.01)
+        time.sleep(min(0.002 + waited_s / 10, 0.1))  # asking costs both sides CPU
     return value
 
 
@@ -53,6 +54,12 @@ def get(url):
 def listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def run(*command, **options):
+    """Run a tool, which must succeed."""
+    result = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
 
 
 def finish(package, *arguments, output):

@@ -11,7 +11,7 @@ import pytest
 from aoi_adapters.state import checkpoint
 from benchmarks.cluster import fail_over, worst_age_between
 from tests.players import Tap, playing
-from tests.processes import LOCKSTEP, PATIENCE_S, Daemon, Mosquitto, until
+from tests.processes import LOCKSTEP, PATIENCE_S, Daemon, Mosquitto, nats_cluster, until
 
 
 def updates(daemon, sensor_id="s1"):
@@ -164,6 +164,10 @@ def test_a_disk_that_takes_no_checkpoint_does_not_stop_control(broker, tmp_path)
 
 
 def test_cells_fail_over_to_another_node_of_a_cluster(tmp_path):
-    for _, before, resumed, after in fail_over(tmp_path, 700):
+    with nats_cluster() as nodes:
+        cells = fail_over(nodes, tmp_path, 700)
+        # With fewer copies it would be luck which node can be spared.
+        assert all(list(node.store.glob("jetstream/*/streams/$MQTT_sess")) for node in nodes)
+    for _, before, resumed, after in cells:
         assert resumed["sensors"]["s1"]["energy_j"] > before["sensors"]["s1"]["energy_j"]
         assert worst_age_between(resumed, after) < 1.05  # a short window, which starts and ends mid-cycle
