@@ -4,8 +4,9 @@ import threading
 import time
 
 from aoi_adapters.config import Config
+from aoi_adapters.monitoring.gateway_watch import GatewayWatch
 from aoi_adapters.monitoring.metrics import Metrics
-from aoi_adapters.monitoring.snapshot import Snapshot
+from aoi_adapters.monitoring.snapshot import Origin, Snapshot
 from aoi_adapters.mqtt import messages
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.bookings import RetainedBookings
@@ -38,17 +39,17 @@ class Station:
         )
         self._presence = Presence(topics.status, self.link)
         self._bookings = RetainedBookings(topics, self.link)
+        self._gateway = GatewayWatch(topics.batch)
+        cell.wait_from(now := time.monotonic())
+        self._origin = Origin.of(cell, now)
         self._adopt(config, cell)
 
     def turn(self, until: float) -> None:
         """Take messages and do what falls due. Returns at `until`, or sooner."""
-        now = time.monotonic()
-        if self._config_owed and self.link.ready:
-            self._send_config()
-        self._presence.keep(now)
-        until = min(until, self._bookings.catch_up(now))
+        until = min(until, self._keep_retained(time.monotonic()))
         # The first beacon waits for the subscriptions, or its reports would be lost.
         self.link.turn(lambda: min(self.cell.deadline, until) if self._announced else until)
+        self._gateway.review(self.cell, self.link.ready, time.monotonic())
         if not self._announced:
             return
         with self._stepping:
@@ -78,13 +79,20 @@ class Station:
         if not self._stepping.acquire(timeout=5):
             raise TimeoutError
         try:
-            return Snapshot.of(self.cell, time.monotonic())
+            return Snapshot.of(
+                self.cell,
+                time.monotonic(),
+                self._origin,
+                gateway_silent=self._gateway.silent,
+                second_controller=self._presence.second_controller or self.link.evicted,
+            )
         finally:
             self._stepping.release()
 
     def _adopt(self, config: Config, cell: Cell) -> None:
         self.cell = cell
         self._ids = cell.plan.ids
+        self._origin = self._origin.for_sensors(self._ids)
         booked = [sensor.id for sensor in cell.plan.sensors if sensor.wakes == "to_send"]
         self._inbox = Inbox(self._topics, self._ids, cell.plan.subchannels, self._metrics.rejections.add, booked)
         self._bookings.adopt(cell)
@@ -98,6 +106,13 @@ class Station:
         self._presence.connected()
         self._bookings.connected()
         self._announced = True
+
+    def _keep_retained(self, now: float) -> float:
+        """Send what the broker lacks. Returns when to do so again, at the latest."""
+        if self._config_owed and self.link.ready:
+            self._send_config()
+        self._presence.keep(now)
+        return self._bookings.catch_up(now)
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         if topic == self._topics.status:

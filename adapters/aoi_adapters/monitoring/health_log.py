@@ -1,17 +1,20 @@
 """Logs changes in the sensors' health: one line for each kind of change, however many sensors it touches."""
 
+import time
+
 import numpy as np
 
 from aoi_adapters.logs import Throttle, log
+from aoi_adapters.monitoring.snapshot import places_of
 from aoi_controller.cell import Cell
-from aoi_controller.links import Health
+from aoi_controller.health import Health
 
 _OVER_LIMIT = len(Health)
 _LINES = {
     Health.OK: "sensors are back to normal",
-    Health.SILENT: "sensors are offline, silent: no reports arrive; check their power and the broker's ACL",
-    Health.UNREACHABLE: "sensors are offline, unreachable: no power in their range can carry a packet",
-    Health.UNRESPONSIVE: "sensors are offline, unresponsive: they are granted, but no updates arrive",
+    Health.SILENT: "sensors are offline, silent: nothing arrives from them; check their power and the broker's ACL",
+    Health.UNREACHABLE: "sensors are offline, unreachable: no setting in their range can keep their data fresh",
+    Health.UNRESPONSIVE: "sensors are offline, unresponsive: they are sent commands, but do not follow them",
     _OVER_LIMIT: "sensors are over their age limit",
 }
 _NAMED = 10
@@ -19,35 +22,39 @@ _NAMED = 10
 
 class HealthLog:
     def __init__(self) -> None:
-        self._logged: dict[str, int] = {}  # sensors that are not well, as last logged
+        self._ids: list[str] = []
+        self._logged = np.zeros(0, dtype=np.intp)  # each sensor's state, as last logged
         self._overloaded = False
         # A change that is held back is logged later if it lasts, so a flapping sensor cannot flood the log.
         self._throttle = Throttle(10)
+        self._settled_at: tuple[int, int] | None = None  # the slots begun and overdue when all had been logged
 
-    def review(self, cell: Cell) -> None:
-        scheduler, sensors = cell.scheduler, cell.plan.sensors
-        health = scheduler.links.health
-        state = np.where(health > 0, health, scheduler.ledger.over_limit() * _OVER_LIMIT)
-        unwell = {sensors[index].id: int(state[index]) for index in state.nonzero()[0].tolist()}
-        if unwell != self._logged:
-            self._log_changes(unwell)
+    def review(self, cell: Cell, now: float | None = None) -> None:
+        overdue_slots = cell.overdue_slots(time.monotonic() if now is None else now)
+        moment = cell.counts.slots, overdue_slots
+        if moment == self._settled_at:  # health changes only from slot to slot
+            return
+        if not self._ids:
+            self.forget_all_but(cell.plan.ids)
+        scheduler = cell.scheduler
+        health = scheduler.watch.health_after(overdue_slots)
+        states = np.where(health > 0, health, scheduler.ledger.over_limit() * _OVER_LIMIT)
+        changed = states != self._logged
+        for state in np.bincount(states[changed]).nonzero()[0].tolist():
+            if self._throttle.allows(str(state)):
+                sensors = (changed & (states == state)).nonzero()[0]
+                named = [self._ids[sensor] for sensor in sensors[:_NAMED]]
+                (log.warning if state else log.info)(_LINES[state], count=len(sensors), sensors=named)
+                self._logged[sensors], changed[sensors] = state, False
         if (overloaded := scheduler.overloaded()) != self._overloaded and self._throttle.allows("overload"):
             self._overloaded = overloaded
             if overloaded:
                 log.warning("the cell is overloaded: its age limits cannot fit the subchannels")
             else:
                 log.info("the cell is no longer overloaded")
+        self._settled_at = None if changed.any() or overloaded != self._overloaded else moment
 
     def forget_all_but(self, ids: list[str]) -> None:
-        self._logged = {sensor_id: self._logged[sensor_id] for sensor_id in ids if sensor_id in self._logged}
-
-    def _log_changes(self, unwell: dict[str, int]) -> None:
-        changes: dict[int, list[str]] = {}
-        for sensor_id in self._logged | unwell:
-            if (state := unwell.get(sensor_id, 0)) != self._logged.get(sensor_id, 0):
-                changes.setdefault(state, []).append(sensor_id)
-        for state, ids in changes.items():
-            if self._throttle.allows(str(state)):
-                (log.warning if state else log.info)(_LINES[state], count=len(ids), sensors=ids[:_NAMED])
-                self._logged |= dict.fromkeys(ids, state)
-        self._logged = {sensor_id: state for sensor_id, state in self._logged.items() if state}
+        """The cell now has these sensors, in this order."""
+        self._logged = np.append(self._logged, 0)[places_of(ids, self._ids)]
+        self._ids, self._settled_at = ids, None

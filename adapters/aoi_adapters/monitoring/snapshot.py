@@ -1,16 +1,41 @@
 """A consistent copy of the cell's figures, for other threads to render at their leisure."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Self
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from aoi_controller.cell import Cell, Counts
-from aoi_controller.links import Health
+from aoi_controller.health import Health
 from aoi_controller.plan import Plan
+from aoi_controller.scheduler import Readings
 
-_HEALTH_NAMES = [health.name.lower() for health in Health]
+TOTALS = ("energy_j", "grants", "losses", "downlinks")  # the readings that are exported as counters
+_HEALTH_NAMES = np.array([health.name.lower() for health in Health], dtype=object)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Each sensor's lifetime totals when this process began.
+
+    A total falls back to the last checkpoint after a crash, and Prometheus would take all that is left for new.
+    So counters count from here.
+    """
+
+    ids: list[str]
+    totals: Readings
+
+    @classmethod
+    def of(cls, cell: Cell, now: float) -> Self:
+        return cls(cell.plan.ids, {name: column for name, column in cell.readings(now).items() if name in TOTALS})
+
+    def for_sensors(self, ids: list[str]) -> Self:
+        """After a reload. A sensor that is added starts from nothing."""
+        places = places_of(ids, self.ids)
+        return type(self)(ids, {name: np.where(places < 0, 0, total[places]) for name, total in self.totals.items()})
 
 
 @dataclass(frozen=True)
@@ -19,38 +44,30 @@ class Snapshot:
     slot: int
     counts: Counts
     overloaded: bool
-    idle_s: float  # how long a gateway radio has owed us the next slot
-    sensors: dict[str, np.ndarray]
+    overdue_slots: int  # for which the cell has stood still
+    sensors: Readings  # NaN where unknown
+    origin: Origin
+    gateway_silent: bool = False
+    second_controller: bool = False
 
     @classmethod
-    def of(cls, cell: Cell, now: float) -> Self:
-        scheduler, timing = cell.scheduler, cell.plan.timing
-        ledger, links = scheduler.ledger, scheduler.links
-        slots = np.maximum(ledger.slots, 1)
-        sensors = {
-            "age_slots": ledger.age_slots.astype(int),
-            "mean_age_slots": ledger.age_sum / slots,
-            "recent_mean_age_slots": ledger.recent_age_slots.copy(),
-            "limit_slots": ledger.limit_slots,
-            "over_limit": ledger.over_limit(),
-            "virtual_queue": ledger.virtual_queue.copy(),
-            "mean_power_w": scheduler.power_sum_w / slots,
-            "energy_j": scheduler.energy_j.copy(),
-            "grants": links.grants.astype(int),
-            "updates": links.updates.astype(int),
-            "losses": links.losses.astype(int),
-            "margin_db": links.margin_db.copy(),
-            "online": links.health == 0,
-            "health": links.health.copy(),
-        }
-        waiting = cell.started and timing.clock == "gateway"
-        idle_s = max(now - cell.opened_at - timing.duration_s, 0) if waiting else 0.0
-        return cls(cell.plan, cell.slot, replace(cell.counts), scheduler.overloaded(), idle_s, sensors)
+    def of(cls, cell: Cell, now: float, origin: Origin | None = None, **troubles: bool) -> Self:
+        sensors, plan = cell.readings(now), cell.plan
+        seconds = np.maximum(cell.scheduler.ledger.slots, 1) * plan.timing.duration_s
+        sensors["mean_draw_w"] = sensors["energy_j"] / seconds
+        overloaded, overdue_slots = cell.scheduler.overloaded(), cell.overdue_slots(now)
+        origin = origin or Origin([], {})
+        return cls(plan, cell.slot, replace(cell.counts), overloaded, overdue_slots, sensors, origin, **troubles)
+
+    def since_start(self, total: str) -> NDArray[Any]:
+        counted: NDArray[Any] = self.sensors[total] - self.origin.totals.get(total, 0)
+        return counted
 
     def status_json(self, cell_name: str, ready: bool) -> bytes:
-        columns: dict[str, list[Any]] = {name: column.tolist() for name, column in self.sensors.items()}
-        columns["health"] = [_HEALTH_NAMES[health] for health in columns["health"]]
-        rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+        readings = self.sensors | {"health": _HEALTH_NAMES[self.sensors["health"]]}
+        columns = {name: _listed(column) for name, column in readings.items()}
+        columns["wakes"] = [sensor.wakes for sensor in self.plan.sensors]
+        rows = map(_row_type(*columns), *columns.values())
         return msgspec.json.encode(
             {
                 "cell": cell_name,
@@ -59,6 +76,29 @@ class Snapshot:
                 "policy": self.plan.policy,
                 "ready": ready,
                 "overloaded": self.overloaded,
+                "overdue_slots": self.overdue_slots,
+                "gateway_silent": self.gateway_silent,
+                "second_controller": self.second_controller,
                 "sensors": dict(zip(self.plan.ids, rows, strict=True)),
             }
         )
+
+
+def places_of(ids: list[str], among: list[str]) -> NDArray[np.intp]:
+    """Each id's place in the other list, or -1."""
+    place = {sensor_id: index for index, sensor_id in enumerate(among)}
+    return np.array([place.get(sensor_id, -1) for sensor_id in ids], dtype=np.intp)
+
+
+def _listed(column: NDArray[Any]) -> list[Any]:
+    """What is unknown becomes UNSET, which leaves its key out of the JSON."""
+    if column.dtype == float and (unknown := np.isnan(column)).any():
+        column = column.astype(object)
+        column[unknown] = msgspec.UNSET
+    values: list[Any] = column.tolist()
+    return values
+
+
+@cache
+def _row_type(*names: str) -> type[msgspec.Struct]:
+    return msgspec.defstruct("Sensor", names, gc=False)

@@ -55,9 +55,7 @@ class RetainedBookings:
             return math.inf
         if self._behind:
             self._behind = False
-            self._owed |= {
-                self._topic_of[booking.sensor]: booking for booking in self._cell.bookings()
-            }
+            self._owed |= {self._topic_of[booking.sensor]: booking for booking in self._cell.bookings()}
         if self._echo_due_at is not None and now > self._echo_due_at:
             self._echo_due_at = math.inf
             log.warning(

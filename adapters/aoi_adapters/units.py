@@ -1,0 +1,23 @@
+"""Currents and spans of time, as people read them."""
+
+from aoi_adapters.terminal import watts
+
+_DAY_S = 86400
+_SPANS = (("years", 365.25 * _DAY_S, 1), ("days", _DAY_S, 2), ("h", 3600, 2), ("min", 60, 2))
+
+
+def amperes(current_ua: float | None) -> str:
+    return "" if current_ua is None else watts(current_ua / 1e6).removesuffix("W") + "A"
+
+
+def span(seconds: float | None) -> str:
+    """In the largest unit of which there are enough: 90 s, 15 min, 36 h, 270 days, 4.6 years."""
+    if seconds is None:
+        return ""
+    unit, unit_s = next(((unit, unit_s) for unit, unit_s, least in _SPANS if seconds >= least * unit_s), ("s", 1))
+    count = seconds / unit_s
+    return f"{count:.0f} {unit}" if count >= 9.95 else f"{count:.1f} {unit}"
+
+
+def lifetime(days: float | None) -> str:
+    return span(None if days is None else days * _DAY_S)
