@@ -11,7 +11,7 @@ import typer
 from rich.live import Live
 from rich.text import Text
 
-from aoi_adapters import terminal
+from aoi_adapters import guest, terminal
 from aoi_adapters.errors import InputError, UserError, quoted
 from aoi_adapters.monitoring import status_view
 from aoi_adapters.monitoring.web import url_of
@@ -32,13 +32,30 @@ def run(config: ConfigPath, version: Version = False) -> None:
 
 
 @app.command()
+def bridge(
+    config: ConfigPath,
+    device: Annotated[str, typer.Argument(metavar="DEVICE", help="The sink's serial port, such as /dev/ttyACM0.")],
+    baud: Annotated[int, typer.Option(min=1, max=10**8, help="The serial port's speed.")] = 115200,
+    url: guest.Url = None,
+    username: guest.Username = None,
+    password_file: guest.PasswordFile = None,
+    version: Version = False,
+) -> None:
+    """Join a sink radio on a serial port to the broker. SIGHUP reloads the config."""
+    from aoi_adapters.bridge.service import Bridge
+
+    Bridge(config, lambda loaded: guest.access_of(loaded, url, username, password_file)).run(device, baud)
+
+
+@app.command()
 def check(config: ConfigPath, version: Version = False) -> None:
     """Validate a config, with the password and certificates that it names."""
+    from aoi_adapters.bridge.sweep import window_warning
     from aoi_adapters.config import load_config
 
     loaded = load_config(config)
-    loaded.access()
-    for warning in loaded.warnings:
+    _ = loaded.access(), loaded.state_dir  # each raises if what it names is missing
+    for warning in filter(None, [*loaded.warnings, window_warning(loaded.plan)]):
         typer.echo(f"warning: {warning}", err=True)
     plan = loaded.plan
     typer.echo(

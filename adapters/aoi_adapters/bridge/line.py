@@ -1,0 +1,88 @@
+"""The messages on the serial line, as firmware/src/aoi_serial.h has them. Each ends in a CRC-32, inside SLIP."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import NamedTuple
+
+VERSION = 1
+
+_STATUS, _HEARD, _HELD, _START, _HOLD = (VERSION << 4 | kind for kind in range(5))
+_END, _ESCAPE, _ESCAPED_END, _ESCAPED_ESCAPE = b"\xc0", b"\xdb", b"\xdb\xdc", b"\xdb\xdd"
+_MAX_FRAMED_BYTES = 512
+
+
+class Status(NamedTuple):
+    """Sent as each slot begins. A sink that has not been started sends it four times a second, with no `slot_us`."""
+
+    slot: int
+    into_slot_us: int
+    slot_us: int
+    subchannels: int
+    capacity: int  # in sensors
+
+
+class Heard(NamedTuple):
+    slot: int
+    subchannel: int
+    rssi_dbm: int
+    frame: bytes
+
+
+class Held(NamedTuple):
+    """The sink's answer to `hold`."""
+
+    place: int
+    tag: int
+
+
+class Unreadable(NamedTuple):
+    cause: str
+
+
+def start(slot: int, into_slot_us: int, slot_us: int, subchannels: int) -> bytes:
+    return framed(struct.pack("<BIIIB", _START, slot % 2**32, into_slot_us, slot_us, subchannels))
+
+
+def hold(place: int, count: int, address: int, round_slot: int, booking: bytes) -> bytes:
+    """Puts a sensor in this place of the sink's `count`. With no `booking` it is still answered."""
+    return framed(struct.pack("<BHHII", _HOLD, place, count, address, round_slot % 2**32) + booking)
+
+
+def framed(message: bytes) -> bytes:
+    checked = message + zlib.crc32(message).to_bytes(4, "little")
+    return _END + checked.replace(_ESCAPE, _ESCAPED_ESCAPE).replace(_END, _ESCAPED_END) + _END
+
+
+class Reader:
+    """Takes the line's bytes in pieces of any size. Noise costs only the message that it hits."""
+
+    def __init__(self) -> None:
+        self._unfinished = b""
+
+    def read(self, data: bytes) -> Iterator[Status | Heard | Held | Unreadable]:
+        *finished, self._unfinished = (self._unfinished + data).split(_END)
+        if len(self._unfinished) > _MAX_FRAMED_BYTES:
+            finished.append(self._unfinished)
+            self._unfinished = b""
+        return map(_message, filter(None, finished))
+
+
+def _message(escaped: bytes) -> Status | Heard | Held | Unreadable:
+    checked = escaped.replace(_ESCAPED_END, _END).replace(_ESCAPED_ESCAPE, _ESCAPE)
+    message, crc = checked[:-4], checked[-4:]
+    if not message or zlib.crc32(message) != int.from_bytes(crc, "little"):
+        return Unreadable("it is damaged; if all are, check --baud")
+    head, body = message[0], message[1:]
+    try:
+        if head == _STATUS:
+            return Status(*struct.unpack("<IIIBH", body))
+        if head == _HEARD:
+            return Heard._make((*struct.unpack_from("<IBb", body), body[6:]))
+        if head == _HELD:
+            return Held(*struct.unpack("<HH", body))
+    except struct.error:
+        return Unreadable("it has the wrong length")
+    if head >> 4 != VERSION:
+        return Unreadable(f"the sink speaks version {head >> 4}, and this bridge version {VERSION}")
+    return Unreadable("it is not one that a sink sends; does the line echo?")

@@ -1,0 +1,104 @@
+"""What the bridge says to the broker and to the sink. Feed it their bytes and the time; it does no I/O."""
+
+from msgspec import json
+
+from aoi_adapters.bridge import frames, line
+from aoi_adapters.bridge.roster import Roster
+from aoi_adapters.bridge.sweep import Sweep, booked_sensors
+from aoi_adapters.logs import Throttle, log
+from aoi_adapters.mqtt.messages import BatchMessage, BookingMessage, encode
+from aoi_adapters.mqtt.topics import Topics
+from aoi_controller.plan import Plan
+
+_decode_booking = json.Decoder(BookingMessage).decode
+
+
+class Relay:
+    def __init__(self, cell: str, plan: Plan) -> None:
+        ids = [sensor.id for sensor in booked_sensors(plan)]
+        self.roster = Roster(cell, ids, plan.subchannels)
+        self._topics = Topics(cell)
+        self._places = {self._topics.booking(sensor_id): place for place, sensor_id in enumerate(ids)}
+        self._sweep = Sweep(plan)
+        self._reader = line.Reader()
+        self._throttle = Throttle()
+        self._sweeping = False  # as far as we know, and as this cell needs
+        self._to_start: line.Status | None = None
+        self._slot = -1  # the last that the broker was told of
+
+    def from_broker(self, topic: str, payload: bytes) -> None:
+        if (place := self._places.get(topic)) is not None:
+            try:
+                self.roster.book(place, _decode_booking(payload) if payload else None)
+            except (ValueError, RecursionError) as error:
+                self._warn("booking ignored", topic=topic, cause=str(error))
+
+    def from_sink(self, data: bytes, now: float) -> list[tuple[str, bytes]]:
+        """Returns what to publish. `now` is when the bytes came."""
+        outgoing: list[tuple[str, bytes]] = []
+        for message in self._reader.read(data):
+            match message:
+                case line.Status():
+                    self._take_status(message, now)
+                    outgoing += self._begin(message.slot) if self._sweeping else ()
+                case line.Heard() if self._sweeping:
+                    outgoing += self._begin(message.slot) + self._update(message)  # noise may have hit the status
+                case line.Held():
+                    self.roster.confirm(message)
+                case line.Unreadable(cause):
+                    self._warn("message from the sink ignored", cause=cause)
+        return outgoing
+
+    def to_sink(self, now: float) -> bytes:
+        """Write this at once: it may hold the time."""
+        if status := self._to_start:
+            self._to_start = None
+            return self._sweep.start(status, now)
+        return self.roster.holds(self._slot) if self._sweeping else b""
+
+    def unplugged(self) -> None:
+        """Whatever comes next may be another sink."""
+        self._sweeping, self._to_start, self._reader = False, None, line.Reader()
+
+    def _take_status(self, status: line.Status, now: float) -> None:
+        was_sweeping, self._sweeping = self._sweeping, self._sweep.is_kept(status)
+        self._to_start = None if self._sweeping else status
+        if not self._sweeping:
+            if was_sweeping:
+                self._warn("the sink has reset; starting it again")
+            return
+        self._sweep.follow(status, now)
+        if was_sweeping:
+            self.roster.retry()
+            return
+        self.roster.start_over(status.capacity)
+        if self._throttle.allows("sweeping"):
+            log.info("the sink is sweeping", slot=status.slot)
+        if status.capacity < (sensors := len(self.roster.entries)):
+            self._warn("the sink has no room for the config's last sensors", sensors=sensors, room=status.capacity)
+
+    def _begin(self, slot: int) -> list[tuple[str, bytes]]:
+        if slot == self._slot:
+            return []
+        self._slot = slot
+        return [(self._topics.batch, encode(BatchMessage(slot, {})))]
+
+    def _update(self, heard: line.Heard) -> list[tuple[str, bytes]]:
+        if (packet := frames.read_frame(heard.frame)) is None:
+            return []
+        if (entry := self.roster.by_address.get(packet.address)) is None:
+            self._warn("heard a sensor that is not in the config", address=f"{packet.address:08x}")
+            return []
+        if isinstance(packet, frames.Probe):
+            return []
+        update: dict[str, object] = {"slot": max(heard.slot - packet.sample_age_slots, 0), "value": packet.value}
+        if booking := entry.recall(packet.tag):
+            update["booking"] = booking.booking
+        if packet.tag:
+            update["attempt"] = packet.attempt
+        update |= {"subchannel": heard.subchannel, "tx_dbm": packet.tx_dbm, "rssi_dbm": heard.rssi_dbm}
+        return [(self._topics.update(entry.id), encode(update))]
+
+    def _warn(self, event: str, **details: object) -> None:
+        if self._throttle.allows(event):
+            log.warning(event, **details)
