@@ -1,0 +1,193 @@
+#include "aoi_sensor.h"
+
+#define ROUNDS_BEFORE_JOINING 3
+#define FIRST_BACKOFF_SLOTS 4
+#define LAST_BACKOFF_SLOTS 256
+#define GUESSED_SLOT_US 1000000 /* until a sink has answered */
+
+static int64_t clock_us(const aoi_sensor *sensor) {
+    return sensor->port->clock_us(sensor->port->board);
+}
+
+/* A random number below `bound`, by xorshift. */
+static uint32_t draw(aoi_sensor *sensor, uint32_t bound) {
+    uint32_t x = sensor->random;
+    x ^= x << 13;
+    x ^= x >> 17;
+    x ^= x << 5;
+    sensor->random = x;
+    return (x >> 16) * bound >> 16;
+}
+
+static void move_on(aoi_sensor *sensor, uint32_t slots) {
+    sensor->slot_at_us += (int64_t)slots * sensor->sweep.slot_us;
+}
+
+static void back_off(aoi_sensor *sensor) {
+    move_on(sensor, 1 + draw(sensor, sensor->backoff_slots));
+    if (sensor->backoff_slots < LAST_BACKOFF_SLOTS)
+        sensor->backoff_slots *= 2;
+}
+
+static uint32_t slots_to_next_round(const aoi_sensor *sensor) {
+    return sensor->booking.every_slots - sensor->booking.attempts[sensor->attempt].after_slots;
+}
+
+static void await_round(aoi_sensor *sensor, uint32_t in_slots) {
+    move_on(sensor, in_slots + sensor->booking.attempts[0].after_slots);
+    sensor->attempt = 0;
+    sensor->has_sample = false;
+}
+
+static void forget_booking(aoi_sensor *sensor) {
+    sensor->booking.tag = 0;
+    sensor->attempt = 0;
+}
+
+static void go_unanswered(aoi_sensor *sensor) {
+    const aoi_booking *booking = &sensor->booking;
+    if (!booking->tag) {
+        sensor->in_step = false;
+        back_off(sensor);
+    } else if (sensor->attempt + 1 < booking->attempt_count) {
+        const aoi_attempt *failed = &booking->attempts[sensor->attempt++];
+        move_on(sensor, (uint32_t)(failed[1].after_slots - failed[0].after_slots));
+    } else if (++sensor->failed_rounds < ROUNDS_BEFORE_JOINING) {
+        await_round(sensor, slots_to_next_round(sensor));
+    } else {
+        forget_booking(sensor);
+        move_on(sensor, 1);
+    }
+}
+
+static int64_t window_at_us(const aoi_sensor *sensor) {
+    return sensor->slot_at_us + sensor->subchannel * sensor->sweep.window_us;
+}
+
+static int64_t packet_at_us(const aoi_sensor *sensor) {
+    uint32_t window_us = sensor->sweep.window_us, airtime_us = sensor->config->airtime_us;
+    return window_at_us(sensor) + (window_us > airtime_us ? (window_us - airtime_us) / 2 : 0);
+}
+
+/* The subchannel on which the sink heard us says which window it was in, and `ticks` how far into it. */
+static void keep_time(aoi_sensor *sensor, int64_t sent_at_us, uint8_t subchannel, uint32_t ticks) {
+    uint32_t window_us = sensor->sweep.window_us;
+    sensor->slot_at_us = sent_at_us - (subchannel * window_us + ticks * (window_us / AOI_TICKS_PER_WINDOW));
+    sensor->in_step = true;
+}
+
+static bool take_time(aoi_sensor *sensor, aoi_reader *answer, int64_t sent_at_us, uint8_t subchannel) {
+    if (aoi_read(answer, 1) != AOI_HEAD(AOI_TIME) || aoi_read(answer, 4) != sensor->address)
+        return false;
+    uint32_t ticks = aoi_read(answer, 1), subchannels = aoi_read(answer, 1), slot_us = aoi_read_varint(answer);
+    if (answer->failed || subchannel >= subchannels || subchannels > sensor->config->subchannels ||
+        !aoi_set_sweep(&sensor->sweep, slot_us, subchannels))
+        return false;
+    keep_time(sensor, sent_at_us, subchannel, ticks);
+    return true;
+}
+
+static bool take_ack(aoi_sensor *sensor, aoi_reader *answer, int64_t sent_at_us) {
+    if (aoi_read(answer, 1) != AOI_HEAD(AOI_ACK) ||
+        aoi_read(answer, 2) != aoi_ack_check(sensor->address, &sensor->sweep))
+        return false;
+    uint32_t ticks = aoi_read(answer, 1), round_in_slots = aoi_read_varint(answer);
+    if (answer->failed)
+        return false;
+    /* Read in place, to spare the stack. A booking that makes no sense leaves none, and the sensor joins. */
+    if (answer->next != answer->end &&
+        !(round_in_slots && aoi_read_booking(answer, sensor->sweep.subchannels, &sensor->booking)))
+        forget_booking(sensor);
+    keep_time(sensor, sent_at_us, sensor->subchannel, ticks);
+    sensor->failed_rounds = 0;
+    if (sensor->booking.tag) {
+        sensor->backoff_slots = FIRST_BACKOFF_SLOTS;
+        await_round(sensor, round_in_slots ? round_in_slots : slots_to_next_round(sensor));
+    } else {
+        back_off(sensor);
+    }
+    return true;
+}
+
+/* Sends a probe or a packet, and takes in the answer if there is one. */
+static bool exchange(aoi_sensor *sensor, aoi_kind kind, uint8_t subchannel, const uint8_t *value, size_t size) {
+    const aoi_port *port = sensor->port;
+    const aoi_attempt *attempt = sensor->booking.tag ? &sensor->booking.attempts[sensor->attempt] : NULL;
+    int8_t dbm = sensor->config->full_power_dbm;
+    if (attempt && attempt->power_dbm < dbm)
+        dbm = attempt->power_dbm;
+    port->set_subchannel(port->board, subchannel);
+    dbm = port->set_power(port->board, dbm);
+
+    uint8_t frame[AOI_MAX_ANSWER];
+    frame[0] = (uint8_t)AOI_HEAD(kind);
+    uint8_t *end = aoi_write(frame + 1, sensor->address, 4);
+    if (kind == AOI_PACKET) {
+        frame[0] |= (uint8_t)((sensor->config->json ? AOI_JSON : 0) | sensor->attempt);
+        end = aoi_write(end, sensor->booking.tag, 2);
+        *end++ = (uint8_t)dbm;
+        end = aoi_write_varint(end, attempt ? (uint32_t)(attempt->after_slots - sensor->sampled_after_slots) : 0);
+    }
+    port->send(port->board, frame, (size_t)(end - frame), value, size);
+
+    int64_t sent_at_us = clock_us(sensor);
+    size = port->receive(port->board, frame, sizeof frame, sent_at_us + sensor->config->answer_us, &dbm);
+    aoi_reader answer = {frame, frame + size, false};
+    return kind == AOI_PACKET ? take_ack(sensor, &answer, sent_at_us)
+                              : take_time(sensor, &answer, sent_at_us, subchannel);
+}
+
+/* A packet sent blind meets the sweep one time in sixteen. So ask for the time on one subchannel after another, faster
+ * than the sink moves and in its direction, so as to overtake it. If we are in step after all, the first probe hits. */
+static void search(aoi_sensor *sensor) {
+    /* Early in the window, to leave room for the packet, and apart from other joiners. */
+    uint32_t delay_us = sensor->sweep.window_us / AOI_TICKS_PER_WINDOW * (8 + sensor->address % 32);
+    sensor->port->sleep_until(sensor->port->board, window_at_us(sensor) + delay_us);
+    unsigned subchannels = sensor->config->subchannels;
+    for (unsigned probe = 0; probe <= subchannels + subchannels / 4 && !sensor->in_step; probe++)
+        exchange(sensor, AOI_PROBE, (uint8_t)((sensor->subchannel + probe) % subchannels), NULL, 0);
+}
+
+void aoi_sensor_init(aoi_sensor *sensor, const aoi_port *port, const aoi_sensor_config *config) {
+    *sensor = (aoi_sensor){.port = port, .config = config, .backoff_slots = FIRST_BACKOFF_SLOTS};
+    for (const char *letter = config->name; *letter; letter++)
+        sensor->address = aoi_crc32(sensor->address, (const uint8_t *)letter, 1);
+    sensor->slot_at_us = clock_us(sensor);
+    sensor->random = (sensor->address ^ (uint32_t)sensor->slot_at_us) | 1;
+    aoi_set_sweep(&sensor->sweep, GUESSED_SLOT_US, config->subchannels);
+}
+
+bool aoi_sensor_wait(aoi_sensor *sensor) {
+    const aoi_booking *booking = &sensor->booking;
+    for (;; go_unanswered(sensor)) {
+        if (booking->tag) {
+            sensor->subchannel = booking->attempts[sensor->attempt].subchannel;
+        } else {
+            sensor->subchannel = (uint8_t)draw(sensor, sensor->sweep.subchannels);
+            if (!sensor->in_step)
+                search(sensor);
+            if (!sensor->in_step)
+                continue;
+            sensor->subchannel %= sensor->sweep.subchannels;
+            while (packet_at_us(sensor) - sensor->config->sample_us < clock_us(sensor))
+                move_on(sensor, 1);
+        }
+        bool fresh = !booking->tag || booking->resample || !sensor->has_sample;
+        int64_t wake_at_us = packet_at_us(sensor) - (fresh ? sensor->config->sample_us : 0);
+        if (booking->tag && wake_at_us < clock_us(sensor))
+            continue; /* too late for this attempt */
+        if (fresh)
+            sensor->sampled_after_slots = booking->attempts[sensor->attempt].after_slots;
+        sensor->has_sample = true;
+        sensor->port->sleep_until(sensor->port->board, wake_at_us);
+        return fresh;
+    }
+}
+
+bool aoi_sensor_send(aoi_sensor *sensor, const uint8_t *value, size_t size) {
+    sensor->port->sleep_until(sensor->port->board, packet_at_us(sensor));
+    bool acknowledged = size <= AOI_MAX_VALUE && exchange(sensor, AOI_PACKET, sensor->subchannel, value, size);
+    if (!acknowledged)
+        go_unanswered(sensor);
+    return acknowledged;
+}

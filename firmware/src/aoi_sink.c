@@ -1,0 +1,169 @@
+#include "aoi_sink.h"
+
+#include <string.h>
+
+#define LISTEN_US 10000 /* between looks at the serial line */
+#define IDLE_US 1000    /* the same before the start, when a delay would shift the sweep */
+#define CALL_EVERY_US 250000
+#define UNTUNED 0xFF
+
+static int64_t clock_us(const aoi_sink *sink) {
+    return sink->port->clock_us(sink->port->board);
+}
+
+static void send_status(const aoi_sink *sink, int64_t now_us) {
+    uint8_t message[16] = {AOI_MESSAGE_HEAD(AOI_STATUS)};
+    uint8_t *end = aoi_write(message + 1, sink->slot, 4);
+    end = aoi_write(end, (uint32_t)(now_us - sink->slot_at_us), 4);
+    end = aoi_write(end, sink->sweep.slot_us, 4);
+    end = aoi_write(end, sink->sweep.subchannels, 1);
+    aoi_write(end, sink->capacity, 2);
+    aoi_serial_send(sink->port, message, sizeof message);
+}
+
+static void start(aoi_sink *sink, aoi_reader *message) {
+    uint32_t slot = aoi_read(message, 4), into_slot_us = aoi_read(message, 4);
+    uint32_t slot_us = aoi_read(message, 4), subchannels = aoi_read(message, 1);
+    /* The bridge answers each call, so a start may come twice. The sleepers' time must move only once. */
+    bool running = slot_us == sink->sweep.slot_us && subchannels == sink->sweep.subchannels;
+    if (message->failed || running || into_slot_us >= slot_us || !aoi_set_sweep(&sink->sweep, slot_us, subchannels))
+        return;
+    sink->slot = slot;
+    sink->status_at_us = sink->slot_at_us = clock_us(sink) - into_slot_us;
+}
+
+static void hold(aoi_sink *sink, aoi_reader *message) {
+    uint32_t index = aoi_read(message, 2), count = aoi_read(message, 2);
+    aoi_entry entry = {0};
+    entry.address = aoi_read(message, 4);
+    entry.round_slot = aoi_read(message, 4);
+    size_t size = (size_t)(message->end - message->next);
+    if (message->failed || index >= count || count > sink->capacity || size > sizeof entry.booking)
+        return;
+    if (size) {
+        aoi_booking booking;
+        memcpy(entry.booking, message->next, size);
+        if (!aoi_read_booking(message, AOI_MAX_SUBCHANNELS, &booking))
+            return;
+        entry.every_slots = booking.every_slots;
+        entry.tag = booking.tag;
+        entry.booking_size = (uint8_t)size;
+    }
+    sink->entries[index] = entry;
+    sink->count = (uint16_t)count;
+
+    uint8_t held[5] = {AOI_MESSAGE_HEAD(AOI_HELD)};
+    aoi_write(aoi_write(held + 1, index, 2), entry.tag, 2);
+    aoi_serial_send(sink->port, held, sizeof held);
+}
+
+static void serve_bridge(aoi_sink *sink) {
+    /* Bounded, so that a line full of noise cannot stop the sweep. */
+    for (unsigned taken = 0; taken < 512; taken++) {
+        int byte = sink->port->serial_read(sink->port->board);
+        if (byte < 0)
+            return;
+        size_t size = aoi_serial_take(&sink->serial, (uint8_t)byte);
+        aoi_reader message = {sink->serial.bytes, sink->serial.bytes + size, false};
+        uint32_t head = aoi_read(&message, 1);
+        if (head == AOI_MESSAGE_HEAD(AOI_START))
+            start(sink, &message);
+        else if (head == AOI_MESSAGE_HEAD(AOI_HOLD))
+            hold(sink, &message);
+    }
+}
+
+static const aoi_entry *entry_of(const aoi_sink *sink, uint32_t address) {
+    for (unsigned i = 0; i < sink->count; i++)
+        if (sink->entries[i].address == address)
+            return &sink->entries[i];
+    return NULL;
+}
+
+/* To the first round that begins after this slot, or 0 with no booking. */
+static uint32_t round_in_slots(const aoi_sink *sink, const aoi_entry *entry) {
+    if (!entry->tag)
+        return 0;
+    uint32_t ahead = entry->round_slot - sink->slot;
+    if (ahead && ahead <= AOI_MAX_VARINT)
+        return ahead;
+    return entry->every_slots - (sink->slot - entry->round_slot) % entry->every_slots;
+}
+
+static void answer(const aoi_sink *sink, const aoi_entry *entry, bool probed, uint32_t tag, int64_t heard_at_us) {
+    uint32_t into_window_us = (uint32_t)(heard_at_us - sink->slot_at_us) - sink->subchannel * sink->sweep.window_us;
+    uint32_t ticks = into_window_us / (sink->sweep.window_us / AOI_TICKS_PER_WINDOW);
+    uint8_t header[AOI_MAX_HEADER] = {probed ? AOI_HEAD(AOI_TIME) : AOI_HEAD(AOI_ACK)};
+    uint8_t *end = probed ? aoi_write(header + 1, entry->address, 4)
+                          : aoi_write(header + 1, aoi_ack_check(entry->address, &sink->sweep), 2);
+    *end++ = (uint8_t)(ticks < UINT8_MAX ? ticks : UINT8_MAX);
+    if (probed)
+        *end++ = sink->sweep.subchannels;
+    end = aoi_write_varint(end, probed ? sink->sweep.slot_us : round_in_slots(sink, entry));
+    /* The sensor pays for each byte that it listens to, so a booking that it has is left out. */
+    size_t booking_size = probed || tag == entry->tag ? 0 : entry->booking_size;
+    sink->port->send(sink->port->board, header, (size_t)(end - header), entry->booking, booking_size);
+}
+
+static void hear(const aoi_sink *sink, int64_t until_us) {
+    uint8_t message[AOI_MAX_MESSAGE], *frame = message + 7;
+    int8_t rssi_dbm = 0;
+    size_t size = sink->port->receive(sink->port->board, frame, sizeof message - 7, until_us, &rssi_dbm);
+    int64_t heard_at_us = clock_us(sink);
+
+    aoi_reader reader = {frame, frame + size, false};
+    uint32_t head = aoi_read(&reader, 1) & 0xF0, address = aoi_read(&reader, 4), tag = 0;
+    if (head == AOI_HEAD(AOI_PACKET)) {
+        tag = aoi_read(&reader, 2);
+        aoi_read(&reader, 1); /* the power and the sample's age are for the bridge */
+        aoi_read_varint(&reader);
+    } else if (head != AOI_HEAD(AOI_PROBE)) {
+        return;
+    }
+    if (reader.failed)
+        return;
+    const aoi_entry *entry = entry_of(sink, address);
+    if (entry) /* or else it may be a neighbouring cell's */
+        answer(sink, entry, head == AOI_HEAD(AOI_PROBE), tag, heard_at_us);
+
+    message[0] = AOI_MESSAGE_HEAD(AOI_HEARD);
+    aoi_write(message + 1, sink->slot, 4);
+    message[5] = sink->subchannel;
+    message[6] = (uint8_t)rssi_dbm;
+    aoi_serial_send(sink->port, message, 7 + size);
+}
+
+void aoi_sink_init(aoi_sink *sink, const aoi_port *port, aoi_entry *entries, uint16_t capacity, int8_t full_power_dbm) {
+    *sink = (aoi_sink){.port = port, .entries = entries, .capacity = capacity, .subchannel = UNTUNED};
+    memset(entries, 0, capacity * sizeof *entries);
+    sink->status_at_us = sink->slot_at_us = clock_us(sink);
+    port->set_power(port->board, full_power_dbm);
+}
+
+void aoi_sink_step(aoi_sink *sink) {
+    const aoi_sweep *sweep = &sink->sweep;
+    serve_bridge(sink);
+    int64_t now_us = clock_us(sink);
+    for (; sweep->slot_us && now_us - sink->slot_at_us >= sweep->slot_us; sink->slot++)
+        sink->slot_at_us += sweep->slot_us;
+    if (now_us >= sink->status_at_us) {
+        send_status(sink, now_us);
+        sink->status_at_us = sweep->slot_us ? sink->slot_at_us + sweep->slot_us : now_us + CALL_EVERY_US;
+    }
+    if (!sweep->slot_us) {
+        sink->port->sleep_until(sink->port->board, now_us + IDLE_US);
+        return;
+    }
+
+    uint32_t window = (uint32_t)(now_us - sink->slot_at_us) / sweep->window_us;
+    int64_t until_us = sink->slot_at_us + (window + 1) * sweep->window_us;
+    if (window + 1 >= sweep->subchannels) { /* the last window takes what the division left over */
+        window = sweep->subchannels - 1u;
+        until_us = sink->slot_at_us + sweep->slot_us;
+    }
+    if (window != sink->subchannel) {
+        sink->subchannel = (uint8_t)window;
+        sink->port->set_subchannel(sink->port->board, sink->subchannel);
+    }
+    hear(sink, until_us < now_us + LISTEN_US ? until_us : now_us + LISTEN_US);
+}

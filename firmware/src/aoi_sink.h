@@ -1,0 +1,41 @@
+/* The sink's half: it sweeps the subchannels, answers each sensor at once with its newest booking, and tells the bridge
+ * what it heard. It keeps nothing through a reset: the bridge gives it the sweep, the time and the sensors again.
+ *
+ *     aoi_sink_init(&sink, &port, entries, capacity, full_power_dbm);
+ *     for (;;)
+ *         aoi_sink_step(&sink);
+ */
+#ifndef AOI_SINK_H
+#define AOI_SINK_H
+
+#include "aoi_serial.h"
+
+/* What the sink holds for one sensor. */
+typedef struct {
+    uint32_t address;
+    uint32_t round_slot; /* in which a round begins */
+    uint32_t every_slots;
+    uint16_t tag; /* 0: no booking */
+    uint8_t booking_size;
+    uint8_t booking[AOI_MAX_BOOKING]; /* as it goes on the air */
+} aoi_entry;
+
+typedef struct {
+    int64_t slot_at_us;   /* when this slot began, by the port's clock */
+    int64_t status_at_us; /* when the bridge is next told of it */
+    const aoi_port *port;
+    aoi_entry *entries;
+    uint16_t capacity;
+    uint16_t count;
+    uint32_t slot;
+    aoi_sweep sweep; /* all zeros until the bridge starts it */
+    uint8_t subchannel;
+    aoi_serial serial;
+} aoi_sink;
+
+/* `entries` has room for `capacity` sensors. It and `port` must outlive the sink. */
+void aoi_sink_init(aoi_sink *sink, const aoi_port *port, aoi_entry *entries, uint16_t capacity, int8_t full_power_dbm);
+/* Serves the bridge, then listens for a frame or for 10 ms. Call it again at once. */
+void aoi_sink_step(aoi_sink *sink);
+
+#endif
