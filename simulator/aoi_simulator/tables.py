@@ -5,6 +5,7 @@ from rich.table import Table
 from rich.text import Text
 
 from aoi_adapters.terminal import watts
+from aoi_adapters.units import amperes, lifetime
 from aoi_controller.plan import Plan
 from aoi_simulator.studies import battery
 from aoi_simulator.studies.compare import AGE_TOLERANCE, Outcome
@@ -25,18 +26,6 @@ def table(*titles: str) -> Table:
     for title in titles[1:]:
         laid_out.add_column(title, justify="right", no_wrap=True)
     return laid_out
-
-
-def amperes(current_ua: float | None) -> str:
-    return "" if current_ua is None else watts(current_ua / 1e6).removesuffix("W") + "A"
-
-
-def lifetime(days: float | None) -> str:
-    if days is None:
-        return ""
-    if days >= 365.25:
-        return f"{days / 365.25:.1f} years"
-    return f"{days:.0f} days" if days >= 2 else f"{24 * days:.1f} hours"
 
 
 def mean_power(result: Result, duration_s: float, *sensors: SensorResult) -> str:

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from aoi_adapters import logs, terminal
+from aoi_adapters import guest, logs, terminal
 from aoi_adapters.errors import InputError, UserError
 from aoi_adapters.terminal import ConfigPath, Version
 from aoi_simulator import output
@@ -65,9 +65,9 @@ def fleet(
     distances: options.Distances = None,
     channel: options.Model = None,
     fault: options.FaultList = None,
-    url: options.Url = None,
-    username: options.Username = None,
-    password_file: options.PasswordFile = None,
+    url: guest.Url = None,
+    username: guest.Username = None,
+    password_file: guest.PasswordFile = None,
     as_json: options.AsJson = False,
     version: Version = False,
 ) -> None:
@@ -82,7 +82,7 @@ def fleet(
     scenario = options.scenario_of(seed, trace, sink, correlation, distances, fault, channel)
     sensors = scenario.fleet(loaded.plan, played)
     output.warn_of_reach(scenario, loaded.plan)
-    access = options.access_of(loaded, url, username, password_file)
+    access = guest.access_of(loaded, url, username, password_file)
     client = FleetClient(sensors, loaded.cell, access, slots=slots, batched=batch)
     stop = _stop_on_signal()
     with contextlib.closing(client.link):
@@ -95,9 +95,9 @@ def record(
     config: ConfigPath,
     path: Annotated[Path, typer.Argument(metavar="[OUTPUT]", help="A new .csv or .npz file.")] = Path("trace.csv"),
     slots: options.SlotsOrForever = None,
-    url: options.Url = None,
-    username: options.Username = None,
-    password_file: options.PasswordFile = None,
+    url: guest.Url = None,
+    username: guest.Username = None,
+    password_file: guest.PasswordFile = None,
     version: Version = False,
 ) -> None:
     """Save a live cell's reports and packets as a trace."""
@@ -105,7 +105,7 @@ def record(
     from aoi_simulator.live.recorder import Recorder, booked_ids, trace_file
 
     loaded = load_config(config)
-    access = options.access_of(loaded, url, username, password_file)
+    access = guest.access_of(loaded, url, username, password_file)
     stop = _stop_on_signal()
     with trace_file(path, loaded.plan.ids, booked_ids(loaded.plan)) as save:
         recorder = Recorder(loaded.plan, loaded.cell, access, save, slots)

@@ -1,6 +1,5 @@
 """The options that `aoisim`'s commands share, and what they turn into."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,8 +9,6 @@ from aoi_adapters.errors import InputError
 from aoi_simulator import REFERENCE_DISTANCES_M, ChannelModel
 
 if TYPE_CHECKING:
-    from aoi_adapters.config import Config
-    from aoi_adapters.mqtt.access import Access
     from aoi_simulator.scenario import Scenario
 
 Slots = Annotated[int, typer.Option(min=1, help="How many slots to run.")]
@@ -32,9 +29,6 @@ FaultList = Annotated[
     typer.Option(metavar="NAME=VALUE", help="Such as update_loss=0.2 or dead=s3:100:600; see docs/simulation.md."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
-Url = Annotated[str | None, typer.Option(help="The broker, in place of the config's.")]
-Username = Annotated[str | None, typer.Option(help="Log in as this user, not as the config's.")]
-PasswordFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Holds that user's password.")]
 
 
 def scenario_of(
@@ -65,24 +59,3 @@ def scenario_of(
     except ValueError as error:
         raise InputError(f"--fault: {error}") from None
     return Scenario(seed, load_trace(trace, sink) if trace else None, correlation, distances_m, chosen, model)
-
-
-def access_of(config: "Config", url: str | None, username: str | None, password_file: Path | None) -> "Access":
-    from msgspec import structs
-
-    from aoi_adapters.discovery import embedded_broker_url
-    from aoi_adapters.mqtt.access import Broker
-
-    if password_file and not username:
-        raise InputError("--password-file goes with --username")
-    if not (url or config.brokers):
-        url = embedded_broker_url(config)
-    try:
-        brokers = (Broker.parse(url),) if url else config.brokers
-    except ValueError as error:
-        raise InputError(f"--url: {error}") from None
-    mqtt = config.settings.mqtt
-    if username:
-        file = str(password_file.absolute()) if password_file else None
-        mqtt = structs.replace(mqtt, username=username, password_file=file, password_env=None)
-    return replace(config, brokers=brokers, settings=structs.replace(config.settings, mqtt=mqtt)).access()

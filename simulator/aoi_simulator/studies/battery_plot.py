@@ -5,6 +5,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from aoi_adapters.units import amperes, lifetime
 from aoi_controller.plan import Plan
 from aoi_simulator import tables
 from aoi_simulator.studies.battery import WAYS, Outcome, best_way
@@ -50,7 +51,7 @@ def _draw_life(axes: Axes, outcomes: dict[str, Outcome]) -> None:
         color=[colours.get(name, _RIVAL) for name in outcomes],
         edgecolor=[_RIVAL if name == "bound" else "none" for name in outcomes],
     )
-    axes.bar_label(bars, [tables.lifetime(life) for life in days], padding=4)
+    axes.bar_label(bars, [lifetime(life) for life in days], padding=4)
     axes.set_xlabel(f"battery life ({unit})")
     axes.margins(x=0.17)
 
@@ -64,7 +65,7 @@ def _draw_charge(axes: Axes, outcomes: dict[str, Outcome]) -> None:
         left = [before + part for before, part in zip(left, parts, strict=True)]
     totals = [one.mean_current_ua for one in outcomes.values()]
     bars = axes.barh(rows, totals, fill=False, edgecolor=[_RIVAL if name == "bound" else "none" for name in outcomes])
-    axes.bar_label(bars, [tables.amperes(total).replace("u", "\N{MICRO SIGN}") for total in totals], padding=4)
+    axes.bar_label(bars, [amperes(total).replace("u", "\N{MICRO SIGN}") for total in totals], padding=4)
     axes.set_xlabel("mean current (\N{MICRO SIGN}A)")
     axes.set_xlim(0, 1.25 * max(totals) or 1)
     axes.legend(frameon=False, loc="lower right", fontsize="small")

@@ -24,6 +24,8 @@ def schedules(cell: Cell, fleet: Fleet, slots: int) -> Iterator[Schedule]:
 
     Slots in which neither the cell nor the fleet has anything to do are jumped over, and have no schedule.
     """
+    for booking in cell.bookings():  # as the daemon publishes them when it connects
+        fleet.book(booking.sensor, booking)
     play = _gateway_schedules if cell.plan.timing.clock == "gateway" else _beacon_schedules
     return play(cell, fleet, fleet.slots + slots) if slots > 0 else iter(())
 
