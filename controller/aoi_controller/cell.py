@@ -9,7 +9,7 @@ backlog and then polls acts on the newest slot alone, and never on a queue of st
 from dataclasses import dataclass
 
 from aoi_controller.clocks import Turn, make_clock
-from aoi_controller.events import Batch, Beacon, Booking, Refusal, Report, Schedule, Update
+from aoi_controller.events import Batch, Beacon, Booking, Notice, Refusal, Report, Schedule, Update
 from aoi_controller.plan import Plan
 from aoi_controller.scheduler import Readings, Scheduler
 
@@ -83,7 +83,7 @@ class Cell:
         self._waiting_since = old.opened_at + old.plan.timing.duration_s if old.started else old._waiting_since
         self.scheduler.restore(old.scheduler.memory(), downtime_slots=int(old.started))
 
-    def receive(self, event: Report | Batch | Update, now: float) -> Refusal | None:
+    def receive(self, event: Report | Batch | Update | Notice, now: float) -> Refusal | None:
         if isinstance(event, Batch) and not self._clock.leads:
             if not self.started:
                 self._start(now, event.slot)
@@ -91,6 +91,8 @@ class Cell:
                 self._open(turn, event.slot)
         if not self.started:
             return Refusal.FUTURE
+        if isinstance(event, Notice):
+            return self.scheduler.devices.take(event, now - self.opened_at) if self.scheduler.devices else None
         if isinstance(event, Update):
             if (slots_ago := self._slots_since(event.slot)) < 0:
                 return Refusal.FUTURE

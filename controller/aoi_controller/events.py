@@ -42,6 +42,43 @@ class Update:
 
 
 @dataclass(frozen=True, slots=True)
+class Uplink:
+    counter: int  # of the frames that the device has sent
+    has_data: bool = True
+    session: int = 0  # changes when it joins again; 0: unknown
+    stamp_s: float | None = None  # by the server's clock
+    airtime_s: float | None = None
+    rssi_dbm: float | None = None
+    snr_db: float | None = None
+    battery_percent: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Join:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class BatteryLevel:
+    percent: float | None  # None: the device cannot tell
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """A network server's news of a LoRaWAN device."""
+
+    sensor: int
+    news: Uplink | Join | BatteryLevel
+
+
+@dataclass(frozen=True, slots=True)
+class IntervalRequest:
+    sensor: int
+    interval_s: int
+    valid_s: float  # how long it may wait for the device's next uplink
+
+
+@dataclass(frozen=True, slots=True)
 class Beacon:
     slot: int
 

@@ -10,7 +10,7 @@ from aoi_controller.events import Update
 from aoi_controller.health import Watch
 from aoi_controller.ledger import Ledger
 from aoi_controller.meter import Meter
-from aoi_controller.plan import Plan, Wakes
+from aoi_controller.plan import Kind, Plan
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Books:
 class Group(ABC):
     """Events and the books go by a sensor's number in the plan; a group's own arrays, by its row in the group."""
 
-    wakes: tuple[Wakes, ...]  # of its members
+    wakes: tuple[Kind, ...]  # of its members
     tied_to_limit: tuple[str, ...] = ()  # columns that start afresh when a sensor's limit or waking changes
 
     def __init__(self, plan: Plan, books: Books) -> None:
@@ -47,12 +47,10 @@ class Group(ABC):
     def restored(self, downtime_slots: int) -> None:  # noqa: B027
         """The columns have been filled in from an earlier run."""
 
-    @abstractmethod
-    def open(self, renumbered: bool) -> None:
+    def open(self, renumbered: bool) -> None:  # noqa: B027
         """A slot begins. `renumbered`: its number does not follow from the last."""
 
-    @abstractmethod
-    def update(self, event: Update, slot: int, slots_ago: int) -> None:
+    def update(self, event: Update, slot: int, slots_ago: int) -> None:  # noqa: B027
         """News of a member's sample, `slots_ago` before the current `slot`. The ledger hears of it next."""
 
     def close(self, slots: int) -> None:  # noqa: B027

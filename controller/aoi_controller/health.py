@@ -13,8 +13,8 @@ DEAF_AFTER_LOSSES = 20  # in a row
 class Health(IntEnum):
     OK = 0
     SILENT = 1  # sends no reports; or, if it never reports, no packets
-    UNREACHABLE = 2  # reports, but no power within its range carries a packet
-    UNRESPONSIVE = 3  # is granted, but no update arrives
+    UNREACHABLE = 2  # reports, but no power within its range carries a packet; or no interval keeps its limit
+    UNRESPONSIVE = 3  # is granted, but no update arrives; or it keeps an interval of its own
 
 
 class Watch:
@@ -28,6 +28,7 @@ class Watch:
         self.silent_slots = 0 - self._longest_sleep
         self.unreachable_slots = 0 - self._longest_sleep
         self.losses_in_a_row = np.zeros(len(plan.sensors))
+        self.finding = np.zeros(len(plan.sensors), dtype=np.intp)  # by a group, of a sensor whose data still arrives
         self.health = np.zeros(len(plan.sensors), dtype=np.intp)
 
     def columns(self) -> Columns:
@@ -55,7 +56,8 @@ class Watch:
 
     def health_after(self, slots: int) -> Ints:
         """If nothing were heard for so many more slots."""
-        health: Ints = (self.losses_in_a_row >= DEAF_AFTER_LOSSES) * int(Health.UNRESPONSIVE)
+        health = self.finding.copy()
+        health[self.losses_in_a_row >= DEAF_AFTER_LOSSES] = int(Health.UNRESPONSIVE)
         health[self.unreachable_slots > self._patience] = int(Health.UNREACHABLE)
         health[self.silent_slots > (self._patience - slots if slots else self._patience)] = int(Health.SILENT)
         return health

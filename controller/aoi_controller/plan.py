@@ -12,6 +12,18 @@ from aoi_controller.solvers import SolverName
 ClockName = Literal["timer", "lockstep", "gateway"]
 PolicyName = Literal["adaptive", "dpp", "fixed"]
 Wakes = Literal["every_slot", "to_report", "to_send"]
+Kind = Literal[Wakes, "on_interval"]  # the last is a LoRaWAN device, which wakes by its own timer
+
+
+@dataclass(frozen=True)
+class Steering:
+    """Within what bounds a LoRaWAN device may be asked for another interval."""
+
+    downlinks_per_day: int
+    least_s: float
+    most_s: float
+    step_s: int = 1
+    duty_cycle: float = 0.01  # the share of the time that it may spend on the air
 
 
 @dataclass(frozen=True)
@@ -21,7 +33,8 @@ class Sensor:
     radio: Radio
     target_loss: float | None = None  # None: no link margin
     max_margin_db: float = 20.0
-    wakes: Wakes = "every_slot"
+    wakes: Kind = "every_slot"
+    steering: Steering | None = None  # None: a LoRaWAN device is only watched
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_controller.arrays import Bools, Columns, Ints
+from aoi_controller.devices import Devices
 from aoi_controller.events import Batch, Booking, Refusal, Report, Schedule, Update
 from aoi_controller.group import Books, Group
 from aoi_controller.health import Health, Watch
 from aoi_controller.ledger import Ledger
 from aoi_controller.meter import Meter
-from aoi_controller.plan import Plan, Wakes
+from aoi_controller.plan import Kind, Plan
 from aoi_controller.policies import queue_cap
 from aoi_controller.policies.booked import Booked
 from aoi_controller.reporters import Reporters
@@ -39,7 +40,7 @@ class Scheduler:
         self._ids = plan.ids
         self._subchannels = plan.subchannels
         self._least_rate = plan.least_rate
-        self._wakes = np.array([get_args(Wakes).index(sensor.wakes) for sensor in plan.sensors], dtype=float)
+        self._wakes = np.array([get_args(Kind).index(sensor.wakes) for sensor in plan.sensors], dtype=float)
         self.ledger = Ledger(plan.limit_slots, queue_cap(plan) * plan.limit_slots**2)
         self.watch = Watch(plan)
         self.meter = Meter(plan)
@@ -48,6 +49,7 @@ class Scheduler:
         self._group_of: dict[int, Group] = {}
         self.reporters = self._form(Reporters, plan)
         self.booked = self._form(Booked, plan)
+        self.devices = self._form(Devices, plan)
         self.subchannels_in_use = 0  # in the last slot that was decided
         self._recent_use = 0.0  # as a share
 
@@ -109,7 +111,7 @@ class Scheduler:
             group.close(slots)
         self.watch.advance(slots)
         if np.count_nonzero(health := self.watch.health):
-            self.ledger.excuse(health > 0)
+            self.ledger.excuse(health != self.watch.finding)
             self.meter.leave_out(health == Health.SILENT, slots)
         excess_age = self.ledger.advance(slots)
         self.meter.advance(slots, self.ledger.slots)
@@ -118,6 +120,8 @@ class Scheduler:
 
     def overloaded(self) -> bool:
         """The live sensors' limits cannot fit the subchannels: by arithmetic, or by the evidence."""
+        if self.devices:  # they use no subchannels of ours
+            return False
         online = self.watch.health == 0
         if self._least_rate[online].sum() > self._subchannels + 1e-9:
             return True
@@ -143,6 +147,7 @@ class Scheduler:
             "health": health,
             "mean_current_ua": current_ua,
             "battery_days": meter.battery_days(current_ua),
+            **(self.devices.readings() if self.devices else {}),  # a cell has only these, or none
         }
 
     def memory(self) -> Memory:
@@ -170,7 +175,7 @@ class Scheduler:
         _fill(self._book_columns(), memory, saved, known, same, self.ledger.tied_to_limit)
         self.meter.restart_changed(self.ledger.slots)
         for group in self._groups:
-            rows, belonged = group.members, known & np.isin(wakes, [get_args(Wakes).index(way) for way in group.wakes])
+            rows, belonged = group.members, known & np.isin(wakes, [get_args(Kind).index(way) for way in group.wakes])
             _fill(group.columns(), memory, saved[rows], belonged[rows], same[rows], group.tied_to_limit)
             for name, column in group.cell_columns().items():
                 if name in memory.cell and memory.cell[name].shape == column.shape:

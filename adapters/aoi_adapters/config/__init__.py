@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from aoi_adapters import text
+from aoi_adapters.config import devices
 from aoi_adapters.config.convert import settings_of
 from aoi_adapters.config.document import ConfigError, line_of, parse
 from aoi_adapters.config.network import access_of, brokers_of, listen_of, path_of
 from aoi_adapters.config.planning import plan_of, warnings_of
-from aoi_adapters.config.radios import radio_of
+from aoi_adapters.config.radios import radio_of, shared_radio
 from aoi_adapters.config.schema import Settings
 from aoi_adapters.errors import InputError
 from aoi_adapters.mqtt.access import Access, Broker
@@ -61,9 +62,14 @@ def parse_config(content: str, path: Path) -> Config:
         settings = settings_of(root)
         if cause := unfit_for_topic(settings.cell):
             raise ConfigError(cause, key="cell")
-        radio, plan = radio_of(settings, settings.radio, "radio"), plan_of(settings)
+        if settings.lorawan:
+            radio, plan = devices.RADIO, devices.plan_of(settings, settings.lorawan)
+            warnings = devices.warnings_of(settings, settings.lorawan, plan)
+        else:
+            radio, plan = radio_of(settings, shared_radio(settings), "radio"), plan_of(settings)
+            warnings = warnings_of(settings, plan)
         brokers, listen = brokers_of(settings.mqtt), listen_of(settings.http.listen)
-        return Config(path, settings, plan, radio, brokers, listen, warnings_of(settings, plan))
+        return Config(path, settings, plan, radio, brokers, listen, warnings)
     except ConfigError as error:
         line = error.line or (line_of(root, error.key) if root else None)
         place = [f"{path}:{line}" if line else str(path), error.key, str(error)]

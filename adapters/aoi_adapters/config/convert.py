@@ -61,7 +61,7 @@ def _struct(node: Node, kind: inspect.StructType, key: str) -> Any:
     for name, child in given.items():
         # Keys that begin with `x-` are the user's own: a place for YAML anchors.
         if name not in fields and not name.startswith("x-"):
-            hint = "write decimals with a point, not a comma" if name.isdigit() else _suggestion(name, fields)
+            hint = "write decimals with a point, not a comma" if name.isdigit() else suggestion(name, fields)
             raise ConfigError(f"unknown key {quoted(name)}; {hint}", child.line, key)
     for name, field in fields.items():
         if field.required and name not in given:
@@ -91,7 +91,7 @@ def _table(node: Node, kind: inspect.DictType, key: str) -> dict[Any, Any]:
 def _scalar(text: str, kind: inspect.Type) -> str | int | float:
     if isinstance(kind, inspect.LiteralType):
         if (word := text.strip().lower()) not in kind.values:
-            raise ValueError(f"unknown value {quoted(text)}; {_suggestion(text, map(str, kind.values))}")
+            raise ValueError(f"unknown value {quoted(text)}; {suggestion(text, map(str, kind.values))}")
         return word
     if not isinstance(kind, inspect.IntType | inspect.FloatType):
         if not text or "\0" in text:
@@ -108,7 +108,7 @@ def _scalar(text: str, kind: inspect.Type) -> str | int | float:
     return int(value) if isinstance(kind, inspect.IntType) else value
 
 
-def _suggestion(word: str, choices: Iterable[str]) -> str:
+def suggestion(word: str, choices: Iterable[str]) -> str:
     known = list(choices)
     nearest = difflib.get_close_matches(word.lower()[:100], known, 1)
     return f"did you mean {nearest[0]}?" if nearest else f"the choices are {', '.join(known)}"

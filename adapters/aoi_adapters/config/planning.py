@@ -4,7 +4,7 @@ import math
 
 from aoi_adapters.config import schema
 from aoi_adapters.config.document import ConfigError
-from aoi_adapters.config.radios import given, radio_of
+from aoi_adapters.config.radios import given, radio_of, shared_radio
 from aoi_adapters.errors import quoted
 from aoi_adapters.mqtt.topics import unfit_for_topic
 from aoi_controller.plan import Plan, Sensor, Timing
@@ -16,7 +16,7 @@ _MAX_LIMIT_SLOTS = 10**7
 
 def plan_of(settings: schema.Settings) -> Plan:
     count, policy = len(settings.sensors), settings.policy
-    subchannels = radio_of(settings, settings.radio, "radio").subchannels
+    subchannels = radio_of(settings, shared_radio(settings), "radio").subchannels
     if count * subchannels > _MAX_LINKS:
         cause = f"{count:,} sensors on {subchannels} subchannels are more than the limit of {_MAX_LINKS:,} links"
         raise ConfigError(cause, key="sensors")
@@ -27,7 +27,7 @@ def plan_of(settings: schema.Settings) -> Plan:
             choose_solver(policy.solver, count, subchannels)
         except ValueError as error:
             raise ConfigError(str(error), key="policy.solver") from None
-    timing = _timing(settings.slot)
+    timing = timing_of(settings)
     places: dict[str, int] = {}
     for index, sensor in enumerate(settings.sensors):
         if unfit := unfit_for_topic(sensor.id):
@@ -54,24 +54,30 @@ def warnings_of(settings: schema.Settings, plan: Plan) -> list[str]:
     return warnings
 
 
-def _timing(slot: schema.Slot) -> Timing:
-    window_s = slot.report_window_s or slot.duration_s / 2
-    if slot.clock == "timer" and window_s >= slot.duration_s:
+def timing_of(settings: schema.Settings) -> Timing:
+    slot, duration_s = settings.slot, settings.slot_s
+    window_s = slot.report_window_s or duration_s / 2
+    if slot.clock == "timer" and window_s >= duration_s:
         raise ConfigError("must be shorter than slot.duration_s", key="slot.report_window_s")
-    reuse_slots = math.floor(slot.report_reuse_s / slot.duration_s + 1e-9)
-    return Timing(
-        slot.clock, slot.duration_s, window_s, reuse_slots, slot.update_timeout_slots, slot.offline_after_slots
-    )
+    reuse_slots = math.floor(slot.report_reuse_s / duration_s + 1e-9)
+    return Timing(slot.clock, duration_s, window_s, reuse_slots, slot.update_timeout_slots, slot.offline_after_slots)
 
 
-def _sensor(settings: schema.Settings, sensor: schema.Sensor, key: str) -> Sensor:
+def limit_of(settings: schema.Settings, sensor: schema.Sensor, key: str) -> float:
     if (sensor.max_mean_age_slots is None) == (sensor.max_mean_age_s is None):
         raise ConfigError("give exactly one of max_mean_age_slots and max_mean_age_s", key=key)
-    limit = sensor.max_mean_age_slots or round((sensor.max_mean_age_s or 0) / settings.slot.duration_s, 9)
+    limit = sensor.max_mean_age_slots or round((sensor.max_mean_age_s or 0) / settings.slot_s, 9)
     if not 1 <= limit <= _MAX_LIMIT_SLOTS:
         cause = f"is {limit:g} slots, and must be from 1 (a sample every slot) to {_MAX_LIMIT_SLOTS:,}"
         raise ConfigError(cause, key=f"{key}.max_mean_age_s")
-    own = given(("target_loss", "max_margin_db", "wakes"), settings.radio, sensor)
+    return limit
+
+
+def _sensor(settings: schema.Settings, sensor: schema.Sensor, key: str) -> Sensor:
+    limit = limit_of(settings, sensor, key)
+    for name in given(("model", "min_interval_s"), sensor):
+        raise ConfigError("is for a LoRaWAN device, and this config has no `lorawan` section", key=f"{key}.{name}")
+    own = given(("target_loss", "max_margin_db", "wakes"), shared_radio(settings), sensor)
     planned = Sensor(sensor.id, limit, radio_of(settings, sensor, key), **own)
     if planned.wakes == "to_send" and not planned.radio.levels_dbm:
         cause = "to_send needs to know the radio's full power: give a profile, tx_current_ma or max_power_dbm"

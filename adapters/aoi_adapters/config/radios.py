@@ -14,19 +14,20 @@ _MAX_BITS_PER_HZ = 100  # on one subchannel; it would take an SNR of 300 dB
 _KEYS = [field.name for field in fields(Radio)]
 _CELL_WIDE = ("subchannels", "bandwidth_hz")
 
-_shared_radio = lru_cache(maxsize=256)(Radio)
+_cached_radio = lru_cache(maxsize=256)(Radio)
 
 
 def radio_of(settings: schema.Settings, own: schema.Transmitter, key: str) -> Radio:
-    chosen = given(_KEYS, settings.radio, own)
-    keys: dict[str, Any] = {"airtime_s": settings.slot.duration_s}
-    if profile := own.profile or settings.radio.profile:
+    shared = shared_radio(settings)
+    chosen = given(_KEYS, shared, own)
+    keys: dict[str, Any] = {"airtime_s": settings.slot_s}
+    if profile := own.profile or shared.profile:
         keys |= profile_keys(profile, chosen["packet_bytes"])
     keys |= _cell_wide(settings) | chosen
     if "tx_current_ma" in keys:
         keys["tx_current_ma"] = tuple(keys["tx_current_ma"].items())
     try:
-        radio = _shared_radio(**keys)
+        radio = _cached_radio(**keys)
     except ValueError as error:
         raise ConfigError(str(error), key=key) from None
     width = min(radio.max_subchannels or radio.subchannels, radio.subchannels)
@@ -36,6 +37,12 @@ def radio_of(settings: schema.Settings, own: schema.Transmitter, key: str) -> Ra
     return radio
 
 
+def shared_radio(settings: schema.Settings) -> schema.Radio:
+    if settings.radio is None:
+        raise ConfigError("required, but missing; a cell of LoRaWAN devices has `lorawan` instead", key="radio")
+    return settings.radio
+
+
 def given(names: Iterable[str], *sections: schema.Section) -> dict[str, Any]:
     """The values that are set, later sections winning."""
     return {name: value for one in sections for name in names if (value := getattr(one, name, None)) is not None}
@@ -43,8 +50,9 @@ def given(names: Iterable[str], *sections: schema.Section) -> dict[str, Any]:
 
 def _cell_wide(settings: schema.Settings) -> dict[str, Any]:
     """What all sensors share, whatever profile each has. With none under `radio`, the first sensor's serves."""
-    profile = settings.radio.profile or settings.sensors[0].profile
-    keys = (profile_keys(profile, settings.radio.packet_bytes) if profile else {}) | given(_CELL_WIDE, settings.radio)
+    shared = shared_radio(settings)
+    profile = shared.profile or settings.sensors[0].profile
+    keys = (profile_keys(profile, shared.packet_bytes) if profile else {}) | given(_CELL_WIDE, shared)
     for name in _CELL_WIDE:
         if name not in keys:
             raise ConfigError("required, but missing; give it, or a radio.profile", key=f"radio.{name}")

@@ -1,10 +1,11 @@
 """The config file's keys, types and ranges. The reader and the JSON Schema both come from these."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
 
 from aoi_adapters.config.profiles import ProfileName
+from aoi_adapters.lorawan.models import Model
 from aoi_controller.plan import ClockName, PolicyName, Wakes
 from aoi_controller.solvers import SolverName
 
@@ -18,6 +19,7 @@ Subchannels = Annotated[int, Meta(ge=1, le=MAX_SUBCHANNELS)]
 Milliamps = Annotated[float, Meta(ge=1e-6, le=1e6)]
 Joules = Annotated[float, Meta(ge=0, le=1e6)]
 PacketBytes = Annotated[int, Meta(ge=1, le=10**8)]
+ServerName = Literal["chirpstack", "things-stack"]
 
 
 class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -51,7 +53,7 @@ class State(Section, frozen=True, kw_only=True):
 
 
 class Slot(Section, frozen=True, kw_only=True):
-    duration_s: Annotated[float, Meta(ge=0.001, le=1e6)] = 1.0
+    duration_s: Annotated[float, Meta(ge=0.001, le=1e6)] | None = None  # see Settings.slot_s
     clock: ClockName = "timer"
     report_window_s: Seconds | None = None
     report_reuse_s: Annotated[float, Meta(ge=0, le=1e9)] = 0.0
@@ -95,11 +97,22 @@ class Policy(Section, frozen=True, kw_only=True):
     solver: SolverName = "auto"
 
 
+class Lorawan(Section, frozen=True, kw_only=True):
+    server: ServerName
+    application: str
+    downlinks_per_day: Annotated[int, Meta(ge=0, le=10**6)] = 0
+    min_interval_s: Seconds | None = None
+    duty_cycle: Annotated[float, Meta(ge=1e-6, le=1)] = 0.01
+    models: dict[str, Model] | None = None
+
+
 class Sensor(Transmitter, frozen=True, kw_only=True):
     id: str
     max_mean_age_slots: Annotated[float, Meta(ge=1, le=10**7)] | None = None
     max_mean_age_s: Seconds | None = None
     packet_bytes: PacketBytes | None = None
+    model: str | None = None  # of a LoRaWAN device, as is the next
+    min_interval_s: Seconds | None = None
 
 
 class Settings(Section, frozen=True, kw_only=True):
@@ -108,6 +121,12 @@ class Settings(Section, frozen=True, kw_only=True):
     http: Http = field(default_factory=Http)
     state: State = field(default_factory=State)
     slot: Slot = field(default_factory=Slot)
-    radio: Radio
+    radio: Radio | None = None  # required, unless there is the next
+    lorawan: Lorawan | None = None
     policy: Policy = field(default_factory=Policy)
     sensors: Annotated[list[Sensor], Meta(min_length=1, max_length=MAX_SENSORS)]
+
+    @property
+    def slot_s(self) -> float:
+        # A LoRaWAN cell's slot is only the step in which ages are counted.
+        return self.slot.duration_s or (0.1 if self.lorawan else 1.0)

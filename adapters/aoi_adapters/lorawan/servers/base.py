@@ -1,0 +1,94 @@
+"""What we ask of a network server's MQTT interface, and what the two servers' events have in common."""
+
+import math
+import re
+import zlib
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Annotated
+
+from msgspec import Meta
+
+from aoi_controller.events import BatteryLevel, Join, Uplink
+
+Counter = Annotated[int, Meta(ge=0, lt=2**32)]
+
+_FRAME_BYTES = 13  # around the payload: header, port and integrity code
+
+
+@dataclass(frozen=True, slots=True)
+class Message:
+    """A server's event, in our terms."""
+
+    dev_eui: str  # as the server wrote it; empty if it did not
+    news: Uplink | Join | BatteryLevel
+    name: str = ""  # the owner's, for the device
+    product: str = ""  # whatever the server knows it to be
+
+
+@dataclass(frozen=True, slots=True)
+class Downlink:
+    port: int
+    data: bytes
+    expires_at_s: float  # since 1970, by the server's clock
+
+
+class Server(ABC):
+    def __init__(self, application: str) -> None:
+        self.application = application
+
+    @property
+    @abstractmethod
+    def subscriptions(self) -> list[str]: ...
+
+    @abstractmethod
+    def read(self, topic: str, payload: bytes) -> Message | None:
+        """None for an event that is no news to us. Raises one of `UNREADABLE` for what is not an event."""
+
+    @abstractmethod
+    def command(self, uplink_topic: str, downlink: Downlink) -> tuple[str, bytes]:
+        """The topic and payload that queue a downlink for the device that was heard on `uplink_topic`."""
+
+
+UNREADABLE = (ValueError, RecursionError)
+
+
+def dev_eui_of(text: str) -> str | None:
+    """Sixteen lower-case hexadecimal digits, however they were grouped."""
+    digits = re.sub("[-: ]", "", text).lower()
+    return digits if re.fullmatch("[0-9a-f]{16}", digits) else None
+
+
+def session_of(*names: str | None) -> int:
+    """A number that changes when a device joins again; 0 if there is no telling."""
+    known = next(filter(None, names), "")
+    return zlib.crc32(known.lower().encode())
+
+
+def stamp_s(*times: str | None) -> float | None:
+    """The first of these that is a time. A server with a broken clock still delivers data."""
+    for text in filter(None, times):
+        try:
+            moment = datetime.fromisoformat(text)
+        except ValueError:
+            continue
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    return None
+
+
+def airtime_s(payload_base64: str | None, spreading_factor: int, bandwidth_hz: int) -> float | None:
+    """Of a LoRa uplink: an 8-symbol preamble, an explicit header, a CRC and coding rate 4/5."""
+    if not (5 <= spreading_factor <= 12 and 7_800 <= bandwidth_hz <= 2_000_000):
+        return None
+    size = _FRAME_BYTES + min(len((payload_base64 or "").rstrip("=")) * 3 // 4, 255)
+    symbol_s = (1 << spreading_factor) / bandwidth_hz
+    bits_per_symbol = spreading_factor - 2 * (symbol_s > 0.016)  # slow symbols carry fewer, against drift
+    blocks = math.ceil((8 * size - 4 * spreading_factor + 44) / (4 * bits_per_symbol))
+    return (12.25 + 8 + 5 * blocks) * symbol_s
+
+
+def best_signal(receptions: list[tuple[float | None, float | None]]) -> tuple[float | None, float | None]:
+    """The RSSI and SNR at the gateway that heard it loudest. Beside an RSSI, an SNR that is left out is zero."""
+    heard = [(rssi_dbm, snr_db or 0.0) for rssi_dbm, snr_db in receptions if rssi_dbm and -200 < rssi_dbm < 50]
+    return max(heard) if heard else (None, None)

@@ -1,0 +1,113 @@
+"""The Things Stack 3's MQTT server. It leaves out fields that are zero, and its topics name devices, not DevEUIs."""
+
+from typing import Any
+
+import msgspec
+from msgspec import field, json
+
+from aoi_adapters.lorawan.servers.base import (
+    Counter,
+    Downlink,
+    Message,
+    Server,
+    airtime_s,
+    best_signal,
+    session_of,
+    stamp_s,
+)
+from aoi_controller.events import Join, Uplink
+
+
+class _Device(msgspec.Struct):
+    device_id: str = ""
+    dev_eui: str = ""
+    dev_addr: str | None = None
+
+
+class _Reception(msgspec.Struct):
+    rssi: float | None = None
+    channel_rssi: float | None = None
+    snr: float | None = None
+
+
+class _Lora(msgspec.Struct):
+    spreading_factor: int = 0
+    bandwidth: int = 0
+
+
+class _DataRate(msgspec.Struct):
+    lora: _Lora = field(default_factory=_Lora)
+
+
+class _Settings(msgspec.Struct):
+    data_rate: _DataRate = field(default_factory=_DataRate)
+
+
+class _Battery(msgspec.Struct):
+    value: float = 0.0
+
+
+class _Version(msgspec.Struct):
+    brand_id: str = ""
+    model_id: str = ""
+
+
+class _Uplink(msgspec.Struct):
+    session_key_id: str | None = None
+    received_at: str | None = None
+    f_cnt: Counter | None = None
+    f_port: int | None = None
+    frm_payload: str | None = None
+    decoded_payload: Any = None
+    rx_metadata: list[_Reception] | None = None
+    settings: _Settings | None = None
+    last_battery_percentage: _Battery | None = None
+    version_ids: _Version = field(default_factory=_Version)
+
+
+class _Event(msgspec.Struct):
+    end_device_ids: _Device
+    received_at: str | None = None
+    uplink_message: _Uplink | None = None
+    simulated: bool = False
+
+
+_decode = json.Decoder(_Event).decode
+
+
+class ThingsStack(Server):
+    @property
+    def subscriptions(self) -> list[str]:
+        # Hosted servers put `@tenant` after the application's id. They narrow a wildcard to the one logged in.
+        level = self.application if "@" in self.application else "+"
+        return [f"v3/{level}/devices/+/{kind}" for kind in ("up", "join")]
+
+    def read(self, topic: str, payload: bytes) -> Message | None:
+        _, application, _, _, kind = topic.split("/", 4)
+        if self.application not in (application, application.partition("@")[0]) or kind not in ("up", "join"):
+            return None
+        event = _decode(payload)
+        device, uplink = event.end_device_ids, event.uplink_message
+        if event.simulated:  # typed into the console; the device sent nothing
+            return None
+        if kind == "join":
+            return Message(device.dev_eui, Join(), device.device_id)
+        if uplink is None:
+            raise ValueError("an uplink needs uplink_message")
+        lora, battery = (uplink.settings or _Settings()).data_rate.lora, uplink.last_battery_percentage
+        news = Uplink(
+            uplink.f_cnt or 0,
+            bool((uplink.f_port and uplink.frm_payload) or uplink.decoded_payload),
+            session_of(uplink.session_key_id, device.dev_addr),
+            stamp_s(uplink.received_at, event.received_at),
+            airtime_s(uplink.frm_payload, lora.spreading_factor, lora.bandwidth),
+            *best_signal([(one.rssi or one.channel_rssi, one.snr) for one in uplink.rx_metadata or []]),
+            battery_percent=battery.value if battery else None,
+        )
+        product = f"{uplink.version_ids.brand_id} {uplink.version_ids.model_id}".strip()
+        return Message(device.dev_eui, news, device.device_id, product)
+
+    def command(self, uplink_topic: str, downlink: Downlink) -> tuple[str, bytes]:
+        # A queued downlink never expires here, so each takes the place of whatever still waits.
+        body = {"downlinks": [{"f_port": downlink.port, "frm_payload": downlink.data, "priority": "NORMAL"}]}
+        return f"{uplink_topic.removesuffix('/up')}/down/replace", json.encode(body)
