@@ -10,13 +10,18 @@ T = TypeVar("T")
 
 UNDECODABLE = (msgspec.DecodeError, RecursionError, UnicodeDecodeError)
 
+_STRING = rb'"(?:[^"\\]++|\\.)*+"?'
+_NUMBER = rb"\d++(?:\.\d++)?(?:[eE][-+]?\d++)?"
+# Each match is a long stretch that needs no mending, and then one thing that may. Strings are passed over whole.
 _HABITS = re.compile(
     rb"""
-      (?P<key> \A | "slot" \s*+ : \s*+ ) (?P<number> \d++ (?:\.\d++)? (?:[eE][-+]?\d++)? )
-    | "lost" \s*+ : \s*+ (?P<flag> [01] ) (?![\d.eE])
-    | "(?:[^"\\]++|\\.)*+"?  # any other string stays as it is
-    | (?P<not_finite> [-+]? (?i: nan (?:\(\w{0,20}\))? | inf(?:inity)? | ovf ) )  # ovf is Arduino's
-    """,
+    (?: \A (?= %(number)b \Z ) | (?P<sound> (?: [^"nNiIoO]++ | null | (?!"slot"|"lost") %(string)b )*+ ) )
+    (?: (?P<key> \A | "slot" \s*+ : \s*+ ) (?P<number> %(number)b )
+      | "lost" \s*+ : \s*+ (?P<flag> [01] ) (?![\d.eE])
+      | (?P<not_finite> (?i: nan (?:\(\w{0,20}\))? | inf(?:inity)? | ovf ) )  # ovf is Arduino's
+      | %(string)b | . | \Z )
+    """
+    % {b"string": _STRING, b"number": _NUMBER},
     re.VERBOSE | re.DOTALL,
 )
 
@@ -33,10 +38,11 @@ def leniently(decode: Callable[[bytes], T], payload: bytes) -> T:
 
 
 def _mended(match: re.Match[bytes]) -> bytes:
+    sound = match["sound"] or b""
     if match["not_finite"]:
-        return b"null"
+        return sound.rstrip(b"+-") + b"null"
     if flag := match["flag"]:
-        return b'"lost":true' if flag == b"1" else b'"lost":false'
+        return sound + (b'"lost":true' if flag == b"1" else b'"lost":false')
     if (number := match["number"]) and not number.isdigit() and float(number).is_integer():
-        return b"%b%d" % (match["key"], float(number))
+        return b"%b%b%d" % (sound, match["key"], float(number))
     return match[0]
