@@ -14,7 +14,7 @@ from aoi_simulator.world.accounts import Result, SensorResult, Uses
 RIVALS = {
     "full_power": "timer, full power",
     "adr": "timer, ADR",
-    "best_fixed": "timer, best fixed setting",
+    "best_fixed": "timer, best in hindsight",
     "bound": "bound",
 }
 

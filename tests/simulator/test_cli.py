@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -7,12 +8,21 @@ from aoi_adapters.cli import app as aoictl
 from aoi_simulator.cli import app as aoisim
 from tests import cells
 from tests.adapters.test_cli import invoke
+from tests.processes import DEPLOY
 
 
 @pytest.fixture
 def config(tmp_path):
     invoke(aoictl, "init", tmp_path / "cell.yaml")
     return tmp_path / "cell.yaml"
+
+
+@pytest.fixture
+def real(tmp_path):
+    radio = {"profile": "nrf52840", "packet_bytes": 100, "wakes": "to_send"}
+    sensors = [{"id": name, "max_mean_age_s": 8} for name in ("near", "far")]
+    (tmp_path / "real.yaml").write_text(json.dumps({"cell": "c", "radio": radio, "sensors": sensors}))
+    return tmp_path / "real.yaml"
 
 
 def test_a_run_is_seeded_and_prints_the_contracts_json(config):
@@ -40,6 +50,49 @@ def test_compare_on_a_trace_shows_a_bound_that_holds_there(config, tmp_path):
     assert (outcomes["bound"]["kind"], outcomes["dpp"]["worst_age"] <= 1.005) == ("hindsight", True)
 
 
+def test_current_and_battery_life_are_given_where_they_can_be_known(config, real):
+    ideal, known = (json.loads(invoke(aoisim, "run", one, "--slots", 50, "--json").stdout) for one in (config, real))
+    near = known["sensors"]["near"]
+    assert near["battery_days"] == pytest.approx(230e3 / near["mean_current_ua"] / 24)
+    assert not {"mean_current_ua", "battery_days"} & ideal["sensors"]["s1"].keys()
+    assert re.search(r"near .* uA +\d.\d years", invoke(aoisim, "run", real, "--slots", 50).stdout)
+
+
+def test_tables_show_energy_over_time_and_not_the_power_on_the_air(tmp_path):
+    """A 60 uJ sample in every slot of 1 s is 60 uW, however short its packet."""
+    radio = {"subchannels": 1, "bandwidth_hz": 2e6, "packet_bytes": 100, "airtime_s": 0.0032, "sample_energy_j": 6e-5}
+    settings = {"cell": "c", "radio": radio, "policy": {"name": "fixed", "v": 1}}
+    (tmp_path / "c.yaml").write_text(json.dumps(settings | {"sensors": [{"id": "a", "max_mean_age_slots": 1}]}))
+    arguments = (tmp_path / "c.yaml", "--slots", 20, "--distances", 1, 1)
+    assert re.search(r"\na .* 60 uW .*\n20 slots: 60 uW in all", invoke(aoisim, "run", *arguments).stdout)
+    assert re.search(r"\nfixed +60 uW", invoke(aoisim, "compare", *arguments).stdout)
+
+
+def test_sensors_stand_within_reach_unless_placed_beyond_it_and_then_they_are_named():
+    arguments = ("compare", DEPLOY / "cell.yaml", "--slots", 40, "--json")
+    within, beyond = invoke(aoisim, *arguments), invoke(aoisim, *arguments, "--distances", 20, 300)
+    assert ("out of reach" in within.stderr, "limits: 's3'" in beyond.stderr) == (False, True)
+    outcomes = json.loads(within.stdout)
+    assert 0 < outcomes["bound"]["mean_power_w"] < outcomes["adaptive"]["mean_power_w"]
+    assert outcomes["adaptive"]["worst_age"] < 1.05
+
+
+def test_compare_on_a_real_radio_ranks_the_ways_to_wake_and_draws_them(real, tmp_path):
+    arguments = ("compare", real, "--slots", 400, "--json", "--plot", tmp_path / "life.svg")
+    outcomes = json.loads(invoke(aoisim, *arguments).stdout)
+    ranked = [outcomes[name]["mean_current_ua"] for name in ("bound", "to_send", "full_power", "every_slot")]
+    assert (ranked, outcomes["wakes"]) == (sorted(ranked), "to_send")
+    assert ranked[0] < outcomes["best_fixed"]["mean_current_ua"] < outcomes["adr"]["mean_current_ua"] < ranked[2]
+    assert outcomes["every_slot"]["current_ua_by_use"]["reports"] == pytest.approx(32)
+    assert "battery life (years)" in (tmp_path / "life.svg").read_text()
+
+
+def test_a_plot_that_cannot_be_drawn_is_refused_before_the_work(config, real):
+    for path, name, cause in ((config, "a.png", "needs a real radio"), (real, "a.doc", "must end in .png")):
+        result = invoke(aoisim, "compare", path, "--plot", name)
+        assert (result.exit_code, cause in result.output) == (2, True)
+
+
 def test_reproduce_writes_plots_and_a_verdict_on_each_claim(tmp_path):
     assert invoke(aoisim, "reproduce", "--slots", 30, "--out", tmp_path).exit_code == 0
     assert [path.read_bytes()[1:4] for path in tmp_path.glob("*.png")] == [b"PNG"] * 7
@@ -51,6 +104,10 @@ def test_reproduce_writes_plots_and_a_verdict_on_each_claim(tmp_path):
     ("arguments", "cause"),
     [
         (["--fault", "dead=s9:0:1"], "no sensor 's9'"),
+        (["--fault", "jam=3,10:0.5"], "no subchannel 10 to jam"),
+        (["--fault", "jam=3"], "SUBCHANNELS:SHARE"),
+        (["--fault", "controller_down=9:3"], "FIRST_SLOT:END_SLOT"),
+        (["--channel", "indoor", "--correlation", "0.5"], "belongs to the rayleigh channel"),
         (["--trace", "absent.csv"], "absent.csv: No such file"),
         (["--correlation", "nan"], "from 0 to 1"),
     ],

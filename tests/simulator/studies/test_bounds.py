@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from aoi_simulator.studies.bounds import causal_bound_w, hindsight_bound_w
+from aoi_simulator.studies.bounds import causal_bound_w, hindsight_bound_w, lower_bound
 
 
 def test_on_a_static_channel_both_bounds_are_the_fixed_rate():
@@ -32,3 +32,27 @@ def test_no_schedule_beats_the_hindsight_bound():
         if sum(ages) <= 2 * 12:
             spent_w.append(cost_w[list(schedule)].sum() / 12)
     assert 0.7 * min(spent_w) < hindsight_bound_w(cost_w[:, None], np.array([2.0]))[0] <= min(spent_w) + 1e-12
+
+
+def test_with_reports_to_pay_for_the_causal_bound_is_the_optimum_of_sleeping_and_looking():
+    """As a linear programme over how often, at each age, the sensor sleeps or looks with each threshold."""
+    costs, oldest, report = np.array([0.3, 1.0, 1.5, 8.0]), 50, 0.15
+    age, action = np.array(list(itertools.product(range(1, oldest + 1), range(5)))).T  # takes the `action` cheapest
+    chance, spent = action / 4, np.append(0, report + costs.cumsum() / 4)[action]
+    older = np.minimum(age + 1, oldest)
+    flows = [(age == a) - chance * (a == 1) - (1 - chance) * (older == a) for a in range(1, oldest + 1)]
+    best = linprog(spent, [age], [4], [*flows, np.ones(len(age))], [0] * oldest + [1]).fun
+    assert 0.995 * best <= causal_bound_w(costs[:, None], np.array([4.0]), report)[0] <= best * (1 + 1e-6)
+
+
+def test_the_coarse_bound_is_a_little_below_the_exact_one():
+    cost, limit = np.random.default_rng(0).lognormal(sigma=0.2, size=(1500, 1)), np.array([120.0])
+    exact, coarse = (lower_bound(cost, limit, independent=False, coarse=one)[0][0] for one in (False, True))
+    assert 0.95 * exact < coarse < exact
+
+
+@pytest.mark.parametrize("independent", [False, True])
+def test_a_sensor_out_of_reach_adds_nothing_to_the_bound(independent):
+    cost = np.ones((200, 2))
+    cost[np.arange(200) % 10 > 0, 1] = np.inf
+    assert lower_bound(cost, np.array([2.0, 2.0]), independent)[0] == pytest.approx([1 / 3, 0], rel=0.02)
