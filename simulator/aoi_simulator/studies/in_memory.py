@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from aoi_adapters.state.keeper import LEASE_SLOTS
 from aoi_controller.cell import Cell
@@ -11,7 +12,11 @@ from aoi_simulator.world.fleet import Fleet
 
 
 def run(fleet: Fleet, slots: int) -> Result:
-    cell = Cell(fleet.plan)
+    plan = fleet.plan
+    if plan.timing.clock == "lockstep" and fleet.senders == len(plan.sensors):
+        # With nothing to wait for, the two clocks decide alike, and only a timer can be set forward.
+        plan = replace(plan, timing=replace(plan.timing, clock="timer"))
+    cell = Cell(plan)
     for first, end in sorted(fleet.faults.controller_down):
         deque(schedules(cell, fleet, min(first, slots) - fleet.slots), maxlen=0)
         cell = _crash(cell, fleet, max(min(end, slots) - fleet.slots, 0))

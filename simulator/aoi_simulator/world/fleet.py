@@ -63,16 +63,14 @@ class Fleet:
     @property
     def idle_slots(self) -> float:
         """How many slots after this one, once it has ended, nothing happens in."""
-        if self._reporters.any_played:
-            return 0
-        return min(self._senders.next_due, self._backhaul.next_due) - self.slots - 1
+        return 0 if self._reporters.any_played else self._next_due - self.slots - 1
 
     def begin(self, slot: int, elapsed: int = 1) -> list[Batch | Update]:
         """Start a slot, `elapsed` after the last. Returns the updates that are due and the reports, in order."""
         updates, tick, passed = self.end(), self.slots + elapsed, []
-        while (due := self._senders.next_due) < tick:  # booked sensors need no beacon
+        while self.senders and (due := self._next_due) < tick:  # booked sensors need no beacon
             self._advance(max(slot - (tick - int(due)), 0), int(due))
-            passed += self.end()
+            passed += self._backhaul.release(self.slots) + self.end()
         self._advance(slot, tick)
         updates += self._backhaul.release(tick)
         reports = self._reporters.begin(slot, tick, elapsed)
@@ -110,6 +108,10 @@ class Fleet:
         }
         power_sum_w = np.sum([account.power_sum_w for account in self._accounts])
         return Result(self.slots, float(power_sum_w / max(self.slots, 1)), sensors)
+
+    @property
+    def _next_due(self) -> float:
+        return min(self._senders.next_due, self._backhaul.next_due)
 
     def _advance(self, slot: int, tick: int) -> None:
         # Only sensors that send without a beacon need the channel to keep time through a long silence.

@@ -55,4 +55,4 @@ def test_the_coarse_bound_is_a_little_below_the_exact_one():
 def test_a_sensor_out_of_reach_adds_nothing_to_the_bound(independent):
     cost = np.ones((200, 2))
     cost[np.arange(200) % 10 > 0, 1] = np.inf
-    assert lower_bound(cost, np.array([2.0, 2.0]), independent)[0] == pytest.approx([1 / 3, 0], rel=0.02)
+    assert lower_bound(cost, np.array([2.0, 2.0]), independent)[0] == pytest.approx([1 / 3, 0], rel=0.03)

@@ -20,15 +20,14 @@ def test_all_three_ways_to_wake_share_a_cell(clock):
 
 @pytest.mark.parametrize("clock", CLOCKS)
 def test_a_booked_cell_jumps_over_its_idle_slots_to_the_same_result(clock, monkeypatch):
-    def play():
-        fleet = Scenario(1).fleet(plan)
-        return len(list(in_memory.schedules(Cell(plan), fleet, 1200))), fleet.result()
-
-    plan = sleepers.plan("to_send", "to_send", limit=60, clock=clock)
-    few, jumped = play()
+    plan, begun, begin = sleepers.plan("to_send", "to_send", limit=60, clock=clock), [], Fleet.begin
+    monkeypatch.setattr(Fleet, "begin", lambda *arguments: begun.append(arguments) or begin(*arguments))
+    jumped = in_memory.run(Scenario(1).fleet(plan), 1200)
+    assert len(begun) < 200
     monkeypatch.setattr(Fleet, "idle_slots", 0)
-    every, stepped = play()
-    assert (few < 200, every, jumped) == (True, 1200, stepped)
+    stepped = Scenario(1).fleet(plan)
+    assert len(list(in_memory.schedules(Cell(plan), stepped, 1200))) == 1200
+    assert jumped == stepped.result()
 
 
 @pytest.mark.parametrize("clock", CLOCKS)
