@@ -48,6 +48,8 @@ def parse(text: str) -> Node:
         line = mark.line + 1 if mark else None
         indent = (text.split("\n") + [""] * 2)[mark.line][: mark.column + 1] if mark and mark.line < 1e7 else ""
         hint = "; indent with spaces, not tabs" if "\t" in indent else ""
+        if (pasted := text.find(":\N{NO-BREAK SPACE}")) >= 0:  # the parser trips only on a later line
+            line, hint = text.count("\n", 0, pasted) + 1, "; a colon is followed by a no-break space, not a plain one"
         raise ConfigError(f"not valid YAML: {error.problem}{hint}", line) from None
     except yaml.YAMLError as error:
         raise ConfigError(f"not valid YAML: {getattr(error, 'reason', 'unreadable text')}") from None

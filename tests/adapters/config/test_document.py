@@ -23,3 +23,9 @@ def test_an_unknown_tag_is_refused_by_name(text, tag):
 def test_yamls_own_tags_and_a_quoted_mark_are_harmless():
     items = parse("!!seq [!!str 0012, !!float 1e3, ! no, '!secret']").value
     assert [item.value for item in items] == ["0012", "1e3", "no", "!secret"]
+
+
+def test_a_no_break_space_from_a_web_page_is_named_at_its_line():
+    with pytest.raises(ConfigError, match="no-break space") as refusal:
+        parse("cell:\N{NO-BREAK SPACE}a\nslot: {}\n")
+    assert refusal.value.line == 1
