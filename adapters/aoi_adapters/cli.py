@@ -58,6 +58,10 @@ def check(config: ConfigPath, version: Version = False) -> None:
     for warning in filter(None, [*loaded.warnings, window_warning(loaded.plan)]):
         typer.echo(f"warning: {warning}", err=True)
     plan = loaded.plan
+    if loaded.settings.lorawan:
+        steered = sum(sensor.steering is not None for sensor in plan.sensors)
+        typer.echo(f"{config}: ok. Cell {loaded.cell}: {len(plan.sensors)} LoRaWAN devices, {steered} of them steered.")
+        return
     typer.echo(
         f"{config}: ok. Cell {loaded.cell}: {len(plan.sensors)} sensors, {plan.policy} policy; the limits need "
         f"at least {plan.least_rate.sum():.3g} of {plan.subchannels} subchannels a slot."
@@ -67,15 +71,35 @@ def check(config: ConfigPath, version: Version = False) -> None:
 @app.command()
 def init(
     path: Annotated[Path, typer.Argument(help="Where to write it; - for standard output.")] = Path("cell.yaml"),
+    events: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="List the LoRaWAN devices in these saved events.")
+    ] = None,
+    server: Annotated[
+        str | None, typer.Option(help="List the devices that are heard from this server: chirpstack or things-stack.")
+    ] = None,
+    seconds: Annotated[int, typer.Option(min=1, help="How long to listen. Ctrl-C ends it sooner.")] = 1800,
+    application: Annotated[str | None, typer.Option(metavar="ID", help="Which one, if there are several.")] = None,
+    url: Annotated[str | None, typer.Option(help="The server's broker. Default: mqtt://127.0.0.1:1883.")] = None,
+    username: Annotated[str | None, typer.Option(help="Log in to it as this user.")] = None,
+    password_file: guest.PasswordFile = None,
     version: Version = False,
 ) -> None:
-    """Write a commented starter config. It never overwrites a file."""
-    starter = (importlib.resources.files("aoi_adapters") / "config/starter.yaml").read_text()
+    """Write a commented starter config, or one for your LoRaWAN devices. It never overwrites a file."""
+    if events or server:
+        from aoi_adapters.lorawan.starter import Login, starter_for
+
+        if str(path) != "-" and (path.exists() or not path.parent.is_dir()):  # before half an hour of listening
+            raise InputError(f"{path}: {'File exists' if path.exists() else 'No such directory'}")
+        starter = starter_for(events, server, application, Login(url, username, password_file), seconds)
+    elif application or url or username or password_file:
+        raise InputError("--application, --url and the login go with --server or --events")
+    else:
+        starter = (importlib.resources.files("aoi_adapters") / "config/starter.yaml").read_text()
     if str(path) == "-":
         typer.echo(starter, nl=False)
         return
     try:
-        with path.open("x") as file:
+        with path.open("x", encoding="utf-8") as file:
             file.write(starter)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None

@@ -14,11 +14,13 @@ from aoi_adapters.config import Config, load_config
 from aoi_adapters.discovery import BROKER_ROUTE, Whereabouts
 from aoi_adapters.errors import InputError, UserError
 from aoi_adapters.logs import log
+from aoi_adapters.lorawan.station import LorawanStation
 from aoi_adapters.monitoring import web
 from aoi_adapters.monitoring.health_log import HealthLog
 from aoi_adapters.monitoring.metrics import Metrics, Vitals
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.embedded import EmbeddedBroker
+from aoi_adapters.mqtt.station import SlotStation
 from aoi_adapters.state.keeper import Keeper
 from aoi_adapters.state.store import Store, broker_url_path
 from aoi_adapters.station import Station
@@ -74,7 +76,8 @@ class Daemon:
             with contextlib.suppress(OSError):
                 stack.callback(broker_url_path(store.folder).unlink, missing_ok=True)
                 broker_url_path(store.folder).write_text(str(self._embedded.address))
-        self._station = Station(config, self._with_embedded(access), cell, self._keeper, self._metrics)
+        station = LorawanStation if config.settings.lorawan else SlotStation
+        self._station: Station = station(config, self._with_embedded(access), cell, self._keeper, self._metrics)
         stack.callback(self._station.link.close)
         url = stack.enter_context(web.serve(config.listen, self._routes()))
         log.info("started", cell=config.cell, sensors=len(config.plan.sensors), metrics=f"{url}/metrics")
@@ -113,6 +116,8 @@ class Daemon:
             f"{online.sum()} of {len(online)} sensors online": True,
             f"{(over := snapshot.sensors['over_limit'].sum())} over the limit": over,
             "overloaded": snapshot.overloaded,
+            "the gateway radio is silent": snapshot.gateway_silent,
+            "a second controller": snapshot.second_controller,
             "no broker": not self._station.link.ready,
             "the last reload was refused": not self._config_current,
         }
@@ -175,7 +180,10 @@ def _prepare(old: Config) -> tuple[Config, Access, Cell]:
 
 
 def _fixed_at_start(config: Config) -> dict[str, object]:
+    lorawan = config.settings.lorawan
     return {
+        "lorawan.server": lorawan and lorawan.server,
+        "lorawan.application": lorawan and lorawan.application,
         "cell": config.cell,
         "http.listen": config.listen,
         "state.dir": config.state_dir,

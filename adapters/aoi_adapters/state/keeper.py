@@ -22,7 +22,7 @@ class Keeper:
         self.failures = 0
         self._store = store
         self._writer = ThreadPoolExecutor(1, thread_name_prefix="state")
-        self._writing: Future[None] | None = None
+        self._writing: Future[bool] | None = None
         self._throttle = Throttle(600)
         self._checkpoint_tried_at = self.saved_at
         self._leased = 0
@@ -38,6 +38,8 @@ class Keeper:
             downtime_slots = max(round(elapsed_slots), 1)
             cell.scheduler.restore(saved.memory, downtime_slots)
             log.info("state restored", next_slot=first_slot, downtime_slots=downtime_slots)
+        if self._store.lost_state and cell.scheduler.devices:
+            cell.scheduler.devices.spend_budgets()
         self._attempt(lambda: self._lease(first_slot + LEASE_SLOTS))
         if _sleepers_count_slots(plan):
             self._checkpoint_tried_at = -math.inf  # the numbers may have jumped, and the next start must know when
@@ -56,8 +58,13 @@ class Keeper:
     def checkpoint_if_due(self, cell: Cell, interval_s: float, now: float) -> None:
         if now - self._checkpoint_tried_at >= interval_s and (self._writing is None or self._writing.done()):
             self._checkpoint_tried_at = now
-            state = _checkpoint_of(cell)
-            self._writing = self._writer.submit(self._attempt, lambda: self._save(state))
+            self.checkpoint(cell)
+
+    def checkpoint(self, cell: Cell) -> Future[bool]:
+        """Save the cell as it is now. The result is whether that reached the disk."""
+        state = _checkpoint_of(cell)
+        self._writing = self._writer.submit(self._attempt, lambda: self._save(state))
+        return self._writing
 
     def close(self, cell: Cell) -> None:
         self._writer.shutdown()
@@ -72,13 +79,15 @@ class Keeper:
         self._store.lease(next_slot)
         self._leased, self._lease_tried_at = next_slot, -math.inf
 
-    def _attempt(self, write: Callable[[], None]) -> None:
+    def _attempt(self, write: Callable[[], None]) -> bool:
         try:
             write()
         except OSError as error:
             self.failures += 1
             if self._throttle.allows(str(error.errno)):
                 log.error("cannot save state; control goes on", dir=str(self._store.folder), cause=error.strerror)
+            return False
+        return True
 
 
 def _sleepers_count_slots(plan: Plan) -> bool:

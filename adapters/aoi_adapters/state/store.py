@@ -34,6 +34,7 @@ def broker_url_path(folder: Path) -> Path:
 class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self.lost_state = False  # there was a checkpoint, but it was corrupt
         self._state_path, self._lease_path = folder / "state.json", folder / "slots.json"
 
     def __enter__(self) -> Self:
@@ -57,6 +58,7 @@ class Store:
         corrupt: dict[Path, str] = {}
         saved = self._read(self._state_path, checkpoint.decode, corrupt)
         leased = self._read(self._lease_path, _decode_lease, corrupt)
+        self.lost_state = self._state_path in corrupt
         # Only now, when neither file is a newer release's, may anything be touched.
         for path, cause in corrupt.items():
             aside = path.with_name(f"{path.name}.corrupt-{time.time_ns()}")

@@ -64,6 +64,10 @@ class Devices(Group):
         """We have not been listening, so the next gap in each counter says nothing about the device."""
         self._frames_since_sample[:] = _UNKNOWN
 
+    def spend_budgets(self) -> None:
+        """What was sent in the last day is unknown, so take it to be all that was allowed."""
+        self._intervals.spend_budgets(self._clock_s)
+
     def take(self, notice: Notice, into_slot_s: float) -> Refusal | None:
         row, news = int(self._row_of[notice.sensor]), notice.news
         if isinstance(news, Join):

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aoi_controller.arrays import Columns
+from aoi_controller.arrays import Columns, Floats
 from aoi_controller.health import Health
 from aoi_controller.plan import Steering
 
@@ -100,6 +100,9 @@ class Intervals:
     def rejoined(self, device: int) -> None:
         """It may have been reset or mended, so it is worth asking soon."""
         self._ignored[device] = min(self._ignored[device], _DEAF_AFTER_COMMANDS)
+
+    def spend_budgets(self, now_s: Floats) -> None:
+        self._downlink_at_s[:] = now_s
 
     def ask(self, device: int, now_s: float) -> int | None:
         """Call on each uplink. Returns the interval to ask for now, if any, and charges it to the budget."""

@@ -6,7 +6,7 @@ import zlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Annotated
+from typing import Annotated, Any
 
 from msgspec import Meta
 
@@ -41,6 +41,11 @@ class Server(ABC):
     @property
     @abstractmethod
     def subscriptions(self) -> list[str]: ...
+
+    @staticmethod
+    @abstractmethod
+    def uplink_topic_of(event: dict[str, Any]) -> str | None:
+        """For an event that was saved without its topic. None unless it is one of this server's uplinks."""
 
     @abstractmethod
     def read(self, topic: str, payload: bytes) -> Message | None:

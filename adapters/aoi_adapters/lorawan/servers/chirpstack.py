@@ -75,6 +75,13 @@ class ChirpStack(Server):
     def subscriptions(self) -> list[str]:
         return [f"application/{self.application.lower()}/device/+/event/{kind}" for kind in ("up", "join", "status")]
 
+    @staticmethod
+    def uplink_topic_of(event: dict[str, Any]) -> str | None:
+        device = event.get("deviceInfo")
+        if not isinstance(device, dict) or not event.keys() & {"fCnt", "fPort", "data", "rxInfo"}:
+            return None
+        return f"application/{device.get('applicationId', '')}/device/{device.get('devEui', '')}/event/up"
+
     def read(self, topic: str, payload: bytes) -> Message | None:
         _, _, _, dev_eui, _, kind = topic.split("/")
         if payload[:1] == b"\n" and not payload.lstrip().startswith(b"{"):

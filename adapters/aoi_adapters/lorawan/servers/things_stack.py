@@ -18,7 +18,12 @@ from aoi_adapters.lorawan.servers.base import (
 from aoi_controller.events import Join, Uplink
 
 
+class _Application(msgspec.Struct):
+    application_id: str = ""
+
+
 class _Device(msgspec.Struct):
+    application_ids: _Application = field(default_factory=_Application)
     device_id: str = ""
     dev_eui: str = ""
     dev_addr: str | None = None
@@ -81,6 +86,13 @@ class ThingsStack(Server):
         # Hosted servers put `@tenant` after the application's id. They narrow a wildcard to the one logged in.
         level = self.application if "@" in self.application else "+"
         return [f"v3/{level}/devices/+/{kind}" for kind in ("up", "join")]
+
+    @staticmethod
+    def uplink_topic_of(event: dict[str, Any]) -> str | None:
+        if "uplink_message" not in event or "end_device_ids" not in event:
+            return None
+        device = msgspec.convert(event["end_device_ids"], _Device)
+        return f"v3/{device.application_ids.application_id}/devices/{device.device_id}/up"
 
     def read(self, topic: str, payload: bytes) -> Message | None:
         _, application, _, _, kind = topic.split("/", 4)

@@ -1,0 +1,57 @@
+"""Holds commands back until the disk knows of them, so that no crash can win a device a second budget."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+
+from aoi_adapters.logs import Throttle, log
+from aoi_adapters.mqtt.link import Link
+from aoi_controller.policies.interval import SEND_WITHIN_S
+
+_SAVE_EVERY_S = 1.0  # at the most; commands that come closer share a checkpoint
+
+
+@dataclass(frozen=True)
+class Command:
+    sensor_id: str
+    interval_s: int
+    topic: str
+    payload: bytes
+    made_at: float
+
+
+class Outbox:
+    def __init__(self, link: Link, save: Callable[[], Future[bool]]) -> None:
+        """`save` starts a checkpoint, which will say whether it was written."""
+        self._link, self._save = link, save
+        self._unsaved: list[Command] = []
+        self._saving: tuple[Future[bool], list[Command]] | None = None
+        self._saved_at = -math.inf
+        self._throttle = Throttle()
+
+    def add(self, command: Command) -> None:
+        self._unsaved.append(command)
+
+    def clear(self) -> None:
+        self._unsaved, self._saving = [], None
+
+    def turn(self, now: float) -> None:
+        if self._saving and self._saving[0].done():
+            (saved, commands), self._saving = self._saving, None
+            for command in commands:
+                self._send(command, saved.result(), now)
+        if self._unsaved and not self._saving and now - self._saved_at >= _SAVE_EVERY_S:
+            self._saving, self._unsaved, self._saved_at = (self._save(), self._unsaved), [], now
+            self._saving[0].add_done_callback(lambda _: self._link.wake())
+
+    def _send(self, command: Command, saved: bool, now: float) -> None:
+        if not saved or now - command.made_at > SEND_WITHIN_S:
+            cause = "the state was not saved in time, and the budget must outlast a crash"
+        elif not self._link.publish([(command.topic, command.payload)]):
+            cause = "there is no working broker"
+        else:
+            log.info("interval asked for", sensor=command.sensor_id, interval_s=command.interval_s)
+            return
+        if self._throttle.allows(cause):
+            log.warning("a command was dropped, and will be made again", sensor=command.sensor_id, cause=cause)
