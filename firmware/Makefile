@@ -24,11 +24,12 @@ lint:
 	clang-format --dry-run --Werror $(wildcard src/*.[ch] tests/*.[ch] tests/m0/*.c ns3/*.h ns3/*.cc)
 	$(CPPCHECK) --std=c99 src tests
 	$(CPPCHECK) --std=c++17 --language=c++ ns3
+	cd .. && $(abspath $(BIN))/mypy --explicit-package-bases firmware/ns3
 
 # The library's own tests under the sanitizers, then the library against the bridge and the simulator.
 test: build/tests build/bench.so
 	build/tests
-	$(PYTEST) firmware/tests/test_bench.py
+	$(PYTEST) firmware/tests --ignore firmware/tests/m0
 
 m0: build/tests.elf build/sensor.elf
 	timeout 300 qemu-system-arm -M microbit -nographic -semihosting -kernel build/tests.elf < /dev/null

@@ -6,6 +6,10 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 #define AOI_VERSION 1
 #define AOI_MAX_SUBCHANNELS 16
 #define AOI_MAX_ATTEMPTS 8
@@ -66,5 +70,9 @@ bool aoi_set_sweep(aoi_sweep *sweep, uint32_t slot_us, uint32_t subchannels);
 uint16_t aoi_ack_check(uint32_t address, const aoi_sweep *sweep);
 /* As zlib's: begin with 0, or go on from an earlier result. */
 uint32_t aoi_crc32(uint32_t crc, const uint8_t *bytes, size_t size);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -13,6 +13,10 @@
 #include "aoi_frames.h"
 #include "aoi_port.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef struct {
     const char *name;      /* "CELL/ID", as in the cell's config, in UTF-8 */
     uint32_t sample_us;    /* how long before a packet to wake for its sample */
@@ -47,5 +51,9 @@ void aoi_sensor_init(aoi_sensor *sensor, const aoi_port *port, const aoi_sensor_
 bool aoi_sensor_wait(aoi_sensor *sensor);
 /* Call once after each wait, with at most AOI_MAX_VALUE bytes. Returns whether they were acknowledged. */
 bool aoi_sensor_send(aoi_sensor *sensor, const uint8_t *value, size_t size);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

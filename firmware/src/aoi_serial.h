@@ -5,6 +5,10 @@
 #include "aoi_frames.h"
 #include "aoi_port.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 #define AOI_MAX_MESSAGE (7 + AOI_MAX_HEADER + AOI_MAX_VALUE)
 
 /* A message's first byte: the version, and one of these. The last two are the bridge's. */
@@ -21,5 +25,9 @@ typedef struct {
 void aoi_serial_send(const aoi_port *port, const uint8_t *message, size_t size);
 /* Returns the size of the message in `bytes` if this byte completes an intact one, or else 0. */
 size_t aoi_serial_take(aoi_serial *serial, uint8_t byte);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

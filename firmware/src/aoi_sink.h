@@ -10,6 +10,10 @@
 
 #include "aoi_serial.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 /* What the sink holds for one sensor. */
 typedef struct {
     uint32_t address;
@@ -37,5 +41,9 @@ typedef struct {
 void aoi_sink_init(aoi_sink *sink, const aoi_port *port, aoi_entry *entries, uint16_t capacity, int8_t full_power_dbm);
 /* Serves the bridge, then listens for a frame or for 10 ms. Call it again at once. */
 void aoi_sink_step(aoi_sink *sink);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

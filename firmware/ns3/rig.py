@@ -1,0 +1,167 @@
+"""The ns-3 scenario, the real bridge, a real broker and the real daemon, stepped a slot at a time.
+
+ns-3 goes on when the daemon's schedule has come and the sink holds the bookings made with it. So a run is as fast as
+the machine allows, and its result does not depend on that. Neither the bridge nor the library knows of this.
+"""
+
+import contextlib
+import json
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self
+
+from aoi_adapters.bridge.relay import Relay
+from aoi_adapters.config import load_config
+from aoi_adapters.errors import UserError
+from aoi_adapters.monitoring.status_view import fetch
+from aoi_adapters.monitoring.web import url_of
+from aoi_adapters.mqtt.embedded import EmbeddedBroker, end, free_port, spawn
+from aoi_adapters.mqtt.link import Link
+from aoi_adapters.mqtt.messages import booking_payload
+from aoi_adapters.mqtt.topics import Topics
+from aoi_controller.events import Booking
+
+CELL = Path(__file__).with_name("cell.yaml")
+_SCENARIO = Path(__file__).parents[1] / "build/scenario"
+_PATIENCE_S = 60
+
+
+def scenario(options: list[str]) -> list[str]:
+    """The command that runs the cell in ns-3."""
+    config = load_config(CELL)
+    cell = [f"--cell={config.cell}", f"--sensors={len(config.plan.ids)}", f"--packet-bytes={config.radio.packet_bytes}"]
+    return [str(_SCENARIO), *cell, f"--full-dbm={config.radio.levels_dbm[-1]:g}", *options]
+
+
+class Rig:
+    def __init__(self, options: list[str], standing: list[Booking] | None = None) -> None:
+        """`options` are the scenario's. With `standing` bookings there is no daemon: the sensors are plain timers."""
+        self.ages: list[list[int]] = []  # by slot and sensor: of the newest sample that has reached the broker
+        self._options, self._standing = options, standing
+        self._processes: dict[str, subprocess.Popen[bytes]] = {}
+        self._newest_slot: dict[str, int] = {}  # by topic
+        self._at_s = 0.0
+
+    def __enter__(self) -> Self:
+        with contextlib.ExitStack() as stack:
+            self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="aoi-ns3-")))
+            broker = stack.enter_context(EmbeddedBroker()).address
+            surroundings = f"mqtt: {{url: '{broker}'}}\nhttp: {{listen: '127.0.0.1:{free_port()}'}}\nstate: {{dir: .}}"
+            (path := self._folder / "cell.yaml").write_text(CELL.read_text() + surroundings)
+            self._config = config = load_config(path)
+            self._topics = Topics(config.cell)
+            self._relay = Relay(config.cell, config.plan)  # only to know the tags that the bridge will give
+            self.updates = dict.fromkeys(map(self._topics.update, config.plan.ids), 0)
+            self._sampled_s = dict.fromkeys(self.updates, 0.0)
+            self._link = Link(config.access(), "rig", [f"aoi/{config.cell}/#"], self._on_message)
+            stack.callback(self._link.close)
+            self._until(lambda: self._link.ready, "the broker")
+
+            command = scenario(self._options)
+            self._ns3 = stack.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE))
+            stack.callback(self._ns3.kill)
+            self._device = self._read()["device"]
+            stack.callback(lambda: list(map(end, self._processes.values())))
+            if self._standing is None:
+                self.start_daemon()
+            else:
+                self._publish(self._standing)
+            self.start_bridge()
+            self._read()  # the sink has booted
+            self._teardown = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._teardown.close()
+
+    def run_to(self, slots: int) -> None:
+        while len(self.ages) < slots:
+            self.step()
+
+    def step(self) -> None:
+        """Go on until the sink begins a slot, or boots."""
+        tags = (f"{place} {entry.tag}" for place, entry in enumerate(self._relay.roster.entries))
+        self.tell(" ".join(["go", *tags]))
+        paused = self._read()
+        if (slot := paused["slot"]) is None:
+            return
+        awaited = [self._topics.batch, *[self._topics.schedule] * ("daemon" in self._processes)]
+        self._until(lambda: all(self._newest_slot.get(topic) == slot for topic in awaited), f"slot {slot}")
+        # Slots that the sink was off for count too.
+        slot_s = self._config.plan.timing.duration_s
+        for ago in reversed(range(round((paused["at_s"] - self._at_s) / slot_s) if self.ages else 1)):
+            at_s = paused["at_s"] - ago * slot_s
+            self.ages.append([max(math.ceil((at_s - one) / slot_s), 0) for one in self._sampled_s.values()])
+        self._at_s = paused["at_s"]
+
+    def tell(self, command: str) -> None:
+        assert self._ns3.stdin
+        os.write(self._ns3.stdin.fileno(), f"{command}\n".encode())
+
+    def usage(self) -> list[dict[str, Any]]:
+        self.tell("usage")
+        return [self._read() for _ in self.updates]
+
+    def status(self) -> dict[str, Any]:
+        return fetch(url_of(*self._config.listen))
+
+    def start_daemon(self) -> None:
+        def is_ready() -> bool:
+            with contextlib.suppress(UserError):
+                return bool(self.status()["ready"])
+            return False
+
+        self._start("daemon", "run")
+        self._until(is_ready, "the daemon")
+
+    def start_bridge(self) -> None:
+        log = self._start("bridge", "bridge", self._device)
+        self._until(lambda: all(word in log.read_text() for word in ('"connected"', "serial port open")), "the bridge")
+
+    def kill(self, name: str) -> None:
+        process = self._processes.pop(name)
+        process.kill()
+        process.wait()
+
+    def _start(self, name: str, command: str, *arguments: str) -> Path:
+        (log := self._folder / f"{name}.log").write_text("")
+        words = [sys.executable, "-m", "aoi_adapters", command, str(self._config.path), *arguments]
+        self._processes[name] = spawn(words, log)
+        return log
+
+    def _publish(self, bookings: list[Booking]) -> None:
+        ids = self._config.plan.ids
+        self._link.publish([(self._topics.booking(ids[one.sensor]), booking_payload(one)) for one in bookings], True)
+        self._until(lambda: all(entry.tag for entry in self._relay.roster.entries), "the timers' bookings")
+
+    def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
+        if topic in (self._topics.batch, self._topics.schedule):
+            self._newest_slot[topic] = json.loads(payload)["slot"]
+        elif topic in self.updates:
+            self.updates[topic] += 1
+            self._sampled_s[topic] = json.loads(payload)["value"]
+        else:
+            self._relay.from_broker(topic, payload)
+
+    def _read(self) -> dict[str, Any]:
+        assert self._ns3.stdout
+        if not (line := self._ns3.stdout.readline()):
+            raise self._failure("ns-3 has stopped")
+        return dict(json.loads(line))
+
+    def _until(self, condition: Callable[[], bool], what: str) -> None:
+        give_up_at = time.monotonic() + _PATIENCE_S
+        while not condition():
+            if time.monotonic() > give_up_at or any(one.poll() is not None for one in self._processes.values()):
+                raise self._failure(f"gave up waiting for {what}")
+            self._link.turn(lambda: time.monotonic() + 0.02)
+
+    def _failure(self, cause: str) -> UserError:
+        logs = (f"--- {log.name}\n{log.read_text()[-2000:]}" for log in sorted(self._folder.glob("*.log")))
+        return UserError("\n".join([cause, *logs]))

@@ -1,0 +1,233 @@
+// A cell in ns-3: the library's sensors and sink on lr-wpan radios, with a pseudo-terminal for the bridge.
+//
+// Simulated time stands still whenever the sink boots or begins a slot, so that the world outside can keep up.
+// The scenario then prints a line of JSON, and obeys lines from its standard input:
+//
+//     reboot SENSOR         restart that sensor, counted from 0
+//     reset SECONDS         turn the sink off for that long, from the middle of this slot
+//     usage                 print what each sensor's radio has done
+//     go [SENSOR TAG]...    go on, once the bridge has given the sink these bookings
+#include "aoi_sensor.h"
+#include "aoi_sink.h"
+#include "board.h"
+
+#include <ns3/command-line.h>
+#include <ns3/simulator.h>
+
+#include <algorithm>
+#include <chrono>
+#include <deque>
+#include <fstream>
+#include <iomanip>
+#include <iostream>
+#include <poll.h>
+#include <pty.h>
+#include <sstream>
+#include <thread>
+#include <unistd.h>
+#include <utility>
+
+using namespace ns3;
+using WallClock = std::chrono::steady_clock;
+
+namespace {
+
+// 802.15.4's header and checksum: a data frame with short addresses, and an enhanced acknowledgement with none.
+constexpr int PACKET_LINK_BYTES = 11, ANSWER_LINK_BYTES = 5;
+constexpr int HEADER_BYTES = 9;              // the library's, in a packet
+constexpr int ANSWER_US = 192 + 5 * BYTE_US; // the turnaround, and a preamble to notice
+constexpr int PATIENCE_MS = 60'000;
+
+class Sensor : public Board {
+public:
+    Sensor(const Air &air, Ptr<MobilityModel> place, double clockPpm, std::string name, int bytes, int8_t fullDbm)
+        : Board(air, place, clockPpm, PACKET_LINK_BYTES), m_name(std::move(name)), m_value(bytes - HEADER_BYTES, ' ') {
+        uint32_t airtimeUs = (PREAMBLE_BYTES + PACKET_LINK_BYTES + bytes) * BYTE_US;
+        m_config = {m_name.c_str(), 1000, airtimeUs, ANSWER_US, SUBCHANNELS, fullDbm, true};
+    }
+
+    void printUsage() const {
+        std::cout << R"({"packets": )" << m_packets << R"(, "wakings": )" << usage().wakings << R"(, "listening_s": )"
+                  << usage().listeningS << R"(, "sending_s": {)";
+        const char *comma = "";
+        for (auto [dbm, seconds] : usage().sendingS)
+            std::cout << std::exchange(comma, ", ") << '"' << dbm << R"(": )" << seconds;
+        std::cout << "}}" << std::endl;
+    }
+
+private:
+    void program() override {
+        aoi_sensor_init(&m_sensor, &m_port, &m_config);
+        for (;;) {
+            if (aoi_sensor_wait(&m_sensor)) { // the value is the true time of its sample
+                std::string nowS = std::to_string(Now().GetSeconds());
+                m_value.replace(0, nowS.size(), nowS);
+            }
+            aoi_sensor_send(&m_sensor, reinterpret_cast<const uint8_t *>(m_value.data()), m_value.size());
+            m_packets++;
+        }
+    }
+
+    std::string m_name, m_value;
+    aoi_sensor_config m_config;
+    aoi_sensor m_sensor{};
+    int m_packets = 0;
+};
+
+class Sink : public Board {
+public:
+    Sink(Air &air, double clockPpm, int8_t fullDbm, std::deque<Sensor> &sensors)
+        : Board(air, air.place(0, 0), clockPpm, ANSWER_LINK_BYTES), m_fullDbm(fullDbm), m_sensors(sensors) {
+        termios raw{};
+        cfmakeraw(&raw);
+        int otherEnd; // stays open, or the line would hang up with each bridge
+        NS_ABORT_IF(openpty(&m_line, &otherEnd, nullptr, &raw, nullptr));
+        m_device = ttyname(otherEnd);
+        m_port.serial_write = [](void *board, const uint8_t *bytes, size_t size) {
+            NS_ABORT_IF(write(static_cast<Sink *>(board)->m_line, bytes, size) < 0);
+        };
+        m_port.serial_read = [](void *board) {
+            auto &input = static_cast<Sink *>(board)->m_input;
+            int byte = input.empty() ? -1 : input.front();
+            if (byte >= 0)
+                input.pop_front();
+            return byte;
+        };
+    }
+
+    const std::string &device() const { return m_device; }
+
+private:
+    void program() override {
+        m_entries.resize(m_sensors.size());
+        m_input.clear();
+        aoi_sink_init(&m_sink, &m_port, m_entries.data(), m_entries.size(), m_fullDbm);
+        pause("null");
+        // The bridge tells a sink that was reset the time by its own clock, so the outage must really take its time.
+        std::this_thread::sleep_until(m_slotAtWall + std::chrono::nanoseconds((Now() - m_slotAt).GetNanoSeconds()));
+        for (m_slot.reset();;)
+            aoi_sink_step(&m_sink);
+    }
+
+    void sleepUntil(int64_t) override { awaitBridge(); } // a sink sleeps only until it is started
+
+    size_t receive(uint8_t *frame, size_t capacity, int64_t untilUs, int8_t *rssiDbm) override {
+        if (m_slot != m_sink.slot) {
+            m_slot = m_sink.slot;
+            m_slotAt = Now();
+            m_slotAtWall = WallClock::now();
+            pause(std::to_string(m_sink.slot));
+        }
+        auto isHeld = [this](auto wanted) { return m_entries.at(wanted.first).tag == wanted.second; };
+        if (m_entries.back().address && std::all_of(m_wanted.begin(), m_wanted.end(), isHeld))
+            return Board::receive(frame, capacity, untilUs, rssiDbm);
+        awaitBridge();
+        return 0;
+    }
+
+    void awaitBridge() {
+        if (!m_input.empty())
+            return;
+        pollfd line{m_line, POLLIN, 0};
+        uint8_t bytes[512];
+        ssize_t size = poll(&line, 1, PATIENCE_MS) > 0 ? read(m_line, bytes, sizeof bytes) : 0;
+        NS_ABORT_MSG_IF(size <= 0, "the bridge has not given the sink what it waits for");
+        m_input.assign(bytes, bytes + size);
+    }
+
+    void pause(const std::string &slot) {
+        std::cout << R"({"slot": )" << slot << R"(, "at_s": )" << Now().GetSeconds() << "}" << std::endl;
+        for (std::string line, command; std::getline(std::cin, line);) {
+            std::istringstream words(line);
+            words >> command;
+            if (size_t sensor; command == "reboot" && words >> sensor) {
+                m_sensors.at(sensor).restart(MilliSeconds(300));
+            } else if (double offS; command == "reset" && words >> offS) {
+                Simulator::Schedule(MicroSeconds(m_sink.sweep.slot_us / 2), [this, offS] { restart(Seconds(offS)); });
+            } else if (command == "usage") {
+                for (const Sensor &each : m_sensors)
+                    each.printUsage();
+            } else {
+                NS_ABORT_MSG_IF(command != "go", "unknown command: " << line);
+                m_wanted.clear();
+                for (size_t index, tag; words >> index >> tag;)
+                    m_wanted[index] = tag;
+                return;
+            }
+        }
+        _exit(0);
+    }
+
+    int8_t m_fullDbm;
+    std::deque<Sensor> &m_sensors;
+    aoi_sink m_sink{};
+    std::vector<aoi_entry> m_entries;
+    int m_line = -1;
+    std::string m_device;
+    std::deque<uint8_t> m_input;
+    std::map<size_t, size_t> m_wanted;
+    std::optional<uint32_t> m_slot;
+    Time m_slotAt;
+    WallClock::time_point m_slotAtWall = WallClock::now();
+};
+
+// Each second, the gain from each sensor to the sink on each subchannel: floats, in dB.
+void recordGains(const std::string &path, int seconds, const Air &air, const Sink &sink,
+                 const std::deque<Sensor> &sensors) {
+    std::ofstream file(path, std::ios::binary);
+    for (int second = 0; second < seconds; second++) {
+        Simulator::Schedule(Seconds(second + 0.5), [&] {
+            for (const Sensor &sensor : sensors) {
+                for (int subchannel = 0; subchannel < SUBCHANNELS; subchannel++) {
+                    auto gainDb = static_cast<float>(air.gainDb(sensor.place(), sink.place(), subchannel));
+                    file.write(reinterpret_cast<const char *>(&gainDb), sizeof gainDb);
+                }
+            }
+        });
+    }
+    Simulator::Run();
+}
+
+} // namespace
+
+int main(int argc, char **argv) {
+    std::string cell = "ns3", gainsPath;
+    int count = 10, packetBytes = 100, fullDbm = 8, gainsS = 5000;
+    double marginDb = 6, dopplerHz = 0.002, wifiDuty = 0.3, clockPpm = 0;
+    CommandLine options;
+    options.AddValue("cell", "the cell's name; its sensors are s1, s2 and so on", cell);
+    options.AddValue("sensors", "how many, evenly spaced out from the sink", count);
+    options.AddValue("packet-bytes", "the library's header and the value", packetBytes);
+    options.AddValue("full-dbm", "the radios' highest level", fullDbm);
+    options.AddValue("margin-db", "the farthest sensor's, at full power and before fading", marginDb);
+    options.AddValue("doppler-hz", "how fast the Rayleigh fading moves", dopplerHz);
+    options.AddValue("wifi-duty", "the share of the time in which the interferer sends", wifiDuty);
+    options.AddValue("clock-ppm", "how fast the sensors' clocks run; the sink's is as slow", clockPpm);
+    options.AddValue("gains", "only record the gains, in this file", gainsPath);
+    options.AddValue("gains-s", "for how long", gainsS);
+    options.Parse(argc, argv);
+
+    auto air = CreateObject<Air>(dopplerHz);
+    int frameBytes = PREAMBLE_BYTES + PACKET_LINK_BYTES + packetBytes;
+    double edgeDbm = sensitivityDbm(frameBytes), farthestM = rangeM(fullDbm - edgeDbm - marginDb);
+    std::deque<Sensor> sensors;
+    Sink sink(*air, -clockPpm, fullDbm, sensors);
+    for (int number = 1; number <= count; number++) {
+        auto place = air->place(farthestM * number / count, 2.4 * number);
+        sensors.emplace_back(*air, place, clockPpm, cell + "/s" + std::to_string(number), packetBytes, fullDbm);
+    }
+    double wifiOverlap = wifiDuty > 0 ? wifiDuty + frameBytes * BYTE_US / 1e6 / WIFI_PERIOD_S : 0;
+    std::cout << std::setprecision(12) << R"({"device": ")" << sink.device() << R"(", "sensitivity_dbm": )" << edgeDbm
+              << R"(, "wifi_overlap": )" << wifiOverlap << "}" << std::endl;
+    if (!gainsPath.empty()) {
+        recordGains(gainsPath, gainsS, *air, sink, sensors);
+        return 0;
+    }
+
+    if (wifiDuty > 0)
+        air->addWifi(farthestM / 4, wifiDuty);
+    sink.restart(Time(0));
+    for (int index = 0; index < count; index++)
+        sensors[index].restart(Seconds(0.37 * (index + 1))); // switched on one by one, in step with nothing
+    Simulator::Run();
+}
