@@ -10,11 +10,9 @@ from paho.mqtt.reasoncodes import ReasonCode
 from aoi_adapters.mqtt.access import Access, Broker
 from aoi_adapters.mqtt.client import CONNECT_TIMEOUT_S, Will, dial
 
-# NATS takes the connection, waits some seconds for a quorum that could store the session, and hangs up.
-NO_ANSWER = (
-    "the broker took the connection but does not answer; if it is a node of a cluster, "
-    "the cluster may have no quorum: most of its nodes must be up"
-)
+# NATS cannot store a session without a quorum. It hangs up, either at once or after some seconds.
+_QUORUM = "if it is part of a cluster, that may have no quorum: most of its nodes must be up"
+NO_ANSWER = f"the broker took the connection but does not answer; {_QUORUM}"
 NO_ANSWER_AFTER_S = 3.0
 
 
@@ -56,9 +54,9 @@ def diagnose(access: Access, broker: Broker, client_id: str, will: Will | None, 
             "the broker refuses a retained will, and status, config and bookings all need retained messages; "
             "allow them (in Mosquitto, retain_available true)"
         )
-    hint = "it may want a client certificate" if broker.tls else "see its log, and check that this is its MQTT port"
+    hint = "it may want a client certificate; or" if broker.tls else "its log should say why;"
     cause = explain(error) if error else "no reason given"
-    return f"the broker closed the connection before accepting us ({cause}); {hint}"
+    return f"the broker closed the connection before accepting us ({cause}); {hint} {_QUORUM}"
 
 
 def _speaks_tls(broker: Broker) -> bool:
