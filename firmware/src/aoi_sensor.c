@@ -64,42 +64,94 @@ static int64_t window_at_us(const aoi_sensor *sensor) {
     return sensor->slot_at_us + sensor->subchannel * sensor->sweep.window_us;
 }
 
-static int64_t packet_at_us(const aoi_sensor *sensor) {
+static void sleep_into_window(const aoi_sensor *sensor, int32_t delay_us) {
+    sensor->port->sleep_until(sensor->port->board, window_at_us(sensor) + delay_us);
+}
+
+/* A packet goes in the middle of its window, which leaves the most room for drift. */
+static int32_t packet_delay_us(const aoi_sensor *sensor) {
     uint32_t window_us = sensor->sweep.window_us, airtime_us = sensor->config->airtime_us;
-    return window_at_us(sensor) + (window_us > airtime_us ? (window_us - airtime_us) / 2 : 0);
+    return window_us > airtime_us ? (int32_t)((window_us - airtime_us) / 2) : 0;
+}
+
+static bool needs_sample(const aoi_sensor *sensor) {
+    return !sensor->booking.tag || sensor->booking.resample || !sensor->has_sample;
+}
+
+static int32_t waking_delay_us(const aoi_sensor *sensor) {
+    return packet_delay_us(sensor) - (needs_sample(sensor) ? (int32_t)sensor->config->sample_us : 0);
+}
+
+static bool is_too_late(const aoi_sensor *sensor) {
+    return window_at_us(sensor) + waking_delay_us(sensor) < clock_us(sensor);
 }
 
 /* The subchannel on which the sink heard us says which window it was in, and `ticks` how far into it. */
-static void keep_time(aoi_sensor *sensor, int64_t sent_at_us, uint8_t subchannel, uint32_t ticks) {
+static void keep_time(aoi_sensor *sensor, int64_t sent_at_us, uint32_t ticks) {
     uint32_t window_us = sensor->sweep.window_us;
-    sensor->slot_at_us = sent_at_us - (subchannel * window_us + ticks * (window_us / AOI_TICKS_PER_WINDOW));
+    sensor->slot_at_us = sent_at_us - (sensor->subchannel * window_us + ticks * (window_us / AOI_TICKS_PER_WINDOW));
     sensor->in_step = true;
 }
 
-static bool take_time(aoi_sensor *sensor, aoi_reader *answer, int64_t sent_at_us, uint8_t subchannel) {
-    if (aoi_read(answer, 1) != AOI_HEAD(AOI_TIME) || aoi_read(answer, 4) != sensor->address)
-        return false;
-    uint32_t ticks = aoi_read(answer, 1), subchannels = aoi_read(answer, 1), slot_us = aoi_read_varint(answer);
-    if (answer->failed || subchannel >= subchannels || subchannels > sensor->config->subchannels ||
-        !aoi_set_sweep(&sensor->sweep, slot_us, subchannels))
-        return false;
-    keep_time(sensor, sent_at_us, subchannel, ticks);
-    return true;
+static void transmit(const aoi_sensor *sensor, aoi_kind kind, const uint8_t *value, size_t size) {
+    const aoi_port *port = sensor->port;
+    const aoi_attempt *attempt = sensor->booking.tag ? &sensor->booking.attempts[sensor->attempt] : NULL;
+    int8_t dbm = sensor->config->full_power_dbm;
+    if (attempt && attempt->power_dbm < dbm)
+        dbm = attempt->power_dbm;
+    port->set_subchannel(port->board, sensor->subchannel);
+    dbm = port->set_power(port->board, dbm);
+
+    uint8_t header[AOI_MAX_HEADER];
+    header[0] = (uint8_t)AOI_HEAD(kind);
+    uint8_t *end = aoi_write(header + 1, sensor->address, 4);
+    if (kind == AOI_PACKET) {
+        header[0] |= (uint8_t)((sensor->config->json ? AOI_JSON : 0) | sensor->attempt);
+        end = aoi_write(end, sensor->booking.tag, 2);
+        *end++ = (uint8_t)dbm;
+        end = aoi_write_varint(end, attempt ? (uint32_t)(attempt->after_slots - sensor->sampled_after_slots) : 0);
+    }
+    port->send(port->board, header, (size_t)(end - header), value, size);
 }
 
-static bool take_ack(aoi_sensor *sensor, aoi_reader *answer, int64_t sent_at_us) {
-    if (aoi_read(answer, 1) != AOI_HEAD(AOI_ACK) ||
-        aoi_read(answer, 2) != aoi_ack_check(sensor->address, &sensor->sweep))
+/* Call as soon as a frame has been sent. Returns when it ended, and leaves in `answer` whatever came back. */
+static int64_t listen(const aoi_sensor *sensor, uint8_t *frame, size_t capacity, aoi_reader *answer) {
+    int8_t rssi_dbm;
+    int64_t sent_at_us = clock_us(sensor);
+    size_t size =
+        sensor->port->receive(sensor->port->board, frame, capacity, sent_at_us + sensor->config->answer_us, &rssi_dbm);
+    *answer = (aoi_reader){frame, frame + size, false};
+    return sent_at_us;
+}
+
+static void hear_time(aoi_sensor *sensor) {
+    uint8_t frame[AOI_MAX_HEADER];
+    aoi_reader answer;
+    int64_t sent_at_us = listen(sensor, frame, sizeof frame, &answer);
+    if (aoi_read(&answer, 1) != AOI_HEAD(AOI_TIME) || aoi_read(&answer, 4) != sensor->address)
+        return;
+    uint32_t ticks = aoi_read(&answer, 1), subchannels = aoi_read(&answer, 1), slot_us = aoi_read_varint(&answer);
+    if (!answer.failed && sensor->subchannel < subchannels && subchannels <= sensor->config->subchannels &&
+        aoi_set_sweep(&sensor->sweep, slot_us, subchannels))
+        keep_time(sensor, sent_at_us, ticks);
+}
+
+static bool hear_ack(aoi_sensor *sensor) {
+    uint8_t frame[AOI_MAX_ANSWER];
+    aoi_reader answer;
+    int64_t sent_at_us = listen(sensor, frame, sizeof frame, &answer);
+    if (aoi_read(&answer, 1) != AOI_HEAD(AOI_ACK) ||
+        aoi_read(&answer, 2) != aoi_ack_check(sensor->address, &sensor->sweep))
         return false;
-    uint32_t ticks = aoi_read(answer, 1), round_in_slots = aoi_read_varint(answer);
-    if (answer->failed)
+    uint32_t ticks = aoi_read(&answer, 1), round_in_slots = aoi_read_varint(&answer);
+    if (answer.failed)
         return false;
-    /* Read in place, to spare the stack. A booking that makes no sense leaves none, and the sensor joins. */
-    if (answer->next != answer->end &&
-        !(round_in_slots && aoi_read_booking(answer, sensor->sweep.subchannels, &sensor->booking)))
-        forget_booking(sensor);
-    keep_time(sensor, sent_at_us, sensor->subchannel, ticks);
+    keep_time(sensor, sent_at_us, ticks);
     sensor->failed_rounds = 0;
+    /* Read in place, to spare the stack. A booking that makes no sense leaves none, and the sensor joins. */
+    if (answer.next != answer.end &&
+        !(round_in_slots && aoi_read_booking(&answer, sensor->sweep.subchannels, &sensor->booking)))
+        forget_booking(sensor);
     if (sensor->booking.tag) {
         sensor->backoff_slots = FIRST_BACKOFF_SLOTS;
         await_round(sensor, round_in_slots ? round_in_slots : slots_to_next_round(sensor));
@@ -109,43 +161,19 @@ static bool take_ack(aoi_sensor *sensor, aoi_reader *answer, int64_t sent_at_us)
     return true;
 }
 
-/* Sends a probe or a packet, and takes in the answer if there is one. */
-static bool exchange(aoi_sensor *sensor, aoi_kind kind, uint8_t subchannel, const uint8_t *value, size_t size) {
-    const aoi_port *port = sensor->port;
-    const aoi_attempt *attempt = sensor->booking.tag ? &sensor->booking.attempts[sensor->attempt] : NULL;
-    int8_t dbm = sensor->config->full_power_dbm;
-    if (attempt && attempt->power_dbm < dbm)
-        dbm = attempt->power_dbm;
-    port->set_subchannel(port->board, subchannel);
-    dbm = port->set_power(port->board, dbm);
-
-    uint8_t frame[AOI_MAX_ANSWER];
-    frame[0] = (uint8_t)AOI_HEAD(kind);
-    uint8_t *end = aoi_write(frame + 1, sensor->address, 4);
-    if (kind == AOI_PACKET) {
-        frame[0] |= (uint8_t)((sensor->config->json ? AOI_JSON : 0) | sensor->attempt);
-        end = aoi_write(end, sensor->booking.tag, 2);
-        *end++ = (uint8_t)dbm;
-        end = aoi_write_varint(end, attempt ? (uint32_t)(attempt->after_slots - sensor->sampled_after_slots) : 0);
-    }
-    port->send(port->board, frame, (size_t)(end - frame), value, size);
-
-    int64_t sent_at_us = clock_us(sensor);
-    size = port->receive(port->board, frame, sizeof frame, sent_at_us + sensor->config->answer_us, &dbm);
-    aoi_reader answer = {frame, frame + size, false};
-    return kind == AOI_PACKET ? take_ack(sensor, &answer, sent_at_us)
-                              : take_time(sensor, &answer, sent_at_us, subchannel);
-}
-
 /* A packet sent blind meets the sweep one time in sixteen. So ask for the time on one subchannel after another, faster
  * than the sink moves and in its direction, so as to overtake it. If we are in step after all, the first probe hits. */
 static void search(aoi_sensor *sensor) {
     /* Early in the window, to leave room for the packet, and apart from other joiners. */
-    uint32_t delay_us = sensor->sweep.window_us / AOI_TICKS_PER_WINDOW * (8 + sensor->address % 32);
-    sensor->port->sleep_until(sensor->port->board, window_at_us(sensor) + delay_us);
-    unsigned subchannels = sensor->config->subchannels;
-    for (unsigned probe = 0; probe <= subchannels + subchannels / 4 && !sensor->in_step; probe++)
-        exchange(sensor, AOI_PROBE, (uint8_t)((sensor->subchannel + probe) % subchannels), NULL, 0);
+    sleep_into_window(sensor, (int32_t)(sensor->sweep.window_us / AOI_TICKS_PER_WINDOW * (8 + sensor->address % 32)));
+    unsigned first = sensor->subchannel;
+    for (unsigned left = sensor->config->subchannels * 5u / 4 + 1; left && !sensor->in_step; left--) {
+        transmit(sensor, AOI_PROBE, NULL, 0);
+        hear_time(sensor);
+        if (++sensor->subchannel == sensor->config->subchannels)
+            sensor->subchannel = 0;
+    }
+    sensor->subchannel = (uint8_t)(first % sensor->sweep.subchannels);
 }
 
 void aoi_sensor_init(aoi_sensor *sensor, const aoi_port *port, const aoi_sensor_config *config) {
@@ -158,36 +186,36 @@ void aoi_sensor_init(aoi_sensor *sensor, const aoi_port *port, const aoi_sensor_
 }
 
 bool aoi_sensor_wait(aoi_sensor *sensor) {
-    const aoi_booking *booking = &sensor->booking;
     for (;; go_unanswered(sensor)) {
-        if (booking->tag) {
-            sensor->subchannel = booking->attempts[sensor->attempt].subchannel;
+        if (sensor->booking.tag) {
+            sensor->subchannel = sensor->booking.attempts[sensor->attempt].subchannel;
+            if (!is_too_late(sensor))
+                break;
         } else {
             sensor->subchannel = (uint8_t)draw(sensor, sensor->sweep.subchannels);
             if (!sensor->in_step)
                 search(sensor);
-            if (!sensor->in_step)
-                continue;
-            sensor->subchannel %= sensor->sweep.subchannels;
-            while (packet_at_us(sensor) - sensor->config->sample_us < clock_us(sensor))
-                move_on(sensor, 1);
+            if (sensor->in_step)
+                break;
         }
-        bool fresh = !booking->tag || booking->resample || !sensor->has_sample;
-        int64_t wake_at_us = packet_at_us(sensor) - (fresh ? sensor->config->sample_us : 0);
-        if (booking->tag && wake_at_us < clock_us(sensor))
-            continue; /* too late for this attempt */
-        if (fresh)
-            sensor->sampled_after_slots = booking->attempts[sensor->attempt].after_slots;
-        sensor->has_sample = true;
-        sensor->port->sleep_until(sensor->port->board, wake_at_us);
-        return fresh;
     }
+    while (!sensor->booking.tag && is_too_late(sensor))
+        move_on(sensor, 1);
+    sleep_into_window(sensor, waking_delay_us(sensor));
+    if (!needs_sample(sensor))
+        return false;
+    sensor->has_sample = true;
+    sensor->sampled_after_slots = sensor->booking.attempts[sensor->attempt].after_slots;
+    return true;
 }
 
 bool aoi_sensor_send(aoi_sensor *sensor, const uint8_t *value, size_t size) {
-    sensor->port->sleep_until(sensor->port->board, packet_at_us(sensor));
-    bool acknowledged = size <= AOI_MAX_VALUE && exchange(sensor, AOI_PACKET, sensor->subchannel, value, size);
-    if (!acknowledged)
-        go_unanswered(sensor);
-    return acknowledged;
+    sleep_into_window(sensor, packet_delay_us(sensor));
+    if (size <= AOI_MAX_VALUE) {
+        transmit(sensor, AOI_PACKET, value, size);
+        if (hear_ack(sensor))
+            return true;
+    }
+    go_unanswered(sensor);
+    return false;
 }

@@ -37,7 +37,7 @@ typedef struct {
     uint16_t backoff_slots;
     uint16_t sampled_after_slots; /* into the round */
     uint8_t attempt;
-    uint8_t subchannel; /* of the next packet */
+    uint8_t subchannel; /* of the next frame */
     uint8_t failed_rounds;
     bool has_sample; /* of this round */
     bool in_step;    /* with the sweep, as far as it knows */

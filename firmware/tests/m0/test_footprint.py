@@ -5,6 +5,7 @@ import subprocess
 from pathlib import Path
 
 BUILD = Path(__file__).parents[2] / "build"
+ROUTINE_STACK_BYTES = 28  # the most that one of the compiler's own routines takes, by its disassembly
 
 
 def deepest_stack_bytes():
@@ -14,7 +15,8 @@ def deepest_stack_bytes():
     calls = re.findall(r'sourcename: "([^"]+)" targetname: "([^"]+)"', graph)
 
     def depth(function):
-        return frames.get(function, 0) + max((depth(to) for caller, to in calls if caller == function), default=0)
+        own = frames.get(function, 0 if function == "__indirect_call" else ROUTINE_STACK_BYTES)
+        return own + max((depth(to) for caller, to in calls if caller == function), default=0)
 
     return max(map(depth, frames))
 
@@ -23,7 +25,7 @@ def test_it_fits_in_4_kb_of_flash_and_256_bytes_of_ram():
     sizes = subprocess.check_output(["arm-none-eabi-size", BUILD / "sensor.elf"], text=True)
     code, data, zeroed = map(int, sizes.splitlines()[1].split()[:3])
     stack = deepest_stack_bytes()
-    print(f"\nflash: {code + data} bytes; RAM: {data + zeroed} bytes, and at most {stack} of stack during a call")
-    assert 1000 < code + data <= 4096
-    assert 0 < data + zeroed <= 256
-    assert 0 < stack <= 288
+    print(f"\nflash: {code + data} bytes; RAM: {data + zeroed} bytes of state, and at most {stack} of stack")
+    assert min(code, zeroed, stack) > 0
+    assert code + data <= 4096
+    assert data + zeroed + stack <= 256
