@@ -31,7 +31,7 @@ class Devices(Group):
         self._requests: list[IntervalRequest] = []
         # It stands still while the cell does not run, so no guess at a downtime can renew a budget.
         self._clock_s = np.zeros(len(sensors))
-        self._sampled_at_s, self._downlinks = np.zeros((2, len(sensors)))
+        self._sampled_at_s, self._downlinks, self._rejoins = np.zeros((3, len(sensors)))
         self._frames_since_sample = np.full(len(sensors), _UNKNOWN)
         self._rssi_dbm, self._snr_db, self._battery_percent = np.full((3, len(sensors)), _UNKNOWN)
         self._expect_all()
@@ -42,6 +42,7 @@ class Devices(Group):
             "sampled_at_s": self._sampled_at_s,
             "frames_since_sample": self._frames_since_sample,
             "downlinks": self._downlinks,
+            "rejoins": self._rejoins,
         }
         return own | self._reported() | self._frames.columns() | self._intervals.columns()
 
@@ -51,7 +52,7 @@ class Devices(Group):
         return (
             {name: np.where(column > 0, column.round(3), np.nan) for name, column in timing.items()}
             | {name: np.where(column > _UNKNOWN, column, np.nan) for name, column in self._reported().items()}
-            | {"downlinks": self._downlinks.astype(int)}
+            | {"downlinks": self._downlinks.astype(int), "rejoins": self._rejoins.astype(int)}
         )
 
     def restored(self, downtime_slots: int) -> None:
@@ -72,7 +73,6 @@ class Devices(Group):
         row, news = int(self._row_of[notice.sensor]), notice.news
         if isinstance(news, Join):
             self._frames.joined(row)
-            self._intervals.rejoined(row)
         elif isinstance(news, BatteryLevel):
             self._note_battery(row, news.percent)
         else:
@@ -99,7 +99,9 @@ class Devices(Group):
         meter.losses[sensor] += arrival.lost
         if not arrival.newest:
             return None
-        if not arrival.follows:
+        if arrival.restarted:
+            self._rejoins[row] += 1
+            self._intervals.rejoined(row)
             self._frames_since_sample[row] = _UNKNOWN
         elif self._frames_since_sample[row] >= 0:
             self._frames_since_sample[row] += arrival.lost

@@ -19,7 +19,7 @@ _STRAYS_TO_RESTART = 3
 class Arrival(NamedTuple):
     lost: int  # frames before it; -1 for a straggler that had been counted as lost
     newest: bool = True
-    follows: bool = True  # its counter runs on from the last newest one
+    restarted: bool = False  # its counter does not run on from the last
 
 
 class Frames:
@@ -90,9 +90,10 @@ class Frames:
         return back < _WINDOW and not int(self._seen.item(device)) >> back & 1
 
     def _restart(self, device: int, uplink: Uplink, now_s: float) -> Arrival:
-        self._former_counter[device], self._first[device] = self._counter[device], uplink.counter
+        former = int(self._counter[device])
+        self._former_counter[device], self._first[device] = former, uplink.counter
         self._accept(device, uplink, now_s, _WINDOW)
-        return Arrival(0, follows=False)
+        return Arrival(0, restarted=former >= 0)
 
     def _accept(self, device: int, uplink: Uplink, now_s: float, step: int) -> Arrival:
         self._seen[device] = (int(self._seen[device]) << min(step, _WINDOW) | 1) % (1 << _WINDOW)

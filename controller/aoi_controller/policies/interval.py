@@ -23,25 +23,26 @@ SEND_WITHIN_S = 20.0  # a request that cannot go out so soon must be dropped
 _DAY_S = 86400.0
 _BUDGET_WINDOW_S = _DAY_S + 2 * SEND_WITHIN_S
 
-_MEMORY_FRAMES = 400  # of the stretch
+_MEMORY_FRAMES = 200  # of the stretch
 _PRIOR_FRAMES, _PRIOR_STRETCH = 10, 1.2
-_LONGEST_BURST_FRAMES = 12  # a longer gap says little about the next, so the rest of it is left to the debt
+_LONGEST_BURST_FRAMES = 8  # a longer gap says little about the next, so the rest of it is left to the debt
 _OUTAGE_LIMITS = 32  # a longer gap is an outage: no interval would have helped, and none could pay for it
 
+_AIM = 0.99  # of the limit
+_LONGEST_LIMITS = 1.94  # of an interval: a little is always put by, since outages are not paid for afterwards
 _RESERVE_PER_STRETCH, _MOST_RESERVE = 25.0, 50.0  # the credit to keep against the next burst
-_REPAY_LIMITS = 350.0  # about how long a debt takes to pay
-_LEAST_FACTOR, _MOST_FACTOR = 0.6, 1.3
+_REPAY_LIMITS = 250.0  # about how long a debt takes to pay
+_LEAST_FACTOR, _MOST_FACTOR = 0.55, 1.3
 _MOST_CREDIT, _MOST_DEBT = 300.0, 500.0
-_AIM = 0.97  # of the limit: the rest is put by for outages, which are not paid for afterwards
-_SHORTEN_BY, _LENGTHEN_BY = 1.06, 1.1  # a smaller change is not worth a downlink
 
-_FIRST_ASK_UPLINKS, _SETTLE_UPLINKS = 10, 16
+_CLOSE = 0.05  # intervals that differ by less are the same: devices' timers are this loose
+_DOWNLINK_WORTH_UPLINKS = 3  # a change must be this far from close, summed over the uplinks since the last
+_FIRST_ASK_UPLINKS = 10
 _TIMED_GAPS = 3  # their median is the interval, so one uplink out of turn does not move it
 _VERDICT_UPLINKS = _TIMED_GAPS + 1  # the first only carries the command down
-_OBEYED_WITHIN = 1.03  # devices' clocks are this loose
 _VALID_INTERVALS, _LEAST_VALID_S = 6, 30.0  # how long a command may wait at the server
 _DEAF_AFTER_COMMANDS, _DEAF_AFTER_UPLINKS = 2, 20
-_BACKOFF_AFTER_COMMANDS, _LONGEST_BACKOFF_S = 5, 4 * _DAY_S
+_BACKOFF_AFTER_COMMANDS, _LONGEST_BACKOFF_DOUBLINGS = 5, 2  # a day, then two, then four for good
 
 
 class Intervals:
@@ -118,7 +119,8 @@ class Intervals:
             downlink_at_s[0] = now_s  # it goes on the air after an uplink, which may come a week after we sent it
             return None
         else:
-            due = self._review(device, steering, wanted_s, now_s)
+            self._judge(device, wanted_s)
+            due = self._is_due(device, steering, wanted_s, now_s)
         budget = min(steering.downlinks_per_day, MOST_DOWNLINKS_PER_DAY)
         if not due or now_s < self._quiet_until_s[device] or now_s - downlink_at_s[budget - 1] < _BUDGET_WINDOW_S:
             return None
@@ -139,30 +141,32 @@ class Intervals:
             return Health.UNREACHABLE
         return Health.UNRESPONSIVE if self._is_deaf(device) else Health.OK
 
-    def _review(self, device: int, steering: Steering, wanted_s: int, now_s: float) -> bool:
-        """Judge the last command by the uplinks since, and say whether another is due."""
-        interval_s, asked_s = self.interval_s[device], self.asked_s[device]
-        miss = _ratio(interval_s, asked_s)
-        if miss < _OBEYED_WITHIN or miss < _ratio(interval_s, self._before_s[device]) < math.inf:
+    def _judge(self, device: int, wanted_s: int) -> None:
+        """Whether it keeps to the last command, going by its uplinks alone."""
+        interval_s = self.interval_s[device]
+        miss = _apart(interval_s, self.asked_s[device])
+        moved = miss < _apart(interval_s, self._before_s[device]) < math.inf
+        if moved or min(miss, _apart(interval_s, wanted_s)) < _CLOSE:
             self._ignored[device] = 0
-        elif self._uplinks[device] == _VERDICT_UPLINKS:
+        elif self._uplinks[device] == _VERDICT_UPLINKS or not self._ignored[device]:  # or it has forgotten since
             self._ignored[device] += 1
-        if (beyond := self._ignored[device] - _BACKOFF_AFTER_COMMANDS) >= 0:
-            wait_s = min(_DAY_S * 2 ** min(beyond, 10), _LONGEST_BACKOFF_S)
-            if now_s - self._downlink_at_s[0, device] < wait_s:
-                return False
-        # A device that follows is judged by what it was asked, or its clock's error would call for a change.
-        current_s = asked_s if miss < _SHORTEN_BY and not self._ignored[device] else interval_s
-        if not self._ignored[device] and self._uplinks[device] < _SETTLE_UPLINKS:
-            return False
-        too_fast = current_s < self._least_s(device, steering) / _OBEYED_WITHIN
-        return bool(too_fast or current_s > wanted_s * _SHORTEN_BY or wanted_s > current_s * _LENGTHEN_BY)
+
+    def _is_due(self, device: int, steering: Steering, wanted_s: int, now_s: float) -> bool:
+        if ignored := self._ignored[device]:
+            beyond = min(ignored - _BACKOFF_AFTER_COMMANDS, _LONGEST_BACKOFF_DOUBLINGS)
+            return bool(beyond < 0 or now_s - self._downlink_at_s[0, device] > _DAY_S * 2**beyond)
+        # While it follows, go by what it was asked, or the error of its timer would call for a change.
+        asked_s, interval_s = self.asked_s[device], self.interval_s[device]
+        current_s = asked_s if _apart(interval_s, asked_s) < _CLOSE else interval_s
+        if current_s < min(self._least_s(device, steering), wanted_s):
+            return True
+        return bool((_apart(current_s, wanted_s) - _CLOSE) * self._uplinks[device] > _DOWNLINK_WORTH_UPLINKS)
 
     def _wanted_s(self, device: int, steering: Steering) -> int:
-        reserve = min(_RESERVE_PER_STRETCH * (self.stretch(device) - 1), _MOST_RESERVE)
-        factor = math.exp(-(self._debt[device] + reserve) / _REPAY_LIMITS)
-        factor = min(max(factor, _LEAST_FACTOR), _MOST_FACTOR)
-        interval_s = 2 * _AIM * self._limit_s[device] / self.stretch(device) * factor
+        stretch = self.stretch(device)
+        reserve = min(_RESERVE_PER_STRETCH * (stretch - 1), _MOST_RESERVE)
+        factor = min(max(math.exp(-(self._debt[device] + reserve) / _REPAY_LIMITS), _LEAST_FACTOR), _MOST_FACTOR)
+        interval_s = self._limit_s[device] * min(2 / stretch * factor, _LONGEST_LIMITS)
         least = math.ceil(self._least_s(device, steering) / steering.step_s)
         steps = min(max(int(interval_s / steering.step_s), least), int(steering.most_s / steering.step_s))
         return steps * steering.step_s
@@ -175,6 +179,6 @@ class Intervals:
         return bool(ignored >= _DEAF_AFTER_COMMANDS or (ignored and self._uplinks[device] >= _DEAF_AFTER_UPLINKS))
 
 
-def _ratio(one: float, other: float) -> float:
-    """The greater over the lesser."""
-    return max(one, other) / min(one, other) if one and other else math.inf
+def _apart(one: float, other: float) -> float:
+    """As a share, near enough: the log of their ratio. 0 stands for unknown."""
+    return abs(math.log(one / other)) if one and other else math.inf

@@ -79,6 +79,16 @@ def fleet(
     if unknown := set(real or ()) - set(loaded.plan.ids):
         raise InputError(f"--real: the config has no sensor {min(unknown)!r}")
     played = [sensor_id for sensor_id in only or loaded.plan.ids if sensor_id not in (real or ())]
+    if loaded.settings.lorawan:
+        from aoi_simulator.commands import lorawan
+
+        options.refuse(lorawan.NO_CHANNEL, sink=sink, correlation=correlation, distances=distances, channel=channel)
+        trials = [trial for trial in lorawan.trials_of(loaded, trace, fault, seed) if trial.sensor.id in played]
+        seconds = slots * loaded.settings.slot_s if slots else math.inf
+        lorawan.serve(
+            trials, guest.access_of(loaded, url, username, password_file), seconds, _stop_on_signal(), as_json
+        )
+        return
     scenario = options.scenario_of(seed, trace, sink, correlation, distances, fault, channel)
     sensors = scenario.fleet(loaded.plan, played)
     output.warn_of_reach(scenario, loaded.plan)
@@ -105,6 +115,8 @@ def record(
     from aoi_simulator.live.recorder import Recorder, booked_ids, trace_file
 
     loaded = load_config(config)
+    if loaded.settings.lorawan:
+        raise InputError(f"{config}: save a network server's events with mosquitto_sub; see docs/lorawan.md")
     access = guest.access_of(loaded, url, username, password_file)
     stop = _stop_on_signal()
     with trace_file(path, loaded.plan.ids, booked_ids(loaded.plan)) as save:

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 Slots = Annotated[int, typer.Option(min=1, help="How many slots to run.")]
 SlotsOrForever = Annotated[int | None, typer.Option(min=1, help="Stop after this many slots, not at Ctrl-C.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seeds the channel and the faults.")]
-TracePath = Annotated[Path | None, typer.Option(metavar="FILE", help="Replay measured gains: .npz, CSV or K7.")]
+TracePath = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Replay measured gains (.npz, CSV or K7), or LoRaWAN events.")
+]
 Sink = Annotated[str | None, typer.Option(metavar="NODE", help="A K7 trace's sink. Default: the node that hears most.")]
 Correlation = Annotated[float, typer.Option(help="Of the fading from slot to slot: 0 as in the paper, 1 for static.")]
 Distances = Annotated[
@@ -28,7 +30,15 @@ FaultList = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME=VALUE", help="Such as update_loss=0.2 or dead=s3:100:600; see docs/simulation.md."),
 ]
+Days = Annotated[float | None, typer.Option(help="How long LoRaWAN devices run. Default: the whole trace, or 30.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+
+
+def refuse(reason: str, **given: object) -> None:
+    """Options that do not go with this config, if any was given."""
+    for name, value in given.items():
+        if value:
+            raise InputError(f"--{name} {reason}")
 
 
 def scenario_of(
@@ -52,6 +62,8 @@ def scenario_of(
         raise InputError("--channel, --correlation and --distances describe the model, so they do not go with --trace")
     if correlation and model is ChannelModel.INDOOR:
         raise InputError("--correlation belongs to the rayleigh channel; the indoor one has its own")
+    if any(fault.startswith(("deaf", "downlink")) for fault in faults or ()):
+        raise InputError("--fault: deaf and downlink_loss are for LoRaWAN devices")
     if sink and not trace:
         raise InputError("--sink goes with --trace")
     try:

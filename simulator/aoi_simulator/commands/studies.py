@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 def run(
     config: ConfigPath,
-    slots: options.Slots = 2000,
+    slots: Annotated[int | None, typer.Option(min=1, help="How many slots to run. Default: 2000.")] = None,
+    days: options.Days = None,
     seed: options.Seed = 0,
     trace: options.TracePath = None,
     sink: options.Sink = None,
@@ -35,8 +36,17 @@ def run(
     from aoi_adapters.config import load_config
     from aoi_simulator.studies import in_memory
 
-    plan = load_config(config).plan
+    loaded = load_config(config)
+    if loaded.settings.lorawan:
+        from aoi_simulator.commands import lorawan
+
+        options.refuse(lorawan.NO_CHANNEL, sink=sink, correlation=correlation, distances=distances, channel=channel)
+        lorawan.study(lorawan.trials_of(loaded, trace, fault, seed, days, slots), comparing=False, as_json=as_json)
+        return
+    options.refuse("is for LoRaWAN devices; give --slots", days=days)
+    plan = loaded.plan
     scenario = options.scenario_of(seed, trace, sink, correlation, distances, fault, channel)
+    slots = slots or 2000
     output.warn_of_reach(scenario, plan, slots)
     output.print_result(in_memory.run(scenario.fleet(plan), slots), plan, as_json)
 
@@ -47,6 +57,7 @@ def compare(
         int | None,
         typer.Option(min=1, help="How many slots to run. Default: 2000, or more for a real radio's long limits."),
     ] = None,
+    days: options.Days = None,
     seed: options.Seed = 0,
     trace: options.TracePath = None,
     sink: options.Sink = None,
@@ -65,7 +76,17 @@ def compare(
     from aoi_simulator import tables
     from aoi_simulator.studies import battery, compare
 
-    plan = load_config(config).plan
+    loaded = load_config(config)
+    if loaded.settings.lorawan:
+        from aoi_simulator.commands import lorawan
+
+        options.refuse(
+            lorawan.NO_CHANNEL, sink=sink, correlation=correlation, distances=distances, channel=channel, plot=plot
+        )
+        lorawan.study(lorawan.trials_of(loaded, trace, fault, seed, days, slots), comparing=True, as_json=as_json)
+        return
+    options.refuse("is for LoRaWAN devices; give --slots", days=days)
+    plan = loaded.plan
     scenario = options.scenario_of(seed, trace, sink, correlation, distances, fault, channel)
     output.warn_of_reach(scenario, plan, slots)
     if battery.applies_to(plan):

@@ -67,6 +67,8 @@ class Faults:
     dead: tuple[tuple[str, int, int], ...] = _repeatable("ID:FIRST_SLOT:END_SLOT", _read_outage)
     reboot: float = _chance()  # after each packet, of a booked sensor
     join_within_slots: int = _slots(1)  # booked sensors are switched on at random within this many
+    downlink_loss: float = _chance()  # of a command to a LoRaWAN device
+    deaf: tuple[str, ...] = _repeatable("ID", str)  # a LoRaWAN device that ignores its commands
     controller_down: tuple[tuple[int, int], ...] = _repeatable("FIRST_SLOT:END_SLOT, from slot 1 on", _read_span)
 
     @classmethod

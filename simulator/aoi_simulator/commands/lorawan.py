@@ -1,0 +1,105 @@
+"""What `run`, `compare` and `fleet` do with a config of LoRaWAN devices."""
+
+import contextlib
+import threading
+import time
+from pathlib import Path
+
+from aoi_adapters import terminal
+from aoi_adapters.config import Config
+from aoi_adapters.errors import InputError, quoted
+from aoi_adapters.mqtt.access import Access
+from aoi_adapters.mqtt.link import Link
+from aoi_adapters.mqtt.topics import guest_id
+from aoi_adapters.units import span
+from aoi_simulator import output, tables
+from aoi_simulator.studies import steering
+from aoi_simulator.studies.steering import DAY_S, Outcome, Trial
+from aoi_simulator.traces.frames import load_histories
+from aoi_simulator.world.faults import Faults
+from aoi_simulator.world.network_server import NetworkServer
+
+NO_CHANNEL = "does not go with LoRaWAN devices, whose losses come from --trace or --fault"
+_FAULTS = ("update_loss", "downlink_loss", "reboot", "dead", "deaf")
+_MOST_DAYS = 3650
+_AGE_TOLERANCE = 1.02
+
+
+def trials_of(
+    config: Config,
+    trace: Path | None,
+    settings: list[str] | None,
+    seed: int,
+    days: float | None = None,
+    slots: int | None = None,
+) -> list[Trial]:
+    if slots and days is None:
+        days = slots * config.settings.slot_s / DAY_S
+    if days is not None and not 0 < days <= _MOST_DAYS:
+        raise InputError(f"--days must be more than 0 and at most {_MOST_DAYS}")
+    try:
+        faults = Faults.parse(settings or [])
+    except ValueError as error:
+        raise InputError(f"--fault: {error}") from None
+    for name, value in vars(faults).items():
+        if name not in _FAULTS and value != getattr(Faults(), name):
+            raise InputError(f"--fault: LoRaWAN devices have no {name}; theirs are {', '.join(_FAULTS)}")
+    if unknown := {*faults.deaf, *(name for name, _, _ in faults.dead)} - set(config.plan.ids):
+        raise InputError(f"--fault: the config has no sensor {quoted(min(unknown))}")
+    histories = load_histories(trace, config.plan.ids) if trace else {}
+    return [
+        Trial(config.settings, sensor, histories.get(sensor.id), faults, seed, days)
+        for sensor in config.settings.sensors
+        if not trace or sensor.id in histories
+    ]
+
+
+def study(trials: list[Trial], comparing: bool, as_json: bool) -> None:
+    outcomes = {}
+    with output.progress("comparing" if comparing else "running", len(trials)) as step:
+        for trial in trials:
+            outcomes[trial.sensor.id] = steering.compare(trial) if comparing else {"": steering.play(trial)}
+            step()
+    _print(outcomes, as_json)
+
+
+def serve(trials: list[Trial], access: Access, seconds: float, stop: threading.Event, as_json: bool) -> None:
+    """Play the server over MQTT, in real time."""
+    if not trials:
+        raise InputError("none of the config's devices is left to play")
+    server = NetworkServer(trials[0].lorawan, [trial.device() for trial in trials], time.time())
+    began, client_id = time.monotonic(), guest_id("aoisim", trials[0].settings.cell)
+    link = Link(access, client_id, server.subscriptions, lambda topic, payload, _: server.command(topic, payload))
+    with contextlib.closing(link):
+        while (now_s := time.monotonic() - began) < seconds and not stop.is_set():
+            while server.next_at_s <= now_s:
+                link.publish(server.step())
+            link.turn(lambda: began + min(server.next_at_s, now_s + 0.1))
+    _print({device.id: {"": steering.outcome_of(device, now_s)} for device in server.devices}, as_json)
+
+
+def _print(outcomes: dict[str, dict[str, Outcome]], as_json: bool) -> None:
+    """By device, and then by the way in which it was run, which has no name if there is only one."""
+    if as_json:
+        output.print_json({"sensors": {name: ways.get("", ways) for name, ways in outcomes.items()}})
+        return
+    table = tables.table("device", "", "interval", "mean age", "of limit", "uplinks a day", "downlinks", "flagged")
+    for name, ways in outcomes.items():
+        for row, (way, one) in enumerate(ways.items()):
+            share = one.mean_age_s / one.limit_s
+            table.add_row(
+                "" if row else name,
+                way.replace("_", " "),
+                span(one.interval_s),
+                span(one.mean_age_s),
+                f"{share:.3f}",
+                f"{one.uplinks_per_day:.1f}",
+                str(one.downlinks),
+                ", ".join(one.flags).replace("_", " "),
+                style="yellow" if share > _AGE_TOLERANCE else None,
+            )
+    longest_s = max(one.days for ways in outcomes.values() for one in ways.values()) * DAY_S
+    notes = [f"Over {span(longest_s)}. The interval is the one at the end."]
+    if any("steered" in ways for ways in outcomes.values()):
+        notes.append("Best fixed is the longest interval that keeps the limit, chosen in hindsight, if any does.")
+    terminal.console().print(table, "", *notes, sep="\n")

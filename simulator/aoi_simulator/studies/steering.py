@@ -1,0 +1,128 @@
+"""LoRaWAN devices in memory: left as they are, steered, and at the best fixed interval in hindsight."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from msgspec import structs
+
+from aoi_adapters.config import schema
+from aoi_adapters.config.devices import models_of, plan_of
+from aoi_adapters.lorawan.application import Application
+from aoi_adapters.lorawan.history import History, mean_age_s
+from aoi_controller.cell import Cell
+from aoi_controller.health import Health
+from aoi_simulator.world.class_a import ClassADevice
+from aoi_simulator.world.faults import Faults
+from aoi_simulator.world.network_server import NetworkServer
+
+DAY_S = 86400.0
+_USUAL_DAYS = 30
+_USUAL_BUDGET, _USUAL_MODEL = 2, "milesight-em300"
+_EPOCH_S = 1.7e9
+_FIXED_STEP = 0.005  # the fixed intervals that are tried lie this far apart
+
+
+@dataclass(frozen=True)
+class Outcome:
+    limit_s: float
+    mean_age_s: float
+    uplinks_per_day: float
+    interval_s: float  # at the end
+    days: float
+    downlinks: int = 0
+    most_downlinks_in_a_day: int = 0
+    flags: list[str] = field(default_factory=list)  # what the controller said of it at any time
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One device of a config, and what befalls it. Devices do not affect each other, so each is played alone."""
+
+    settings: schema.Settings
+    sensor: schema.Sensor
+    history: History | None = None
+    faults: Faults = field(default_factory=Faults)
+    seed: int = 0
+    days: float | None = None  # None: as long as its history
+
+    @property
+    def lorawan(self) -> schema.Lorawan:
+        assert self.settings.lorawan is not None
+        return self.settings.lorawan
+
+    @property
+    def duration_s(self) -> float:
+        return self.history.duration_s if self.history and not self.days else (self.days or _USUAL_DAYS) * DAY_S
+
+    def cell(self) -> Cell:
+        return Cell(plan_of(structs.replace(self.settings, sensors=[self.sensor]), self.lorawan))
+
+    def device(self) -> ClassADevice:
+        model = models_of(self.lorawan).get((self.sensor.model or "").lower())
+        sensor = self.cell().plan.sensors[0]
+        return ClassADevice(sensor, self.settings.slot_s, model, self.history, self.faults, self.seed)
+
+    def with_budget(self, downlinks_per_day: int) -> "Trial":
+        lorawan = structs.replace(self.lorawan, downlinks_per_day=downlinks_per_day)
+        sensor = structs.replace(self.sensor, model=self.sensor.model or _USUAL_MODEL)
+        return replace(self, settings=structs.replace(self.settings, lorawan=lorawan), sensor=sensor)
+
+
+def compare(trial: Trial) -> dict[str, Outcome]:
+    """A device that the config only watches is steered here as a usual one would be."""
+    steered = trial.with_budget(trial.lorawan.downlinks_per_day or _USUAL_BUDGET)
+    outcomes = {"as_it_is": play(trial.with_budget(0)), "steered": play(steered)}
+    return outcomes | ({"best_fixed": best} if (best := best_fixed(steered)) else {})
+
+
+def play(trial: Trial) -> Outcome:
+    """The daemon's own cell and the server's own JSON, with no broker between them."""
+    cell, device = trial.cell(), trial.device()
+    server = NetworkServer(trial.lorawan, [device], _EPOCH_S)
+    application = Application(trial.lorawan, [trial.sensor], _never_rejected)
+    devices, flags = cell.scheduler.devices, set()
+    assert devices is not None
+    cell.poll(0.0)
+    while (now := server.next_at_s) < trial.duration_s:
+        cell.poll(now)
+        flags.add(Health(cell.scheduler.watch.health[0]).name.lower())
+        flags.add("over_limit" if cell.scheduler.ledger.over_limit()[0] else "ok")
+        for event in server.step():
+            if notice := application.read(*event):
+                cell.receive(notice, now)
+        for request in devices.take_requests():
+            server.command(*application.command(request, _EPOCH_S + now))
+    flags.add("rejoined" if devices.readings()["rejoins"][0] else "ok")
+    return replace(outcome_of(device, trial.duration_s), flags=sorted(flags - {"ok"}))
+
+
+def outcome_of(device: ClassADevice, duration_s: float) -> Outcome:
+    """By what happened on the air, whatever the controller believes."""
+    sent_at_s, days = np.array(device.downlinks_at_s), duration_s / DAY_S
+    in_a_day = sent_at_s.searchsorted(sent_at_s + DAY_S, side="right") - np.arange(len(sent_at_s))
+    age_s = mean_age_s(np.array(device.heard_at_s), duration_s)
+    downlinks = len(sent_at_s), int(in_a_day.max(initial=0))
+    return Outcome(device.limit_s, age_s, device.frames_sent / days, device.interval_s, days, *downlinks)
+
+
+def best_fixed(trial: Trial) -> Outcome | None:
+    """The longest interval that would have kept the limit, had it been set from the start. None if there is none."""
+    sensor, duration_s = trial.cell().plan.sensors[0], trial.duration_s
+    assert sensor.steering is not None
+    limit_s, rng = sensor.limit_slots * trial.settings.slot_s, np.random.default_rng(trial.seed)
+    interval_s = min(2 * limit_s, sensor.steering.most_s)
+    while interval_s >= sensor.steering.least_s:
+        times_s = np.arange(0, duration_s, interval_s)
+        heard = rng.random(len(times_s)) >= trial.faults.update_loss
+        if trial.history:
+            heard &= trial.history.hears(times_s)
+        for first, end in trial.faults.outages(sensor.id):
+            heard &= (times_s < first * trial.settings.slot_s) | (times_s >= end * trial.settings.slot_s)
+        if (age_s := mean_age_s(times_s[heard], duration_s)) <= limit_s:
+            return Outcome(limit_s, age_s, DAY_S / interval_s, interval_s, duration_s / DAY_S)
+        interval_s *= 1 - _FIXED_STEP
+    return None
+
+
+def _never_rejected(reason: str, topic: str, detail: str) -> None:
+    raise AssertionError(f"the simulated server's event on {topic} was rejected as {reason}: {detail}")
