@@ -38,12 +38,35 @@ tests:
         eval_time: 30m
         exp_samples: [{labels: '{cell="bad"}', value: 1}]
 
+  - name: AoiSlotsStopped
+    interval: 1m
+    input_series:
+      - {series: 'aoi_gateway_silent{job="aoi",instance="bad",cell="bad"}', values: 0x27 1x2}
+      - {series: 'aoi_gateway_silent{job="aoi",instance="good",cell="good"}', values: 0x29 1}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiSlotsStopped",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
+  - name: AoiSecondController
+    interval: 1m
+    input_series:
+      - {series: 'aoi_second_controller{job="aoi",instance="bad",cell="bad"}', values: 1x30}
+      - {series: 'aoi_second_controller{job="aoi",instance="good",cell="good"}', values: 0x30}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiSecondController",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
   - name: AoiSensorSilent
     interval: 1m
     input_series:
       - {series: 'aoi_sensor_online{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 0x30}
       - {series: 'aoi_broker_connected{job="aoi",instance="bad",cell="bad"}', values: 1x30}
       - {series: 'aoi_sensor_online{job="aoi",instance="good",cell="good",sensor="s1"}', values: 1x30}
+      - {series: 'aoi_sensor_online{job="aoi",instance="deaf",cell="deaf",sensor="s1"}', values: 0x30}
+      - {series: 'aoi_broker_connected{job="aoi",instance="deaf",cell="deaf"}', values: 1x30}
+      - {series: 'aoi_gateway_silent{job="aoi",instance="deaf",cell="deaf"}', values: 1x30}
       - {series: 'aoi_broker_connected{job="aoi",instance="good",cell="good"}', values: 1x30}
     promql_expr_test:
       - expr: count by (cell) (ALERTS{alertname="AoiSensorSilent",alertstate="firing"})
@@ -60,6 +83,17 @@ tests:
     promql_expr_test:
       - expr: count by (cell) (ALERTS{alertname="AoiAgeLimitViolated",alertstate="firing"})
         eval_time: 30m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
+  - name: AoiBatteryLifeShort
+    interval: 1m
+    input_series:
+      - {series: 'aoi_sensor_battery_life_seconds{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 23e6x90}
+      - {series: 'aoi_sensor_battery_life_seconds{job="aoi",instance="good",cell="good",sensor="s1"}', values: 33e6x90}
+      - {series: 'aoi_sensor_battery_life_seconds{job="aoi",instance="new",cell="new",sensor="s1"}', values: 1e6x45 99e6x45}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiBatteryLifeShort",alertstate="firing"})
+        eval_time: 90m
         exp_samples: [{labels: '{cell="bad"}', value: 1}]
 
   - name: AoiCellOverloaded

@@ -18,15 +18,26 @@ groups:
           description: "The controller keeps retrying, and its log names the cause. Check the broker, the login and the certificates."
 
       - alert: AoiSlotsStopped
-        expr: rate(aoi_slots_total[5m]) == 0 and aoi_slot_duration_seconds < 60 and aoi_broker_connected == 1
+        expr: >-
+          aoi_gateway_silent == 1
+          or (rate(aoi_slots_total[5m]) == 0 and aoi_slot_duration_seconds < 60 and aoi_broker_connected == 1)
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "No slot has begun in {{ $labels.cell }} for five minutes"
-          description: "On the gateway clock, the radio has stopped sending batches. Check the radio and its login."
+          summary: "The gateway radio of {{ $labels.cell }} has stopped starting slots"
+          description: "No batches arrive from it, so all the data is growing old. Check the radio, its bridge and its login."
 
+      - alert: AoiSecondController
+        expr: aoi_second_controller == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.cell }} has a second controller"
+          description: "Sensors get commands from both. Stop one, or give each its own `cell`. The log has more."
+
+      # With no broker or no radio every sensor is silent, and one alert above says why.
       - alert: AoiSensorSilent
-        expr: aoi_sensor_online == 0 and on (instance) aoi_broker_connected == 1
+        expr: aoi_sensor_online == 0 and on (instance) (aoi_broker_connected == 1 unless aoi_gateway_silent == 1)
         for: 2m
         labels: {severity: warning}
         annotations:
@@ -40,6 +51,14 @@ groups:
         annotations:
           summary: "{{ $labels.sensor }} in {{ $labels.cell }} is over its age limit"
           description: "Look at its losses and the cell's missing reports. Set target_loss, lengthen the report window, or loosen the limit."
+
+      - alert: AoiBatteryLifeShort
+        expr: aoi_sensor_battery_life_seconds / 86400 < 365
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: 'A full battery lasts {{ $labels.sensor }} in {{ $labels.cell }} only {{ printf "%.0f" $value }} days'
+          description: "Look at its losses, loosen its limit, or let it sleep: `aoisim compare` says which `wakes` suits it."
 
       - alert: AoiCellOverloaded
         expr: aoi_cell_overloaded == 1
