@@ -1,0 +1,96 @@
+"""The alerts and the dashboard, checked by Prometheus and by Grafana's schema."""
+
+import json
+import re
+import urllib.parse
+from pathlib import Path
+
+import yaml
+
+from aoi_adapters.mqtt.embedded import end, free_port, spawn
+from tests.players import playing
+from tests.processes import DEPLOY, Daemon, get, run, until
+
+DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/aoi.json").read_text())
+ALERTS = yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())["groups"][0]["rules"]
+GRAPHS = {
+    panel["title"]: panel["fieldConfig"]["defaults"] for panel in DASHBOARD["panels"] if panel["type"] == "timeseries"
+}
+ODD_ID = "q\"'\\.(温"
+
+
+def as_grafana_sends(query, **chosen):
+    for name, value in chosen.items():
+        query = query.replace(f"${{{name}:regex}}", re.sub(r"[\\^$*+?.()|[\]{}/]", r"\\\g<0>", value))
+    return query.replace("$__rate_interval", "5m").replace("$__range", "5m")
+
+
+def test_every_alert_fires_and_holds_its_fire(need):
+    run(need("promtool"), "check", "config", "prometheus.yml", cwd=DEPLOY / "prometheus")
+    run("promtool", "test", "rules", "alerts.test.yml", cwd=DEPLOY / "prometheus")
+    tested = yaml.safe_load((DEPLOY / "prometheus/alerts.test.yml").read_text())["tests"]
+    assert {test["name"] for test in tested} == {rule["alert"] for rule in ALERTS}
+
+
+def test_prometheus_answers_every_dashboard_query_about_an_id_with_quotes(need, mosquitto, tmp_path):
+    daemon = Daemon(tmp_path, mosquitto.url, [{"id": ODD_ID, "max_mean_age_slots": 4}], slot={"duration_s": 0.05})
+    daemon.settings["radio"] = {"profile": "nrf52840", "packet_bytes": 20, "battery_mah": 230}
+    daemon.configure()
+    scrape = (DEPLOY / "prometheus/prometheus.yml").read_text().replace("127.0.0.1:9650", daemon.address)
+    scrape = scrape.replace("scrape_interval: 5s", "scrape_interval: 1s")
+    (tmp_path / "prometheus.yml").write_text(scrape.replace("alerts.yml", str(DEPLOY / "prometheus/alerts.yml")))
+    address = f"127.0.0.1:{free_port()}"
+    options = [
+        f"--config.file={tmp_path}/prometheus.yml",
+        f"--storage.tsdb.path={tmp_path}/data",
+        f"--web.listen-address={address}",
+    ]
+
+    def answers(query):
+        query = as_grafana_sends(query, cell="plant-a", sensor=ODD_ID)
+        status, body = get(f"http://{address}/api/v1/query?{urllib.parse.urlencode({'query': query})}")
+        return json.loads(body)["data"]["result"] if status == 200 else []
+
+    prometheus = spawn([need("prometheus"), *options], tmp_path / "prometheus.log")
+    try:
+        with daemon, playing(daemon):
+            until(lambda: answers("count_over_time(aoi_sensor_battery_life_seconds[5m]) > 1"))
+            queries = [one["expr"] for panel in DASHBOARD["panels"] for one in panel.get("targets", [])]
+            variables = [one["query"] for one in DASHBOARD["templating"]["list"][1:]]
+            queries += [re.sub(r"label_values\((.*), (\w+)\)", r"count by (\2) (\1)", one) for one in variables]
+            assert [query for query in queries if not answers(query)] == []
+            page = daemon.get("/metrics")[1]
+    finally:
+        end(prometheus)
+    run(need("promtool"), "check", "metrics", input=page)
+    exported = set(re.findall(r"# TYPE (\w+)", page))
+    assert {name for rule in ALERTS for name in re.findall(r"aoi_\w+", rule["expr"])} <= exported
+    documented = (DEPLOY.parent / "docs/monitoring.md").read_text()
+    assert [name for name in exported if name not in documented and not name.startswith("aoi_process_")] == []
+
+
+def test_the_steps_move_debians_prometheus_to_loopback():
+    [source] = yaml.safe_load((DEPLOY / "grafana/provisioning/datasources/aoi.yaml").read_text())["datasources"]
+    steps = (DEPLOY.parent / "docs/deployment.md").read_text()
+    assert "http://" + re.search(r"--web.listen-address=(127[\d.:]+)", steps)[1] == source["url"]
+
+
+def test_a_graph_of_zeros_has_a_sensible_axis_and_rates_are_not_frequencies():
+    """With nothing to go by, Grafana draws up to 100, which as a share is 10000 %."""
+    shares = [title for title, graph in GRAPHS.items() if graph["unit"] == "percentunit"]
+    for title in {*shares, "Link margin", "Missing and late reports", "Rejected messages"}:
+        assert 0 < GRAPHS[title]["custom"]["axisSoftMax"] <= 3, title
+    assert [title for title, graph in GRAPHS.items() if graph["unit"] == "hertz"] == []
+
+
+def test_the_dashboard_fits_grafanas_schema(need, tmp_path):
+    modules = Path(__file__).with_name("grafana") / "node_modules"
+    need("@grafana/schema (npm install, in tests/deploy/grafana)", modules.exists())
+    (tmp_path / "node_modules").symlink_to(modules)
+    # The schema's enums are nominal types, and JSON has only their values.
+    (tmp_path / "check.ts").write_text(f"""
+        import type {{ Dashboard }} from "@grafana/schema";
+        type Json<T> = T extends string ? `${{T}}` : T extends object ? {{ [K in keyof T]: Json<T[K]> }} : T;
+        export const dashboard: Json<Dashboard> = {json.dumps(DASHBOARD, indent=1)};
+    """)
+    run(modules / ".bin/tsc", "--noEmit", "--strict", "--skipLibCheck", "check.ts", cwd=tmp_path)
