@@ -21,8 +21,8 @@ bench: .venv/.dev
 schemas: .venv/.run
 	for file in deploy/schemas/*.json; do $(BIN)/aoictl schema $$(basename $$file .json) > $$file; done
 
-firmware:
-	$(MAKE) -C firmware
+firmware: .venv/.dev
+	$(MAKE) -C firmware BIN=$(CURDIR)/$(BIN)
 
 ns3: .venv/.run
 	$(MAKE) -C firmware ns3 BIN=$(CURDIR)/$(BIN)

@@ -42,7 +42,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.sensor }} in {{ $labels.cell }} is offline"
-          description: "`aoictl status` says why. Silent: check its battery and the ACL. Unreachable: move it or raise max_power_dbm. Unresponsive: check that it acts on commands, or set target_loss."
+          description: "`aoictl status` says why. Silent: check its battery and the ACL. Unreachable: move it or raise max_power_dbm. Unresponsive: check that it acts on commands, or set target_loss. On LoRaWAN, unreachable means that no interval keeps its limit, and unresponsive that it ignores commands: check its model."
 
       - alert: AoiAgeLimitViolated
         expr: aoi_sensor_over_limit == 1 and aoi_sensor_online == 1
