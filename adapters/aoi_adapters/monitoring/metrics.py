@@ -34,6 +34,7 @@ _SENSOR_SERIES = (
     ("interval_seconds", "interval_s", "The measured time between a LoRaWAN device's uplinks."),
     ("asked_interval_seconds", "asked_interval_s", "The interval that it was last told to keep."),
     ("downlinks_total", "downlinks", "Commands sent to it."),
+    ("rejoins_total", "rejoins", "Times that its frame counter has restarted."),
     ("rssi_dbm", "rssi_dbm", "Its last uplink's signal strength at the best gateway."),
     ("snr_db", "snr_db", "Its last uplink's signal-to-noise ratio at the best gateway."),
     ("battery_ratio", "battery_percent", "The charge that it reports, from 0 to 1."),

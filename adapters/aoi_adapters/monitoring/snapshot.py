@@ -13,7 +13,7 @@ from aoi_controller.health import Health
 from aoi_controller.plan import Plan
 from aoi_controller.scheduler import Readings
 
-TOTALS = ("energy_j", "grants", "losses", "downlinks")  # the readings that are exported as counters
+TOTALS = ("energy_j", "grants", "losses", "downlinks", "rejoins")  # the readings that are exported as counters
 _HEALTH_NAMES = np.array([health.name.lower() for health in Health], dtype=object)
 
 
