@@ -1,0 +1,104 @@
+"""Each server's events and commands, and each model's bytes."""
+
+import json
+
+import pytest
+from chirpstack_api import integration
+from google.protobuf import json_format
+
+from aoi_adapters.lorawan.application import Application
+from aoi_adapters.lorawan.models import shipped_models
+from aoi_adapters.lorawan.servers.base import airtime_s
+from aoi_controller.events import BatteryLevel, IntervalRequest, Join
+from tests.lorawan import APPLICATION, EPOCH_S, EUI, OTHER_EUI, chirpstack_uplink, config, things_stack_uplink
+
+THINGS_STACK = {"server": "things-stack", "application": "farm@ttn"}
+BOTH = pytest.mark.parametrize(("options", "uplink"), [({}, chirpstack_uplink), (THINGS_STACK, things_stack_uplink)])
+
+
+class Listener(Application):
+    def __init__(self, **options):
+        settings, self.reasons = config(**options).settings, []
+        super().__init__(settings.lorawan, settings.sensors, lambda reason, *_: self.reasons.append(reason))
+
+    def news(self, topic, event):
+        notice = self.read(topic, json.dumps(event).encode())
+        return notice and notice.news
+
+
+@BOTH
+def test_an_uplink_gives_its_counter_time_airtime_and_best_signal(options, uplink):
+    news = Listener(**options).news(*uplink(0, 12))
+    assert (news.counter, news.has_data, news.stamp_s, news.rssi_dbm, news.snr_db) == (0, True, EPOCH_S + 12, -101, 0)
+    assert news.airtime_s == pytest.approx(1.482752)
+
+
+def test_airtime_at_the_fastest_rate():
+    assert airtime_s("gkHe", 7, 125_000) == pytest.approx(0.051456)
+
+
+def test_chirpstacks_own_types_are_read_with_zeros_left_out_or_written():
+    topic, event = chirpstack_uplink(0)
+    typed = json_format.ParseDict(event, integration.UplinkEvent())
+    for zeros in (False, True):
+        written = json_format.MessageToDict(typed, always_print_fields_with_no_presence=zeros)
+        assert Listener().news(topic, written) == Listener().news(topic, event)
+
+
+@pytest.mark.parametrize("changes", [{"fPort": 0, "data": ""}, {"data": ""}, {"fPort": 0}])
+def test_an_uplink_with_no_port_or_no_payload_holds_no_data(changes):
+    assert not Listener().news(*chirpstack_uplink(3, **changes)).has_data
+
+
+def test_an_uplink_is_read_without_its_metadata_and_with_a_broken_time():
+    news = Listener().news(*chirpstack_uplink(3, rxInfo=None, txInfo=None, devAddr=None, time="yesterday"))
+    assert (news.counter, news.has_data, news.stamp_s, news.rssi_dbm) == (3, True, None, None)
+
+
+def test_joins_and_battery_levels_are_news():
+    device = f"application/{APPLICATION}/device/{EUI}/event"
+    assert Listener().news(f"{device}/join", {"devAddr": "01a2b3c4"}) == Join()
+    assert Listener().news(f"{device}/status", {"margin": 7, "batteryLevel": 61.5}) == BatteryLevel(61.5)
+    assert Listener().news(f"{device}/status", {"externalPowerSource": True, "batteryLevel": 0}) == BatteryLevel(None)
+    stack = Listener(**THINGS_STACK)
+    assert stack.news(*things_stack_uplink(1, last_battery_percentage={"value": 90.5})).battery_percent == 90.5
+    assert stack.news("v3/farm@ttn/devices/shed/join", {"end_device_ids": {"dev_eui": EUI}}) == Join()
+
+
+@pytest.mark.parametrize(("application", "read"), [("farm", True), ("farm@ttn", True), ("farm@x", False), ("f", False)])
+def test_the_tenant_may_be_left_out(application, read):
+    assert bool(Listener(server="things-stack", application=application).news(*things_stack_uplink(1))) == read
+
+
+@BOTH
+def test_what_cannot_be_used_is_rejected_with_a_reason(options, uplink):
+    listener, (topic, event) = Listener(**options), uplink(1)
+    junk = [b"", b"{}", b"[]", b"\xff", b"\n$abc", b'{"x":' + b"[" * 10**5, json.dumps(uplink(-1)[1]).encode()]
+    assert not any(listener.read(topic, payload) for payload in junk)
+    assert not listener.read(topic, json.dumps(event).encode(), retained=True)
+    assert not listener.news(*uplink(1, eui=OTHER_EUI))
+    assert listener.reasons == ["malformed"] * len(junk) + ["retained", "unknown_sensor"]
+
+
+@pytest.mark.parametrize(("server_ahead_s", "expires_in_s"), [(-1e9, 3600), (500, 4100)])
+def test_a_chirpstack_command_expires_but_never_early(server_ahead_s, expires_in_s):
+    listener = Listener(sensor={"id": EUI.upper()})
+    listener.news(*chirpstack_uplink(1, server_ahead_s))
+    topic, payload = listener.command(IntervalRequest(0, 600, 3600), EPOCH_S)
+    command = json_format.Parse(payload, integration.DownlinkCommand())
+    assert topic == f"application/{APPLICATION}/device/{EUI}/command/down"
+    assert (command.dev_eui, command.f_port, command.data.hex()) == (EUI, 85, "ff035802")
+    assert command.expires_at.seconds == EPOCH_S + expires_in_s
+
+
+def test_a_things_stack_command_replaces_the_queue_of_the_device_by_its_name():
+    listener = Listener(model="dragino-lht65", server="things-stack", application="farm")
+    listener.news(*things_stack_uplink(1))
+    topic, payload = listener.command(IntervalRequest(0, 600, 3600), EPOCH_S)
+    assert topic == "v3/farm@ttn/devices/shed/down/replace"
+    assert json.loads(payload) == {"downlinks": [{"f_port": 1, "frm_payload": "AQACWA==", "priority": "NORMAL"}]}
+
+
+def test_the_models_write_twenty_minutes_as_their_makers_do():
+    commands = {name: model.command(1200).hex() for name, model in shipped_models().items()}
+    assert commands == {"milesight-em300": "ff03b004", "milesight-am100": "ff03b004", "dragino-lht65": "010004b0"}

@@ -1,0 +1,77 @@
+"""The cell, a simulated server and a class A device, in a closed loop."""
+
+import json
+
+import numpy as np
+import pytest
+
+from aoi_adapters.lorawan.history import History
+from aoi_simulator.cli import app as aoisim
+from aoi_simulator.studies import steering
+from aoi_simulator.world.faults import Faults
+from tests.adapters.test_cli import invoke
+from tests.lorawan import EUI, chirpstack_uplink, config
+
+DAY_SLOTS = 864_000
+SERVERS = [{}, {"server": "things-stack", "application": "farm@ttn"}]
+
+
+def trial(history=None, days=None, server=None, **faults):
+    settings = config(3600, **(server or {})).settings
+    return steering.Trial(settings, settings.sensors[0], history, Faults(**faults), days=days)
+
+
+def bursty(frames):
+    """Ten minutes apart, with about a third lost."""
+    rng = np.random.default_rng(0)
+    counters = np.cumsum(np.where(rng.random(frames) < 0.15, 1 + rng.geometric(1 / 3, frames), 1))
+    return History.of((600.0 * counter, counter, True) for counter in counters.tolist())
+
+
+def test_a_history_gives_a_frame_the_fate_of_the_last_real_one_and_bridges_a_restart():
+    history = History.of([(0, 7, True), (10, 8, True), (15, 9, False), (40, 12, True), (60, 0, True)])
+    assert history.hears(np.arange(5, 70, 10)).tolist() == [True, True, False, False, True, False, True]
+    assert (history.interval_s, history.loss) == (10, 0.5)
+
+
+def test_bursts_of_loss_are_paid_for_with_few_more_uplinks_than_hindsight_needs():
+    lossy = trial(bursty(9000))
+    steered, best = steering.play(lossy), steering.best_fixed(lossy)
+    assert steered.mean_age_s < 1.02 * 3600
+    assert steered.uplinks_per_day < 1.15 * best.uplinks_per_day
+    assert steered.downlinks < steered.days / 2
+
+
+def test_the_limit_holds_with_a_third_of_the_downlinks_lost():
+    outcome = steering.play(trial(days=60, server=SERVERS[1], update_loss=0.3, downlink_loss=1 / 3))
+    assert 0.9 < outcome.mean_age_s / 3600 < 1.02
+
+
+@pytest.mark.parametrize("server", SERVERS, ids=["chirpstack", "things-stack"])
+@pytest.mark.parametrize(
+    ("fault", "days", "flag"),
+    [
+        ({"deaf": (EUI,)}, 3, "unresponsive"),
+        ({"reboot": 0.2}, 3, "rejoined"),
+        ({"dead": ((EUI, 60_000, 7 * DAY_SLOTS),), "downlink_loss": 0.5}, 9, "silent"),
+    ],
+)
+def test_a_wayward_device_gets_no_more_than_its_budget_and_is_flagged(server, fault, days, flag):
+    outcome = steering.play(trial(days=days, server=server, **fault))
+    assert 1 <= outcome.most_downlinks_in_a_day <= 2
+    assert flag in outcome.flags
+
+
+@pytest.mark.parametrize("form", ["events", "table"])
+def test_compare_shows_what_steering_would_do_for_a_config_that_only_watches(tmp_path, form):
+    counters = [counter for counter in range(300) if counter % 10 != 5]
+    events = "\n".join(json.dumps(chirpstack_uplink(counter, 600 * counter)[1]) for counter in counters)
+    table = "\n".join(["Device;Time (s);Frame counter", *(f"shed;{600 * one},0;{one}" for one in counters)])
+    (tmp_path / "trace").write_text(events if form == "events" else table)
+    (tmp_path / "cell.yaml").write_text(
+        f"cell: a\nlorawan: {{server: chirpstack, application: a}}\nsensors: [{{id: {EUI}, max_mean_age_s: 1800}}]"
+    )
+    printed = invoke(aoisim, "compare", tmp_path / "cell.yaml", "--trace", tmp_path / "trace", "--json").stdout
+    ways = json.loads(printed.splitlines()[-1])["sensors"][EUI]
+    assert (ways["as_it_is"]["mean_age_s"], ways["as_it_is"]["downlinks"]) == (pytest.approx(360, rel=0.03), 0)
+    assert ways["best_fixed"]["uplinks_per_day"] < ways["steered"]["uplinks_per_day"] < 50
