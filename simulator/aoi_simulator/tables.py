@@ -115,6 +115,8 @@ def battery_comparison(outcomes: dict[str, battery.Outcome], plan: Plan, slots: 
     notes.append(_scope(outcomes["bound"].kind, slots))
     if "adr" in outcomes:
         notes.append("The timers are tuned in hindsight, and meet no collision or fault.")
+    if lives:
+        notes.append("Lives leave out self-discharge, which matters beyond a few years.")
     return Group(laid_out, "", charge, "", *notes, "", Text(_advice(outcomes), style="bold"))
 
 

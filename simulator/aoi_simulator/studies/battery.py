@@ -1,5 +1,6 @@
 """The ways to wake, the timers that people deploy and a lower bound, by the charge that each takes from a battery."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -112,24 +113,29 @@ def _bound(plan: Plan, scenario: Scenario, gain_db: Floats, independent: bool) -
     radios, slots = [one.radio for one in plan.sensors], len(gain_db)
     # A sensor that can be booked need never report.
     report_j = np.array([0 if radio.levels_dbm else radio.report_energy_j or 0 for radio in radios])
-    if all(radio.has_ladder for radio in radios):
-        cost_j = np.column_stack([_least_cost_j(radio, gain_db[:, number]) for number, radio in enumerate(radios)])
-    else:
-        cost_j = compare.solo_costs_w(plan, scenario, slots) * [radio.airtime_s for radio in radios]
-        for number, radio in enumerate(radios):
-            if radio.has_ladder:
-                cost_j[:, number] = _least_cost_j(radio, gain_db[:, number])
-    bound_j, kind = bounds.lower_bound(cost_j, plan.limit_slots, independent, report_j, coarse=True)
+    cost_j = np.empty(gain_db.shape[:2])
+    if not all(radio.has_ladder for radio in radios):
+        cost_j[:] = compare.solo_costs_w(plan, scenario, slots) * [radio.airtime_s for radio in radios]
+    for number, radio in enumerate(radios):
+        if radio.has_ladder:
+            cost_j[:, number] = _least_cost_j(radio, gain_db[:, number])
+    # Only the causal bound prices sleeping against looking; only the other holds however short the run.
+    causal = independent and bool(report_j.any())
+    bound_j, kind = bounds.lower_bound(cost_j, plan.limit_slots, causal, report_j, coarse=True)
     radio_ua = 1e6 * bound_j / plan.timing.duration_s / np.array([radio.supply_v for radio in radios], dtype=float)
     return replace(_outcome(plan, radio_ua), kind=kind)
 
 
 def _least_cost_j(radio: Radio, gain_db: Floats) -> Floats:
     """In each slot, what a delivery is expected to cost one who knows the channel: a packet over its chance."""
-    if not radio.levels_dbm:  # a sensitivity but no levels: the exchange, at least
-        return np.full(len(gain_db), (radio.exchange_energy_j or 0) + radio.sample_energy_j + 1e-30)
-    level_dbm, level_j = hardware.ladder(radio)
-    chance = hardware.delivery_chance(radio, np.fmax.reduce(gain_db, axis=1)[:, None] + level_dbm)
+    best_db = np.fmax.reduce(gain_db, axis=1)[:, None]
+    if radio.tx_current_ma:
+        level_dbm, level_j = hardware.ladder(radio)
+    else:  # any level will do, so try those that land along the delivery curve
+        wanted_dbm = hardware.needed_dbm(radio) + np.arange(-4.4, 14.7, 0.2) - np.nan_to_num(best_db)
+        level_dbm = np.minimum(wanted_dbm, math.inf if radio.max_power_dbm is None else radio.max_power_dbm)
+        level_j = 10 ** (level_dbm / 10 - 3) * radio.airtime_s
+    chance = hardware.delivery_chance(radio, best_db + level_dbm)
     with np.errstate(divide="ignore"):
         cost_j: Floats = ((level_j + (radio.exchange_energy_j or 0)) / chance).min(axis=1) + radio.sample_energy_j
     return cost_j
