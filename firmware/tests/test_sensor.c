@@ -46,6 +46,12 @@ static void it_learns_the_slot_and_the_subchannels_from_the_sink(void) {
     CHECK(bench.sent_at_us / (SLOT_US / 4) == 10 && bench.subchannel == 2);
 }
 
+static void a_booking_on_a_subchannel_outside_the_sweep_is_not_followed(void) {
+    start_sink(0, 0, SLOT_US, 4);
+    join(20, true);
+    CHECK(bench.sensor.booking.tag == 0);
+}
+
 static void it_retries_until_it_is_acknowledged(void) {
     join(20, true);
     bench.lose_packets = true;
@@ -162,6 +168,7 @@ void sensor_tests(void) {
     RUN(it_joins_at_full_power_and_then_sends_as_booked);
     RUN(it_finds_the_sweep_from_any_phase_with_one_packet);
     RUN(it_learns_the_slot_and_the_subchannels_from_the_sink);
+    RUN(a_booking_on_a_subchannel_outside_the_sweep_is_not_followed);
     RUN(it_retries_until_it_is_acknowledged);
     RUN(without_resampling_it_sends_the_same_sample_and_its_age);
     RUN(a_new_booking_begins_after_this_slot);
