@@ -1,6 +1,7 @@
 """A whole sensor, on paho-mqtt alone: python sensor.py HOST PORT CELL ID
 
-Put your radio's calls in `measure_channel` and `transmit`. It runs until it is stopped.
+Put your radio's calls in `measure_channel` and `transmit`. It runs until it is stopped,
+with `wakes: every_slot` or `wakes: to_report`.
 """
 
 import json
@@ -14,6 +15,7 @@ host, port, cell, sensor_id = sys.argv[1:]
 root = f"aoi/{cell}"
 subchannels = 0  # the retained config message says how many
 current_slot = None
+asleep = range(0)  # the slots in which a real sensor would have its radio off
 
 
 def measure_channel():
@@ -22,8 +24,10 @@ def measure_channel():
 
 
 def transmit(client, slot, subchannels, power_dbm):
-    """Take a sample and send it at these powers. Here MQTT stands in for the radio."""
+    """Take a sample and send it at these powers. Returns whether it was acknowledged."""
+    # Here MQTT stands in for the radio.
     client.publish(f"{root}/update/{sensor_id}", json.dumps({"slot": slot, "value": random.gauss(20, 1)}))
+    return True
 
 
 def on_connect(client, userdata, flags, reason, properties):
@@ -32,17 +36,18 @@ def on_connect(client, userdata, flags, reason, properties):
 
 
 def on_message(client, userdata, message):
-    global subchannels, current_slot
+    global subchannels, current_slot, asleep
     body = json.loads(message.payload or "null")
     if body is None:  # a retained message was cleared
         return
     if message.topic == f"{root}/config":
         subchannels = body["radio"]["subchannels"]
-    elif message.topic == f"{root}/slot" and subchannels:
+    elif message.topic == f"{root}/slot" and subchannels and body["slot"] not in asleep:
         current_slot = body["slot"]
         client.publish(f"{root}/csi/{sensor_id}", json.dumps({"slot": current_slot, "gain_db": measure_channel()}))
     elif body.get("sample") and body["slot"] == current_slot:  # a late command is a wrong command
-        transmit(client, current_slot, body["subchannels"], body["power_dbm"])
+        if transmit(client, current_slot, body["subchannels"], body["power_dbm"]):
+            asleep = range(current_slot, body.get("wake_slot", 0))
 
 
 client = Client(CallbackAPIVersion.VERSION2)
