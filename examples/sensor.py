@@ -46,7 +46,8 @@ def on_message(client, userdata, message):
         current_slot = body["slot"]
         client.publish(f"{root}/csi/{sensor_id}", json.dumps({"slot": current_slot, "gain_db": measure_channel()}))
     elif body.get("sample") and body["slot"] == current_slot:  # a late command is a wrong command
-        if transmit(client, current_slot, body["subchannels"], body["power_dbm"]):
+        acknowledged = transmit(client, current_slot, body["subchannels"], body["power_dbm"])
+        if acknowledged:
             asleep = range(current_slot, body.get("wake_slot", 0))
 
 

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, disable_created_metrics, generate_latest
 
-from aoi_adapters.monitoring.snapshot import TOTALS, Snapshot
+from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_adapters.mqtt.rejections import Rejections
 
 _BUCKETS_S = (1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0)
@@ -121,7 +121,7 @@ class Metrics:
         for name, column, description in _SENSOR_SERIES:
             if column not in snapshot.sensors:
                 continue
-            values = snapshot.since_start(column) if column in TOTALS else snapshot.sensors[column]
+            values = snapshot.counters.get(column, snapshot.sensors[column])
             values = values * base_units.get(column.rpartition("_")[2], 1.0)
             if (known := np.isfinite(values)).any():
                 texts = msgspec.json.encode(values[known].tolist())[1:-1].split(b",")

@@ -13,7 +13,7 @@ from aoi_controller.health import Health
 from aoi_controller.plan import Plan
 from aoi_controller.scheduler import Readings
 
-TOTALS = ("energy_j", "grants", "losses", "downlinks", "rejoins")  # the readings that are exported as counters
+_TOTALS = ("energy_j", "grants", "losses", "downlinks", "rejoins")  # the readings that are exported as counters
 _HEALTH_NAMES = np.array([health.name.lower() for health in Health], dtype=object)
 
 
@@ -27,15 +27,27 @@ class Origin:
 
     ids: list[str]
     totals: Readings
+    highest: Readings  # that they have reached since
 
     @classmethod
     def of(cls, cell: Cell, now: float) -> Self:
-        return cls(cell.plan.ids, {name: column for name, column in cell.readings(now).items() if name in TOTALS})
+        totals = {name: column for name, column in cell.readings(now).items() if name in _TOTALS}
+        return cls(cell.plan.ids, totals, dict(totals))
 
     def for_sensors(self, ids: list[str]) -> Self:
         """After a reload. A sensor that is added starts from nothing."""
         places = places_of(ids, self.ids)
-        return type(self)(ids, {name: np.where(places < 0, 0, total[places]) for name, total in self.totals.items()})
+        totals, highest = (
+            {name: np.where(places < 0, 0, column[places]) for name, column in columns.items()}
+            for columns in (self.totals, self.highest)
+        )
+        return type(self)(ids, totals, highest)
+
+    def counters(self, readings: Readings) -> Readings:
+        """They never fall, although `losses` does when a packet that was given up turns out to be only late."""
+        for name in self.totals:
+            self.highest[name] = np.maximum(self.highest[name], readings[name])
+        return {name: self.highest[name] - total for name, total in self.totals.items()}
 
 
 @dataclass(frozen=True)
@@ -46,7 +58,7 @@ class Snapshot:
     overloaded: bool
     overdue_slots: int  # for which the cell has stood still
     sensors: Readings  # NaN where unknown
-    origin: Origin
+    counters: Readings  # the totals among them, since this process began
     gateway_silent: bool = False
     second_controller: bool = False
 
@@ -56,12 +68,8 @@ class Snapshot:
         seconds = np.maximum(cell.scheduler.ledger.slots, 1) * plan.timing.duration_s
         sensors["mean_draw_w"] = sensors["energy_j"] / seconds
         overloaded, overdue_slots = cell.scheduler.overloaded(), cell.overdue_slots(now)
-        origin = origin or Origin([], {})
-        return cls(plan, cell.slot, replace(cell.counts), overloaded, overdue_slots, sensors, origin, **troubles)
-
-    def since_start(self, total: str) -> NDArray[Any]:
-        counted: NDArray[Any] = self.sensors[total] - self.origin.totals.get(total, 0)
-        return counted
+        counters = origin.counters(sensors) if origin else {}
+        return cls(plan, cell.slot, replace(cell.counts), overloaded, overdue_slots, sensors, counters, **troubles)
 
     def status_json(self, cell_name: str, ready: bool) -> bytes:
         readings = self.sensors | {"health": _HEALTH_NAMES[self.sensors["health"]]}

@@ -93,6 +93,15 @@ def test_counters_count_from_the_start_and_through_a_reload_while_status_keeps_t
         assert series[f'aoi_sensor_{name}_total{{sensor="new"}}'] == after["new"][total] > 0
 
 
+def test_a_counter_does_not_fall_when_a_loss_is_taken_back():
+    cell = gateway_cell()
+    origin, counted = Origin.of(cell, 0), []
+    for losses in (2, 1, 3):
+        cell.scheduler.meter.losses[0] = losses
+        counted.append(metrics(Snapshot.of(cell, 0, origin))['aoi_sensor_losses_total{sensor="a"}'])
+    assert counted == [2, 2, 3]
+
+
 def test_when_the_batches_stop_ages_grow_and_sensors_go_silent_everywhere():
     cell, health_log = run(gateway_cell(), 20), HealthLog()
     snapshot = Snapshot.of(cell, 140, gateway_silent=True)
