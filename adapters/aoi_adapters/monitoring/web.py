@@ -8,11 +8,20 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from http.server import BaseHTTPRequestHandler
 from typing import Any, NamedTuple
+from urllib.parse import parse_qsl
 
 from aoi_adapters.errors import InputError, UserError
 from aoi_adapters.logs import log
 
 _MAX_CONNECTIONS = 64
+# A browser may load and run our own files and nothing else, and no script may turn a string into markup.
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+    "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+    "require-trusted-types-for 'script'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
 
 
 class Response(NamedTuple):
@@ -21,7 +30,13 @@ class Response(NamedTuple):
     content_type: str = "text/plain; version=0.0.4; charset=utf-8"
 
 
-Routes = Mapping[str, Callable[[], Response]]
+class Queried(NamedTuple):
+    """A route that reads the URL's query."""
+
+    answer: Callable[[dict[str, str]], Response]
+
+
+Routes = Mapping[str, Callable[[], Response] | Queried]
 
 
 def url_of(host: str, port: int) -> str:
@@ -69,10 +84,8 @@ class _Handler(BaseHTTPRequestHandler):
             super().handle()
 
     def do_GET(self) -> None:
-        routes = self.server.routes
-        route = routes.get(self.path.partition("?")[0])
         try:
-            response = route() if route else Response(f"try {', '.join(routes)}\n".encode(), 404)
+            response = self._answer()
         except TimeoutError:
             response = Response(b"the control loop is stuck\n", 503)
         except Exception:
@@ -81,6 +94,8 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_response(response.status)
         self.send_header("Content-Type", response.content_type)
         self.send_header("Content-Length", str(len(response.body)))
+        for name, value in _HEADERS.items():
+            self.send_header(name, value)
         self.end_headers()
         if self.command != "HEAD":
             self.wfile.write(response.body)
@@ -89,3 +104,10 @@ class _Handler(BaseHTTPRequestHandler):
 
     def log_message(self, format: str, *args: Any) -> None:
         """No line for each scrape."""
+
+    def _answer(self) -> Response:
+        path, _, query = self.path.partition("?")
+        if (route := self.server.routes.get(path)) is None:
+            public = (known for known in self.server.routes if known.count("/") == 1)
+            return Response(f"try {', '.join(public)}\n".encode(), 404)
+        return route.answer(dict(parse_qsl(query))) if isinstance(route, Queried) else route()

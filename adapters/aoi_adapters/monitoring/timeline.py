@@ -1,0 +1,104 @@
+"""The cell's recent past, for the page. It is bounded, and its cost goes with the packets and not with the sensors.
+
+Time here is the count of slots begun, which runs on when a gateway radio renumbers them.
+"""
+
+import struct
+from collections import deque
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from aoi_controller.cell import Cell
+from aoi_controller.events import Batch, Notice, Report, Schedule, Update, Uplink
+
+COLUMNS = 60  # of the picture of slots
+DELIVERIES = 24  # kept for each sensor
+_DELIVERY = struct.Struct("qq")  # when it arrived, and when it was sampled
+_SPARE_ROWS = 8  # for packets with no subchannel, and devices that send more often than they need
+
+
+class Mark(NamedTuple):
+    """A packet in the picture of slots."""
+
+    column: int
+    subchannel: int | None
+    sensor: int
+    heard: bool  # False: granted, and no update has come
+
+
+class Timeline:
+    """Only the thread that owns the cell may use it. Others get a `past`."""
+
+    def __init__(self, cell: Cell) -> None:
+        self._cell, self._began = cell, cell.counts.slots + 1
+        self._age_slots = cell.scheduler.ledger.columns()["closing_age_slots"]  # falls as soon as a sample is in
+        self._deliveries = [b""] * len(cell.plan.sensors)  # immutable, so that a copy of the list is a copy of all
+        self._schedules: deque[tuple[int, Schedule]] = deque(maxlen=4 * COLUMNS)
+        self._packets: deque[tuple[int, Update | Notice]] = deque(
+            maxlen=COLUMNS * (cell.plan.subchannels + _SPARE_ROWS)
+        )
+
+    def decided(self, schedule: Schedule) -> None:
+        if schedule.grants:
+            self._schedules.append((self._cell.counts.slots, schedule))
+
+    def received(self, event: Report | Batch | Update | Notice) -> None:
+        """The cell has just taken this event."""
+        if isinstance(event, Update):
+            if not event.lost:
+                self._deliver(event)
+        elif isinstance(event, Notice) and isinstance(event.news, Uplink) and event.news.has_data:
+            self._deliver(event)
+
+    def past(self, now: float) -> "Past":
+        known_from = self._began
+        for kept in (self._schedules, self._packets):
+            if len(kept) == kept.maxlen:
+                known_from = max(known_from, kept[0][0] + 1)
+        slots = self._cell.counts.slots + self._cell.overdue_slots(now)
+        return Past(slots, known_from, self._deliveries.copy(), list(self._schedules), list(self._packets))
+
+    def _deliver(self, event: Update | Notice) -> None:
+        arrived, kept = self._cell.counts.slots, self._deliveries[event.sensor]
+        sampled = arrived - int(self._age_slots.item(event.sensor))
+        if kept and sampled <= _DELIVERY.unpack_from(kept, -_DELIVERY.size)[1]:
+            return  # repeated, or overtaken
+        self._deliveries[event.sensor] = kept[(1 - DELIVERIES) * _DELIVERY.size :] + _DELIVERY.pack(arrived, sampled)
+        self._packets.append((arrived, event))
+
+
+@dataclass(frozen=True)
+class Past:
+    """A timeline at one moment."""
+
+    slots: int  # the present, with any slots that are overdue
+    known_from: int  # no schedule or packet since then has been forgotten
+    _deliveries: list[bytes]
+    _schedules: list[tuple[int, Schedule]]
+    _packets: list[tuple[int, Update | Notice]]
+
+    def deliveries(self, sensor: int) -> list[tuple[int, int]]:
+        """How many slots ago each arrived, and how many ago it was sampled. Oldest first."""
+        kept = _DELIVERY.iter_unpack(self._deliveries[sensor])
+        return [(self.slots - arrived, self.slots - sampled) for arrived, sampled in kept]
+
+    def marks(self, column_slots: int) -> list[Mark]:
+        """The last column holds the present."""
+        first = max(self.known_from, (self.slots // column_slots - COLUMNS + 1) * column_slots)
+        updates = {(event.slot, event.sensor) for _, event in self._packets if isinstance(event, Update)}
+        granted = {(schedule.slot, grant.sensor) for _, schedule in self._schedules for grant in schedule.grants}
+        marks = [
+            Mark(self.column_of(at, column_slots), subchannel, grant.sensor, (schedule.slot, grant.sensor) in updates)
+            for at, schedule in self._schedules
+            if at >= first
+            for grant in schedule.grants
+            for subchannel in grant.subchannels
+        ]
+        for at, event in self._packets:
+            if at >= first and not (isinstance(event, Update) and (event.slot, event.sensor) in granted):
+                subchannel = event.reception.subchannel if isinstance(event, Update) and event.reception else None
+                marks.append(Mark(self.column_of(at, column_slots), subchannel, event.sensor, True))
+        return marks
+
+    def column_of(self, at: int, column_slots: int) -> int:
+        return COLUMNS - 1 - (self.slots // column_slots - at // column_slots)
