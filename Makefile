@@ -7,7 +7,7 @@ demo: .venv/.run
 	$(BIN)/aoisim demo
 
 test: .venv/.dev
-	$(BIN)/pytest -q -n 3 --dist worksteal $(ARGS)
+	$(BIN)/pytest -q -n 4 --dist worksteal $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

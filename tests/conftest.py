@@ -18,6 +18,11 @@ Daemon.command = None
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def pytest_collection_modifyitems(items):
+    """Tests that mostly wait go first, so that those that compute fill the cores meanwhile."""
+    items.sort(key=lambda item: item.path.parent.name != "integration")
+
+
 @pytest.fixture
 def need():
     def need(tool, found=None):

@@ -20,7 +20,7 @@ def test_init_writes_a_config_that_checks_and_never_overwrites(tmp_path):
     path.write_text("cell: mine")
     assert (invoke(aoictl, "init", path).exit_code, path.read_text()) == (2, "cell: mine")
     checked = invoke(aoictl, "check", path)
-    assert (checked.exit_code, checked.output) == (2, f"error: {path}:1: radio: required, but missing\n")
+    assert (checked.exit_code, checked.output) == (2, f"error: {path}:1: sensors: required, but missing\n")
 
 
 @pytest.mark.parametrize("app", [aoictl, aoisim], ids=["aoictl", "aoisim"])

@@ -5,7 +5,6 @@ import re
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -56,18 +55,15 @@ def test_an_interrupted_demo_leaves_no_process_behind(tmp_path, monkeypatch, num
 def test_the_example_sensor_runs_beside_simulated_ones(aoi_cell, tmp_path):
     cell = aoi_cell(real=["mine"], neighbours=3, slot=LOCKSTEP, radio={"airtime_s": 1})
     command = [sys.executable, str(ROOT / "examples/sensor.py"), cell.host, str(cell.port), cell.name, "mine"]
-    with Tap(cell.port, "aoi/test/update/mine") as tap:
-        sensor = spawn(command, tmp_path / "log")
-        try:
-            while not tap.messages:  # the cell waits for it, and it waits for a beacon
-                assert sensor.poll() is None, (tmp_path / "log").read_text()
-                tap.say("csi/mine", {"slot": cell.status()["slot"], "gain_db": [None] * 4})
-                time.sleep(0.2)
-            readings = [first := cell.status(), cell.wait_for_slot(first["slot"] + 400, PATIENCE_S)]
-        finally:
-            end(sensor)
-    sums = [one["sensors"]["mine"]["mean_age_slots"] * one["slot"] for one in readings]
-    assert (sums[1] - sums[0]) / (readings[1]["slot"] - first["slot"]) == pytest.approx(4, rel=0.05)
+    with Tap(cell.port, "aoi/test/config") as tap:
+        until(lambda: tap.messages)
+        tap.say("slot", {"slot": 0}, retain=True)  # the cell waits in its first slot, whose beacon has gone by
+    sensor = spawn(command, tmp_path / "log")
+    try:
+        status = cell.wait_for_slot(400, PATIENCE_S)
+    finally:
+        end(sensor)
+    assert status["sensors"]["mine"]["mean_age_slots"] == pytest.approx(4, rel=0.05)
 
     def both_sides_agree():
         """Without that sensor the cell comes to a stand, where both can be read in one slot."""
