@@ -36,7 +36,7 @@ def run_demo(
     with Rig(settings, scenario, slots=slots, pace_s=min(seconds / slots, _LONGEST_PACE_S)) as rig:
         kind = f"sleeping {profile} sensors" if profile else "sensors"
         console.print(f"{len(plan.sensors)} {kind} on {plan.subchannels} subchannels; ages are in slots")
-        console.print(f"status:  {rig.http_url}/")
+        console.print(f"page:    {rig.http_url}/")
         console.print(f"broker:  mqtt://{rig.host}:{rig.port} (topics aoi/{rig.name}/#)")
         console.print(f"metrics: {rig.http_url}/metrics\n")
         with contextlib.suppress(KeyboardInterrupt):

@@ -10,7 +10,7 @@ def test_the_demo_takes_port_0_and_on_a_real_radio_ends_with_battery_lives(tmp_p
     (tmp_path / "t.csv").write_text("\n".join(["slot,sensor,subchannel,gain_db", *rows]))
     options = ["--listen", "127.0.0.1:0", "--radio", "nrf52840", "--trace", tmp_path / "t.csv", "--slots", 40]
     printed = finish("aoi_simulator", "demo", *options, "--seconds", 0, output=tmp_path / "log")
-    assert re.search(r"status: +http://127\.0\.0\.1:[1-9]\d*/\n", printed)
+    assert re.search(r"page: +http://127\.0\.0\.1:[1-9]\d*/\n", printed)
     assert re.search(r"wakes: to_send .* years.*timer, ADR.*Use wakes: to_send", printed, re.DOTALL)
 
 
