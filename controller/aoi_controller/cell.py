@@ -58,7 +58,9 @@ class Cell:
         return self.scheduler.idle_slots(self.slot)
 
     def bookings(self) -> list[Booking]:
-        """Each booked sensor's newest booking."""
+        """Each booked sensor's newest booking. Joiners need not wait for the first slot to have one."""
+        if self.scheduler.booked and not self.started:
+            self.scheduler.booked.decide(self.slot)
         return self.scheduler.bookings()
 
     def wait_from(self, now: float) -> None:
@@ -134,8 +136,7 @@ class Cell:
     def _open(self, turn: Turn, number: int) -> Beacon:
         if turn.slots:
             self.scheduler.advance(turn.slots)
-        renumbered = number != self.slot + turn.slots
-        if renumbered and self.started:
+        if renumbered := self.started and number != self.slot + turn.slots:
             self._renumbering = number, self.slot + turn.slots
         self.scheduler.open(renumbered)
         self.slot, self.started, self.decided = number, True, False

@@ -62,9 +62,10 @@ class Meter:
             self._slots_before += half * (slots - self._slots_before)
 
     def mean_current_ua(self, slots: Floats) -> Floats:
-        """NaN where the supply's voltage is unknown."""
+        """NaN where the supply's voltage is unknown, or the sensor has not been heard."""
+        spent_j = np.where(self.energy_j > self._energy_before_j, self.energy_j - self._energy_before_j, np.nan)
         seconds = np.maximum(slots - self._slots_before, 1) * self._duration_s
-        current_ua: Floats = 1e6 * (self.energy_j - self._energy_before_j) / (self._supply_v * seconds) + self._sleep_ua
+        current_ua: Floats = 1e6 * spent_j / (self._supply_v * seconds) + self._sleep_ua
         return current_ua
 
     def battery_days(self, current_ua: Floats) -> Floats:

@@ -4,7 +4,6 @@ The scheduler keeps the books on every sensor, and leaves the commanding to a gr
 """
 
 from dataclasses import dataclass, field
-from types import SimpleNamespace
 from typing import Any, TypeVar, get_args
 
 import numpy as np
@@ -52,18 +51,6 @@ class Scheduler:
         self.devices = self._form(Devices, plan)
         self.subchannels_in_use = 0  # in the last slot that was decided
         self._recent_use = 0.0  # as a share
-
-    @property
-    def links(self) -> Any:
-        return SimpleNamespace(**self.readings())
-
-    @property
-    def power_sum_w(self) -> Any:
-        return self.meter.power_sum_w
-
-    @property
-    def energy_j(self) -> Any:
-        return self.meter.energy_j
 
     @property
     def awaited(self) -> int:

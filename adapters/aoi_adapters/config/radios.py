@@ -39,7 +39,7 @@ def radio_of(settings: schema.Settings, own: schema.Transmitter, key: str) -> Ra
 
 def shared_radio(settings: schema.Settings) -> schema.Radio:
     if settings.radio is None:
-        raise ConfigError("required, but missing; a cell of LoRaWAN devices has `lorawan` instead", key="radio")
+        raise ConfigError("required, but missing", key="radio")
     return settings.radio
 
 

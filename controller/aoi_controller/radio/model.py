@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 NATS_PER_DB = math.log(10) / 10
 # Stands in for "no limit". Being finite, it keeps inf and NaN out of the solvers.
@@ -127,11 +126,3 @@ class Radio:
             at_least = (ma for dbm, ma in self.tx_current_ma if dbm >= power_dbm - 1e-9)
             draw_w = self.supply_v * next(at_least, self.tx_current_ma[-1][1]) / 1e3
         return draw_w * self.airtime_s + (self.exchange_energy_j or 0.0)
-
-
-def __getattr__(name: str) -> Any:
-    if name != "Radios":
-        raise AttributeError(name)
-    from aoi_controller.radio.radios import Radios
-
-    return Radios

@@ -19,9 +19,9 @@ class Calendar:
         self._load: dict[int, Floats] = {}
         self._slots: list[int] = []  # those in `_load`, as a heap
 
-    def load(self, slots: range) -> Floats:
+    def load(self, first: int, slots: int) -> Floats:
         """(slots, subchannels): the number of packets to expect."""
-        return np.array([self._load.get(slot, self._free) for slot in slots])
+        return np.array([self._load.get(slot, self._free) for slot in range(first, first + slots)])
 
     def taken(self, slot: int) -> list[int]:
         return (self._load[slot] > 1e-6).nonzero()[0].tolist() if slot in self._load else []

@@ -13,22 +13,23 @@ from aoi_controller.arrays import Columns, Floats
 from aoi_controller.radio.delivery import USUAL_WIDTH_DB, delivered
 
 _STEP_DB = 0.5
-_MARGINS_DB = np.arange(-40, 60, _STEP_DB)
-_SHIFTS_DB, _STRETCHES = np.arange(-16.0, 17.0), np.array([0.1, 0.3, 0.6, 1.0, 1.6])
-_SPREADS_DB = np.arange(0.5, 12.1, 0.5)  # standard deviations of a packet's margin, before it is sent
-_SHIFT_DOUBT_DB = 4.0
+_MARGINS_DB = np.arange(-40, 40, _STEP_DB)
+_SHIFTS_DB, _STRETCHES = np.arange(-24.0, 25.0), np.array([0.1, 0.3, 0.6, 1.0, 1.6])
+_SPREADS_DB = np.arange(1, 21) * _STEP_DB  # standard deviations of a packet's margin, before it is sent
+_SHIFT_DOUBT_DB = 5.0  # how wrong a configured sensitivity may well be
 _CURVE_MEMORY_PACKETS = 4000
 _REFRESH_PACKETS = 16
 # Interference comes and goes, so each subchannel remembers few packets, and fades back to being clear.
 _CLEAR_MEMORY_PACKETS, _CLEAR_MEMORY_SLOTS = 60, 2000
-_PRIOR_PACKETS, _PRIOR_BLOCKED = 6.0, 0.015
+_PRIOR_PACKETS, _PRIOR_BLOCKED = 10.0, 0.01
 
 
 class Loss(NamedTuple):
     """What a loss says about the margin that the packet had."""
 
-    shift_db: float  # of its mean
-    narrowing: float  # its variance, over what it was
+    chance: float  # of the loss
+    shift_db: float  # of the margin's mean
+    narrowing: float  # the margin's variance, over what it was
 
 
 class Receiver:
@@ -51,7 +52,7 @@ class Receiver:
         return 1 - (self._blocked + _PRIOR_BLOCKED * _PRIOR_PACKETS) / (self._packets + _PRIOR_PACKETS)
 
     def chance(self, margin_db: Floats, variance: Floats) -> Floats:
-        """Of being strong enough, (subchannels, levels), for margins with these means and, by row, variances."""
+        """Of being strong enough, for margins with these means, (..., subchannels, levels), and variances."""
         spread = np.minimum(np.sqrt(variance) / _STEP_DB - 0.5, len(_SPREADS_DB) - 1).astype(np.intp)
         place = np.minimum(np.maximum((margin_db - _MARGINS_DB[0]) / _STEP_DB + 0.5, 0), len(_MARGINS_DB) - 1)
         chance: Floats = self._blurred[spread[:, None], place.astype(np.intp)]
@@ -61,21 +62,21 @@ class Receiver:
         place = min(max(round((margin_db - _MARGINS_DB[0]) / _STEP_DB), 0), len(_MARGINS_DB) - 1)
         self._learn(subchannel, 0.0, _candidates()[1][:, place])
 
-    def explain(self, subchannel: int, margin_db: float, variance: float, crowding: float, learn: bool) -> Loss:
-        """Share the blame for a loss between a weak signal and interference. `crowding`: the chance of a collision."""
-        margin_db = min(max(margin_db, _MARGINS_DB[0]), _MARGINS_DB[-1])
-        offset_db = _MARGINS_DB - margin_db
-        before = np.exp(offset_db * offset_db * (-0.5 / variance))
-        before /= before.sum()
-        clear = self.clear.item(subchannel)
-        unharmed = clear * (1 - crowding)
-        after = before * (1 - unharmed * self._curve)
-        lost = float(after.sum())
-        shift_db = float(after @ offset_db) / lost
-        narrowing = (float(after @ (offset_db * offset_db)) / lost - shift_db**2) / variance
-        if learn:
-            self._learn(subchannel, min((1 - clear) / lost, 1), 1 - unharmed * (_candidates()[1] @ before))
-        return Loss(shift_db, narrowing)
+    def lost(self, subchannel: int, margin_db: float, variance: float) -> Loss:
+        """Share the blame for a loss between a weak signal and interference."""
+        loss, clear = self.explain(subchannel, margin_db, variance), self._clear(subchannel)
+        likelihood = 1 - clear * (_candidates()[1] @ _bell(margin_db, variance)[1])
+        self._learn(subchannel, min((1 - clear) / loss.chance, 1), likelihood)
+        return loss
+
+    def explain(self, subchannel: int, margin_db: float, variance: float) -> Loss:
+        """What it would mean to lose a packet whose margin has this mean and variance."""
+        offset_db, before = _bell(margin_db, variance)
+        after = before * (1 - self._clear(subchannel) * self._curve)
+        chance = float(after.sum())
+        after *= offset_db
+        shift_db = float(after.sum()) / chance
+        return Loss(chance, shift_db, (float(after @ offset_db) / chance - shift_db**2) / variance)
 
     def forget(self, slots: int) -> None:
         kept = 0.5 ** (slots / _CLEAR_MEMORY_SLOTS)
@@ -89,9 +90,11 @@ class Receiver:
         self._since_refresh = 0
         weight = np.exp(np.maximum(prior + self._evidence, -200))
         self._curve: Floats = weight @ curves / weight.sum()
-        self._blurred: Floats = np.array(
-            [np.convolve(np.pad(self._curve, len(k) // 2, "edge"), k, "valid") for k in _blurs()]
-        )
+        self._blurred: Floats = _blurs() @ self._curve  # (spreads, margins)
+
+    def _clear(self, subchannel: int) -> float:
+        blocked, packets = self._blocked.item(subchannel), self._packets.item(subchannel)
+        return 1 - (blocked + _PRIOR_BLOCKED * _PRIOR_PACKETS) / (packets + _PRIOR_PACKETS)
 
     def _learn(self, subchannel: int, blocked: float, likelihood: Floats) -> None:
         kept = 1 - 1 / _CLEAR_MEMORY_PACKETS
@@ -107,11 +110,18 @@ class Receiver:
 def _candidates() -> tuple[Floats, Floats]:
     """The log of each one's prior weight, and its curve."""
     shift_db, stretch = (grid.reshape(-1, 1) for grid in np.meshgrid(_SHIFTS_DB, _STRETCHES))
-    prior = -0.5 * (shift_db / _SHIFT_DOUBT_DB) ** 2 - np.abs(np.log(stretch))
+    prior = -2 * np.log1p((shift_db / _SHIFT_DOUBT_DB) ** 2) - np.abs(np.log(stretch))
     return prior.ravel(), delivered(_MARGINS_DB - shift_db, USUAL_WIDTH_DB * stretch)
 
 
 @cache
-def _blurs() -> list[Floats]:
-    bells = [np.exp(-0.5 * (np.arange(-8 * spread, 8 * spread + 1) * _STEP_DB / spread) ** 2) for spread in _SPREADS_DB]
-    return [bell / bell.sum() for bell in bells]
+def _blurs() -> Floats:
+    """(spreads, mean margins, margins)."""
+    return np.array([[_bell(mean_db, spread_db**2)[1] for mean_db in _MARGINS_DB] for spread_db in _SPREADS_DB])
+
+
+def _bell(mean_db: float, variance: float) -> tuple[Floats, Floats]:
+    """Each margin's distance from the mean, and its probability."""
+    offset_db = _MARGINS_DB - min(max(mean_db, _MARGINS_DB[0]), _MARGINS_DB[-1])
+    weight = np.exp(np.maximum(offset_db * offset_db * (-0.5 / variance), -200))
+    return offset_db, weight / weight.sum()
