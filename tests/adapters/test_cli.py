@@ -23,6 +23,13 @@ def test_init_writes_a_config_that_checks_and_never_overwrites(tmp_path):
     assert (checked.exit_code, checked.output) == (2, f"error: {path}:1: sensors: required, but missing\n")
 
 
+def test_check_names_an_unset_variable_in_the_state_directory(tmp_path, monkeypatch):
+    monkeypatch.delenv("UNSET", raising=False)
+    (path := tmp_path / "cell.yaml").write_text(invoke(aoictl, "init", "-").stdout + "state: {dir: $UNSET/x}\n")
+    checked = invoke(aoictl, "check", path)
+    assert (checked.exit_code, "state.dir: the environment variable 'UNSET'" in checked.output) == (2, True)
+
+
 @pytest.mark.parametrize("app", [aoictl, aoisim], ids=["aoictl", "aoisim"])
 def test_every_command_has_help_and_a_version(app):
     for command in [[], *([one.callback.__name__] for one in app.registered_commands)]:

@@ -82,6 +82,20 @@ def test_under_the_acl_the_fleet_works_and_a_sensor_speaks_only_for_itself(shipp
     assert {topic.split("/", 2)[2] for topic, _ in s1.messages} == {"slot", "schedule", "status", "config"}
 
 
+def test_under_the_acl_a_sensor_gets_its_booking_and_loses_it_when_it_is_removed(shipped, tmp_path):
+    daemon = controller(tmp_path, shipped)
+    daemon.settings["radio"] = {"profile": "nrf52840", "packet_bytes": 20}
+    sensors = [{"id": one, "max_mean_age_slots": 4, "wakes": "to_send"} for one in ("s1", "s2")]
+    daemon.configure(sensors=sensors)
+    with Tap(shipped.port, login=("s1", PASSWORD)) as s1:
+        with daemon:
+            until(lambda: s1.raw("booking/s1"))
+        daemon.configure(sensors=sensors[1:])
+        with daemon:  # which can know of the old booking only from the broker
+            until(lambda: s1.raw("booking/s1")[-1] == b"")
+    assert s1.raw("booking/s2") == []
+
+
 def test_a_wrong_password_is_named_never_logged_and_cured_by_a_reload(shipped, tmp_path):
     (tmp_path / "password").write_text("hunter2")
     with controller(tmp_path, shipped) as daemon:

@@ -114,12 +114,15 @@ def test_lines_have_a_priority_in_the_journal_and_nowhere_else(tmp_path, monkeyp
     assert setting("SyslogIdentifier") == "aoictl"
 
 
-def test_a_port_that_is_taken_is_not_worth_a_restart(tmp_path):
+@pytest.mark.parametrize("section", ["http", "mqtt"])
+def test_a_port_that_is_taken_is_not_worth_a_restart(tmp_path, section):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        daemon = Daemon(tmp_path, None, http={"listen": f"127.0.0.1:{taken.getsockname()[1]}"})
+        port = taken.getsockname()[1]
+        daemon = Daemon(tmp_path, None)
+        daemon.configure(**{section: {"listen": f"127.0.0.1:{port}"} if section == "http" else {"embedded_port": port}})
         daemon.launch()
         assert str(daemon.process.wait(PATIENCE_S)) in setting("RestartPreventExitStatus").split()
-    assert "http.listen: cannot listen" in daemon.log()
+    assert re.search(rf"error: .*:{port}: .*ddress already in use", daemon.log())
 
 
 def test_a_services_embedded_broker_is_found_without_its_state_directory(tmp_path, monkeypatch):
