@@ -6,10 +6,11 @@ from pathlib import Path
 
 from aoi_adapters import text
 from aoi_adapters.config import devices
+from aoi_adapters.config.advice import warnings_of
 from aoi_adapters.config.convert import settings_of
 from aoi_adapters.config.document import ConfigError, line_of, parse
 from aoi_adapters.config.network import access_of, brokers_of, listen_of, path_of
-from aoi_adapters.config.planning import plan_of, warnings_of
+from aoi_adapters.config.planning import plan_of
 from aoi_adapters.config.radios import radio_of, shared_radio
 from aoi_adapters.config.schema import Settings
 from aoi_adapters.errors import InputError

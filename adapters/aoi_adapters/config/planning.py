@@ -40,20 +40,6 @@ def plan_of(settings: schema.Settings) -> Plan:
     return Plan(sensors, timing, policy.name, policy.solver, policy.v)
 
 
-def warnings_of(settings: schema.Settings, plan: Plan) -> list[str]:
-    warnings = []
-    if (demand := plan.least_rate.sum()) > plan.subchannels + 1e-9:
-        warnings.append(
-            f"the age limits cannot fit: they need at least {demand:.4g} samples a slot, and "
-            f"radio.subchannels is {plan.subchannels}; loosen limits, shorten the slot or add subchannels"
-        )
-    if plan.timing.clock != "lockstep" and plan.sensors[0].radio.airtime_s > plan.timing.duration_s:
-        warnings.append("radio.airtime_s is longer than slot.duration_s, so a packet outlasts its slot")
-    if settings.policy.v is not None and plan.policy != "dpp":
-        warnings.append(f"policy.v has no effect on the {plan.policy} policy")
-    return warnings
-
-
 def timing_of(settings: schema.Settings) -> Timing:
     slot, duration_s = settings.slot, settings.slot_s
     window_s = slot.report_window_s or duration_s / 2

@@ -13,7 +13,7 @@ def make_policy(plan: Plan) -> Policy:
         return FixedRate(plan.limit_slots)
     solve = choose_solver(plan.solver, len(plan.sensors), plan.subchannels)
     if plan.policy == "adaptive":
-        return Adaptive(plan.limit_slots, solve, float(plan.least_rate.sum()) / plan.subchannels)
+        return Adaptive(plan, solve)
     if plan.v is None:
         raise ValueError("the dpp policy needs v")
     return DriftPlusPenalty(plan.v, solve)

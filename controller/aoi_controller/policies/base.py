@@ -15,7 +15,7 @@ class Policy(ABC):
     def decide(self, problem: Problem, ages: Ages, eligible: Bools) -> Decision: ...
 
     @abstractmethod
-    def sleep_slots(self, problem: Problem, samplers: Ints) -> Ints:
+    def sleep_slots(self, problem: Problem, ages: Ages, samplers: Ints) -> Ints:
         """For each of this slot's samplers: in how many slots it should report again, if it may sleep."""
 
     def learn(self, problem: Problem, decision: Decision) -> None:  # noqa: B027

@@ -13,17 +13,16 @@ class DriftPlusPenalty(Policy):
     def __init__(self, v: float, solve: Solver) -> None:
         self._v = v
         self._solve = solve
-        self._ages: Ages
 
     def decide(self, problem: Problem, ages: Ages, eligible: Bools) -> Decision:
-        self._ages, age = ages, ages.age_slots
+        age = ages.age_slots
         worth_w = ((age + 1) ** 2 - 1 + 2 * ages.virtual_queue * age) / (2 * self._v)
         return self._solve(problem, worth_w * eligible)
 
-    def sleep_slots(self, problem: Problem, samplers: Ints) -> Ints:
+    def sleep_slots(self, problem: Problem, ages: Ages, samplers: Ints) -> Ints:
         """Until the age at which a sample that costs what this one did would be worth it, and no longer than fixed."""
-        limit = self._ages.limit_slots[samplers]
-        queue = np.maximum(self._ages.virtual_queue[samplers] - limit, 0) + 1  # as the delivery leaves it
+        limit = ages.limit_slots[samplers]
+        queue = np.maximum(ages.virtual_queue[samplers] - limit, 0) + 1  # as the delivery leaves it
         age = np.sqrt((queue + 1) ** 2 + 2 * self._v * problem.solo_cost_w[samplers]) - (queue + 1)
         # The queue shrinks as the sensor sleeps, so this errs towards waking early.
         slots: Ints = np.clip(np.ceil(age), 1, np.floor(2 * limit - 1)).astype(np.intp)

@@ -39,7 +39,7 @@ class FixedRate(Policy):
             return Decision.of(problem, stalest, np.ones_like(owner, dtype=bool))
         return decision
 
-    def sleep_slots(self, problem: Problem, samplers: Ints) -> Ints:
+    def sleep_slots(self, problem: Problem, ages: Ages, samplers: Ints) -> Ints:
         return ((self._turn_in[samplers] - 1) % self._period[samplers] + 1).astype(np.intp)
 
     def learn(self, problem: Problem, decision: Decision) -> None:

@@ -90,7 +90,9 @@ class Reporters(Group):
         ages = self._books.ledger.ages(self._own)
         decision = self._policy.decide(problem, ages, self.grants.eligible(self._tick))
         rows = decision.samplers
-        sleep_slots = self._policy.sleep_slots(problem, rows) * self._sleeps[rows] if self._has_sleepers else 0 * rows
+        sleep_slots = (
+            self._policy.sleep_slots(problem, ages, rows) * self._sleeps[rows] if self._has_sleepers else 0 * rows
+        )
         self.grants.granted(self._tick, dict(zip(rows.tolist(), sleep_slots.tolist(), strict=True)))
         radiated_w = self._radios.radiated_w(gain_db, rows, decision.power_w)
         self._unlearnt = seen, decision, radiated_w, reported

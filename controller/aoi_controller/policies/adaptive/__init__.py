@@ -3,15 +3,18 @@
     worth = (median cost + premium) * shape(age, target age, spread) * exp(debt past the wall)
 
 The forecast gives the median and spread, the age debt steers the target age, and the premium is
-what it takes to win a subchannel from the others. docs/algorithm.md has the reasoning.
+what it takes to win a subchannel from the others. A sensor that may sleep takes its shape from `search`
+instead. docs/algorithm.md has the reasoning.
 """
 
 import numpy as np
 
 from aoi_controller.arrays import Bools, Columns, Floats, Ints, clamp
 from aoi_controller.ledger import Ages
+from aoi_controller.plan import Plan
 from aoi_controller.policies.adaptive.debt import Debt
 from aoi_controller.policies.adaptive.forecast import Forecast
+from aoi_controller.policies.adaptive.search import Search
 from aoi_controller.policies.adaptive.thresholds import threshold
 from aoi_controller.policies.base import Policy
 from aoi_controller.solvers import Solver
@@ -22,17 +25,22 @@ _ELASTICITY = 0.42
 _SPREAD_TRUST = 0.9  # a measured spread includes the forecast's own error, which no waiting can exploit
 _STATIC_SHARE = 0.6
 _PREMIUM_RATE = 0.2
+_REPORTS_PER_LIMIT = 4.0  # about; a sleeper's forecast moves by its reports, not by slots
 _MAX_PREMIUM = 1000.0  # times the dearest sensor's median
 
 
 class Adaptive(Policy):
-    tied_to_limit = ("debt", "room", "pace_bias", "head_start")
+    tied_to_limit = ("debt", "room", "pace_bias", "head_start", "search_debt", "search_due_age")
 
-    def __init__(self, limit_slots: Floats, solve: Solver, busyness: float) -> None:
-        """`busyness` is the share of the subchannels that the limits need at the least."""
+    def __init__(self, plan: Plan, solve: Solver) -> None:
+        limit_slots = plan.limit_slots
+        busyness = float(plan.least_rate.sum()) / plan.subchannels
+        self._sleeps = np.array([sensor.wakes == "to_report" for sensor in plan.sensors])
+        report_w = np.array([(one.radio.report_energy_j or 0.0) / one.radio.airtime_s for one in plan.sensors])
+        self._search = Search(limit_slots, report_w) if plan.has_sleepers else None
         self._solve = solve
         self._limit = limit_slots
-        self._forecast = Forecast(limit_slots)
+        self._forecast = Forecast(np.where(self._sleeps, _REPORTS_PER_LIMIT, limit_slots))
         self._debt = Debt(limit_slots)
         self._premium_w = np.zeros(len(limit_slots))
         self._outbid_rate = _PREMIUM_RATE * np.minimum(4 / limit_slots, 1)  # the patient can wait their turn
@@ -44,7 +52,7 @@ class Adaptive(Policy):
 
     def columns(self) -> Columns:
         own = {"premium_w": self._premium_w, "head_start": self._head_start}
-        return own | self._forecast.columns() | self._debt.columns()
+        return own | self._forecast.columns() | self._debt.columns() | (self._search.columns() if self._search else {})
 
     def decide(self, problem: Problem, ages: Ages, eligible: Bools) -> Decision:
         forecast = self._forecast
@@ -53,9 +61,11 @@ class Adaptive(Policy):
         if not forecast.seen.all():
             first_w = np.where(problem.solo_cost_w < np.inf, problem.solo_cost_w, 0)
             median_w = np.where(forecast.seen > 0, median_w, first_w)
-        self._worth_w = self._shape(ages.age_slots + self._head_start, target_age)
-        self._worth_w *= (median_w + self._premium_w) * eligible
-        self._worth_w *= self._debt.urgency(ages.age_slots)
+        shape, urgency = self._shape(ages.age_slots + self._head_start, target_age), self._debt.urgency(ages.age_slots)
+        if self._search:
+            price = self._search.price(median_w, forecast.spread * _SPREAD_TRUST, ages.age_slots)
+            shape[self._sleeps], urgency[self._sleeps] = price[self._sleeps], 1
+        self._worth_w = shape * ((median_w + self._premium_w) * eligible) * urgency
         return self._solve(problem, self._worth_w)
 
     def _shape(self, age: Floats, target_age: Floats) -> Floats:
@@ -70,8 +80,8 @@ class Adaptive(Policy):
         shape: Floats = independent * np.exp(share * np.log(static / independent))
         return shape
 
-    def sleep_slots(self, problem: Problem, samplers: Ints) -> Ints:
-        return np.ceil(self._limit[samplers]).astype(np.intp)
+    def sleep_slots(self, problem: Problem, ages: Ages, samplers: Ints) -> Ints:
+        return self._search.sleep_slots(samplers, ages.age_slots) if self._search else np.ones_like(samplers)
 
     def learn(self, problem: Problem, decision: Decision) -> None:
         forecast, samplers = self._forecast, decision.samplers
@@ -90,3 +100,5 @@ class Adaptive(Policy):
 
     def advance(self, slots: int, excess_age: Floats, ages: Ages) -> None:
         self._debt.charge(excess_age, ages.liable, self._forecast.shadowing)
+        if self._search:
+            self._search.charge(excess_age, ages.liable)

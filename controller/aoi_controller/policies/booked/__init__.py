@@ -19,7 +19,7 @@ from aoi_controller.arrays import Columns, Floats
 from aoi_controller.events import Attempt, Booking, Reception, Update
 from aoi_controller.group import Books, Group
 from aoi_controller.plan import Plan
-from aoi_controller.policies.booked import pace
+from aoi_controller.policies import pace
 from aoi_controller.policies.booked.calendar import Calendar
 from aoi_controller.policies.booked.gains import Gains
 from aoi_controller.policies.booked.receiver import Receiver

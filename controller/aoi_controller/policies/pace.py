@@ -1,4 +1,4 @@
-"""A booked sensor's virtual queue, or debt: its age above the limit, summed. It sets the next period.
+"""A sleeper's virtual queue, or debt: its age above the limit, summed. It sets the next period.
 
 A period of `2 * limit - 1` slots keeps the limit exactly, and brings the debt back to where it was.
 """

@@ -1,0 +1,45 @@
+"""Warnings about a config that is valid, but will not do what its author hopes."""
+
+from aoi_adapters.config import schema
+from aoi_adapters.errors import quoted
+from aoi_controller.plan import Plan, Sensor
+
+
+def warnings_of(settings: schema.Settings, plan: Plan) -> list[str]:
+    warnings = []
+    if (demand := plan.least_rate.sum()) > plan.subchannels + 1e-9:
+        warnings.append(
+            f"the age limits cannot fit: they need at least {demand:.4g} samples a slot, and "
+            f"radio.subchannels is {plan.subchannels}; loosen limits, shorten the slot or add subchannels"
+        )
+    if plan.timing.clock != "lockstep" and any(one.radio.airtime_s > plan.timing.duration_s for one in plan.sensors):
+        warnings.append("radio.airtime_s is longer than slot.duration_s, so a packet outlasts its slot")
+    if settings.policy.v is not None and plan.policy != "dpp":
+        warnings.append(f"policy.v has no effect on the {plan.policy} policy")
+    if plan.policy != "adaptive" and all(sensor.wakes == "to_send" for sensor in plan.sensors):
+        warnings.append("policy.name has no effect on sensors that wake to_send")
+    if wasteful := [sensor for sensor in plan.sensors if _reports_cost_more_than_they_save(sensor)]:
+        first, others = wasteful[0], f" and {len(wasteful) - 1} more" * (len(wasteful) > 1)
+        reports_j, saving_j = _reports_j(first) * 1e3, _most_saving_j(first) * 1e3
+        warnings.append(
+            f"staying awake costs more than it saves for {quoted(first.id)}{others}: with `wakes: {first.wakes}`, "
+            f"reports take {reports_j:.3g} mJ for each sample, and could save at most {saving_j:.3g} mJ. "
+            "Try `wakes: to_send`; `aoisim compare` shows what each way would draw"
+        )
+    return warnings
+
+
+def _reports_cost_more_than_they_save(sensor: Sensor) -> bool:
+    return sensor.wakes != "to_send" and bool(sensor.radio.levels_dbm) and _reports_j(sensor) > _most_saving_j(sensor)
+
+
+def _reports_j(sensor: Sensor) -> float:
+    """The least that it spends on reports for each sample."""
+    slots_awake = 2 * sensor.limit_slots - 1 if sensor.wakes == "every_slot" else 1
+    return slots_awake * (sensor.radio.report_energy_j or 0.0)
+
+
+def _most_saving_j(sensor: Sensor) -> float:
+    """On each sample, against sending blind at full power."""
+    radio = sensor.radio
+    return radio.packet_energy_j(radio.levels_dbm[-1]) - radio.packet_energy_j(radio.levels_dbm[0])
