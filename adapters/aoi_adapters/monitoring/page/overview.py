@@ -13,7 +13,7 @@ from aoi_controller.health import Health
 
 ROWS = 25
 # Worst first. Unknown: we could not hear it if it were well. Settling: its mean is high, but it is too soon to tell.
-_STATES = ("silent", "unreachable", "unresponsive", "over_limit", "unknown", "waiting", "settling", "fresh")
+_STATES = ("unknown", "silent", "unreachable", "unresponsive", "over_limit", "waiting", "settling", "fresh")
 _FIGURES = (
     "age_slots",
     "recent_mean_age_slots",
@@ -44,9 +44,9 @@ class Overview:
         unheard = readings["updates"] == 0
         self._share = readings["recent_mean_age_slots"] / readings["limit_slots"]
         holds = [
-            *(readings["health"] == Health[state.upper()] for state in _STATES[:3]),
-            readings["over_limit"],
             not ready or snapshot.gateway_silent,
+            *(readings["health"] == health for health in (Health.SILENT, Health.UNREACHABLE, Health.UNRESPONSIVE)),
+            readings["over_limit"],
             unheard,
             self._share > 1.1,
         ]
@@ -93,6 +93,8 @@ class Overview:
                 "overloaded": snapshot.overloaded,
             },
             "states": dict(zip(_STATES, np.bincount(self._states, minlength=len(_STATES)).tolist(), strict=True)),
+            "has_grants": any(sensor.wakes in ("every_slot", "to_report") for sensor in plan.sensors),
+            "has_batteries": bool(known.any() or np.isfinite(snapshot.sensors["battery_days"]).any()),
             "batteries": int(known.sum()),
             "first_to_die": self._row(int(np.nanargmin(self._battery))) if known.any() else None,
             "picture": self._picture(),
@@ -116,7 +118,7 @@ class Overview:
         if by not in self._orders:
             readings = self._readings
             keys = {  # the last counts most; in tenths of a limit, rows do not trade places at every turn
-                "worst": (-self._share.round(1), self._states),
+                "worst": (self._battery, -self._share.round(1), self._states),
                 "battery": (self._battery,),
                 "loss": (-readings["losses"] / np.maximum(readings["grants"], 1),),
                 "config": (np.zeros(len(self._ids)),),

@@ -1,0 +1,117 @@
+// Asks the daemon once a second, shows the answer, and says so when the answers stop.
+
+import { announce, showBattery, showFreshness } from "./answers.js";
+import { byId, write } from "./dom.js";
+import { showPicture } from "./picture.js";
+import { showChosen } from "./plot.js";
+import { showTable } from "./table.js";
+import { counted, span } from "./words.js";
+
+const EVERY_MS = 1000;
+const PATIENCE_MS = 4000;
+
+const linked = () => new URLSearchParams(location.hash.slice(1)).get("sensor") ?? "";
+const question = { find: "", order: "worst", start: 0, sensor: linked() };
+let shown = null;
+let shownAt = null;
+let asking = false;
+let timer = null;
+
+/** One request at a time, so that a slow answer cannot overwrite a newer one. */
+async function ask() {
+  if (asking) return;
+  asking = true;
+  clearTimeout(timer);
+  const query = String(new URLSearchParams(question));
+  const overtaken = () => query !== String(new URLSearchParams(question));
+  const giveUp = new AbortController();
+  const patience = setTimeout(() => giveUp.abort(), PATIENCE_MS);
+  let again = false;
+  try {
+    const response = await fetch(`page/cell?${query}`, { signal: giveUp.signal });
+    const answer = response.ok ? await response.json() : null;
+    again = overtaken();
+    if (!answer) showStale(`The controller answers with an error (${response.status}).`);
+    else if (!again) accept(answer);
+  } catch (error) {
+    console.warn(error);
+    showStale("The controller does not answer.");
+  }
+  clearTimeout(patience);
+  asking = false;
+  if (again) ask();
+  else timer = setTimeout(ask, EVERY_MS);
+}
+
+function accept(answer) {
+  const { cell } = answer;
+  [shown, shownAt] = [answer, new Date()];
+  // The plot stays with its sensor when the order changes.
+  Object.assign(question, { start: answer.table.start, sensor: answer.chosen.id });
+  document.body.classList.remove("stale");
+  byId("stale").hidden = true;
+  document.querySelector("main").hidden = false;
+  write(byId("name"), cell.name);
+  write(byId("about"), about(cell));
+  write(byId("link"), `Live at ${shownAt.toLocaleTimeString()}`);
+  showFreshness(cell);
+  showBattery(cell);
+  showTable(answer);
+  showCharts();
+}
+
+function about(cell) {
+  if (cell.lorawan) return counted(cell.sensors, "LoRaWAN device");
+  const slots = `slots of ${span(cell.slot_duration_s, 100)}`;
+  const pace = cell.clock === "lockstep" ? " (in lockstep: times count slots, not the clock)" : "";
+  const size = [counted(cell.sensors, "sensor"), counted(cell.picture.subchannels, "subchannel")];
+  return [...size, slots + pace, `slot ${cell.slot}`].join(" · ");
+}
+
+function showCharts() {
+  if (!shown) return;
+  showChosen(shown);
+  showPicture(shown);
+}
+
+function showStale(cause) {
+  document.body.classList.add("stale");
+  byId("stale").hidden = false;
+  const since = shown ? ` All below is from ${shownAt.toLocaleString()}.` : "";
+  write(byId("stale"), `Stale data. ${cause}${since} Trying again.`, "warn");
+  write(byId("link"), "Not live");
+  if (!shown) return;
+  const silence = `Nothing new for ${span(Math.max(Math.round((Date.now() - shownAt) / 1000), 1))}.`;
+  announce("Not known: this page is stale", "unsure", [silence], shown.cell.name);
+}
+
+function change(changes) {
+  Object.assign(question, changes);
+  ask();
+}
+
+function choose(sensor) {
+  history.replaceState(null, "", `#${new URLSearchParams({ sensor })}`);
+  change({ sensor });
+  byId("chosen").scrollIntoView({ block: "nearest" });
+}
+
+function turn(pages) {
+  change({ start: Math.max(question.start + pages * shown.table.step, 0) });
+}
+
+byId("find").addEventListener("input", ({ target }) => change({ find: target.value, start: 0, sensor: "" }));
+byId("order").addEventListener("change", ({ target }) => change({ order: target.value, start: 0 }));
+byId("previous").addEventListener("click", () => turn(-1));
+byId("next").addEventListener("click", () => turn(1));
+byId("rows").addEventListener("click", ({ target }) => choose(target.closest("tr").dataset.id));
+byId("first-id").addEventListener("click", ({ target }) => choose(target.textContent));
+addEventListener("hashchange", () => change({ sensor: linked() }));
+addEventListener("resize", showCharts);
+// A phone in a pocket runs no timers, and must not wake to old figures that look live.
+document.addEventListener("visibilitychange", () => {
+  if (document.hidden) return;
+  if (shown && Date.now() - shownAt > EVERY_MS + PATIENCE_MS) showStale("This page has been asleep.");
+  ask();
+});
+ask();

@@ -1,0 +1,68 @@
+// Figures and states, as people read them.
+
+const DAY_S = 86400;
+// Name, size, and how many there must be before it is used.
+const SPANS = [
+  ["years", 365.25 * DAY_S, 1],
+  ["days", DAY_S, 2],
+  ["h", 3600, 2],
+  ["min", 60, 2],
+  ["s", 1, 1],
+  ["ms", 1e-3, 0],
+];
+const PREFIXES = [
+  ["", 1],
+  ["m", 1e-3],
+  ["µ", 1e-6],
+  ["n", 1e-9],
+  ["p", 1e-12],
+];
+const UNKNOWN = "–";
+
+export const STATES = {
+  silent: { name: "Silent", tone: "bad", advice: "Nothing arrives from it. Check its battery and its range." },
+  unreachable: { name: "Unreachable", tone: "bad", advice: "No setting in its range can keep its data fresh." },
+  unresponsive: { name: "Unresponsive", tone: "bad", advice: "It is sent commands, but does not follow them." },
+  over_limit: { name: "Over limit", tone: "warn", advice: "Its recent mean age is more than 10 % over its limit." },
+  unknown: { name: "Unknown", tone: "unsure", advice: "The controller could not hear it now, even if it were well." },
+  waiting: { name: "Not heard yet", tone: "unsure", advice: "No data has come from it so far." },
+  settling: { name: "Settling", tone: "unsure", advice: "Its mean age is high, but it is too soon to judge." },
+  fresh: { name: "Fresh", tone: "good", advice: "" },
+};
+
+export const count = (number) => number.toLocaleString("en");
+export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+
+/** A tenth is shown only below `tenthsBelow`, and only if there is one. */
+const rounded = (number, tenthsBelow) => count(Number(number.toFixed(number < tenthsBelow ? 1 : 0)));
+
+export function unitOf(seconds) {
+  const [name, size] = SPANS.find(([, size, least]) => (seconds || 1) >= least * size);
+  return { name, size };
+}
+
+export function span(seconds, tenthsBelow = 10) {
+  if (seconds == null) return UNKNOWN;
+  const unit = unitOf(seconds);
+  return `${rounded(seconds / unit.size, tenthsBelow)} ${unit.name}`.replace(/^(\d) years/, "$1.0 years");
+}
+
+export function metric(value, unit) {
+  const [prefix, size] = PREFIXES.find(([, size]) => value >= size) ?? PREFIXES[0];
+  return `${rounded(value / size, 100)} ${prefix}${unit}`;
+}
+
+export const loss = (sensor) => (sensor.grants ? `${Math.round((100 * sensor.losses) / sensor.grants)} %` : UNKNOWN);
+
+export function battery(sensor) {
+  if (sensor.battery_percent != null) return `${Math.round(sensor.battery_percent)} %`;
+  return sensor.battery_days == null ? UNKNOWN : span(sensor.battery_days * DAY_S);
+}
+
+/** In one unit, where they are near enough to compare. */
+export function meanAndLimit(sensor, slotS) {
+  const [meanS, limitS] = [sensor.recent_mean_age_slots * slotS, sensor.limit_slots * slotS];
+  const { size } = unitOf(limitS);
+  const mean = meanS > 10 * limitS ? span(meanS) : (meanS / size).toFixed(limitS / size < 100 ? 1 : 0);
+  return `${mean} / ${span(limitS, 100)}`;
+}

@@ -1,0 +1,61 @@
+"""A cell in memory with a page of its own, whose time the test sets."""
+
+import json
+from pathlib import Path
+
+from aoi_adapters.config import parse_config
+from aoi_adapters.monitoring.page import Page
+from aoi_adapters.monitoring.snapshot import Snapshot
+from aoi_adapters.monitoring.timeline import Timeline
+from aoi_controller.cell import Cell
+from aoi_controller.events import Schedule
+from aoi_simulator.scenario import Scenario
+from aoi_simulator.studies import in_memory
+from aoi_simulator.world.faults import Faults
+
+SLEEPERS = {"profile": "nrf52840", "packet_bytes": 100, "wakes": "to_send", "battery_mah": 230}
+
+
+def plan_of(ids, radio, limit=15, **slot):
+    sensors = [{"id": sensor_id, "max_mean_age_slots": limit} for sensor_id in ids]
+    settings = {"cell": "shed", "slot": {"duration_s": 1} | slot, "radio": radio, "sensors": sensors}
+    return parse_config(json.dumps(settings), Path("cell.yaml")).plan
+
+
+class Stage(Cell):
+    """Tells its timeline what a station would."""
+
+    def __init__(self, plan, name="shed", **faults):
+        super().__init__(plan)
+        self.timeline, self.now, self.ready, self.observed, self.page_clock = Timeline(self), 0.0, True, 0, 0.0
+        self.troubles, self._faults, self._schedules = {}, Faults(**faults), None
+        self.routes = Page(name, self._observe, lambda: self.ready, lambda: self.page_clock).routes()
+
+    def receive(self, event, now):
+        if not (refusal := super().receive(event, now)):
+            self.timeline.received(event)
+        return refusal
+
+    def poll(self, now):
+        self.now, self.page_clock = now, self.page_clock + 1
+        if isinstance(step := super().poll(now), Schedule):
+            self.timeline.decided(step)
+        return step
+
+    def play(self, slots):
+        """With a simulated fleet, for at least so many slots."""
+        if not self._schedules:
+            fleet = Scenario(faults=self._faults).fleet(self.plan)
+            self._schedules = in_memory.schedules(self, fleet, 10**9)
+        end = self.counts.slots + slots
+        while self.counts.slots < end:
+            next(self._schedules)
+        return self
+
+    def ask(self, **query):
+        self.page_clock += 1
+        return json.loads(self.routes["/page/cell"].answer(query).body)
+
+    def _observe(self):
+        self.observed += 1
+        return Snapshot.of(self, self.now, **self.troubles), self.timeline.past(self.now)

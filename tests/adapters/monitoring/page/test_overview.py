@@ -1,0 +1,109 @@
+"""What the page is told, without a browser."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from aoi_adapters.monitoring import web
+from aoi_adapters.monitoring.timeline import COLUMNS, DELIVERIES
+from aoi_controller.events import Batch, Join, Notice, Reception, Update, Uplink
+from tests import lorawan
+from tests.adapters.monitoring.page.stage import SLEEPERS, Stage, plan_of
+from tests.processes import RADIO, get
+
+
+def ids(answer):
+    return [row["id"] for row in answer["table"]["rows"]]
+
+
+def wait(stage, until_s):
+    while stage.poll(until_s):
+        pass
+
+
+@pytest.mark.parametrize("wakes", ["every_slot", "to_report", "to_send"])
+def test_the_deliveries_give_back_the_age_in_every_slot(wakes):
+    stage = Stage(plan_of("ab", SLEEPERS | {"wakes": wakes}, limit=5), update_silent=0.2).play(100)
+    ages = {}
+    for _ in range(30):
+        answer = stage.play(1).ask(sensor="b")
+        ages[stage.counts.slots] = answer["chosen"]["age_slots"]
+    for slot, age in ages.items():
+        ago = stage.counts.slots - slot
+        assert age == min(sampled for arrived, sampled in answer["chosen"]["deliveries"] if arrived > ago) - ago
+
+
+def test_the_history_is_bounded_and_the_picture_owns_up_to_what_it_forgot():
+    stage = Stage(lorawan.config().plan)
+    for counter in range(2000):
+        wait(stage, counter * stage.plan.timing.duration_s)
+        stage.receive(Notice(0, Uplink(counter)), stage.now)
+    answer = stage.ask()
+    assert len(answer["chosen"]["deliveries"]) in (DELIVERIES - 1, DELIVERIES)
+    picture = answer["cell"]["picture"]
+    assert len(picture["marks"]) < 10 * COLUMNS
+    assert min(mark[0] for mark in picture["marks"]) == picture["first_column"] > 0
+
+
+def test_the_picture_has_each_grant_on_its_subchannels_and_whether_it_was_heard():
+    stage, expected = Stage(plan_of("abc", RADIO, limit=2, clock="gateway")), []
+    for slot in range(20):
+        stage.receive(Batch(slot, np.arange(3), np.full((3, 4), -60.0)), slot)
+        for grant in stage.poll(slot).grants:
+            stage.receive(Update(slot, grant.sensor, lost=slot % 3 == 0), slot)
+            expected += [(slot + COLUMNS - 20, n, "abc"[grant.sensor], slot % 3 != 0) for n in grant.subchannels]
+    picture = stage.ask()["cell"]["picture"]
+    assert [(column, n, picture["ids"][who], heard) for column, n, who, heard in picture["marks"]] == expected
+    assert {heard for *_, heard in expected} == {True, False}
+
+
+def test_a_booked_packet_is_shown_once_where_it_was_heard():
+    stage = Stage(plan_of("ab", SLEEPERS))
+    wait(stage, 0)
+    wait(stage, 5)
+    for update in (Update(5, 0, reception=Reception(subchannel=7)),) * 2 + (Update(5, 1), Update(5, 1, lost=True)):
+        stage.receive(update, 5)
+    assert stage.ask()["cell"]["picture"]["marks"] == [[COLUMNS - 1, 7, 0, 1], [COLUMNS - 1, None, 1, 1]]
+
+
+def test_a_lorawan_device_counts_only_uplinks_with_data_and_reports_its_own_charge():
+    stage = Stage(lorawan.config().plan)
+    for time_s, news in enumerate([Join(), Uplink(1, battery_percent=40), Uplink(2, has_data=False), Join()]):
+        wait(stage, 600 * time_s)
+        stage.receive(Notice(0, news), stage.now)
+    answer, slot_s = stage.ask(), stage.plan.timing.duration_s
+    assert answer["chosen"]["deliveries"] == [[1200 / slot_s] * 2]
+    assert (answer["cell"]["first_to_die"]["battery_percent"], answer["cell"]["picture"]["subchannels"]) == (40, 0)
+
+
+def test_the_worst_come_first_and_the_shortest_battery_life_is_named():
+    stage = Stage(plan_of(["near", "dead", "Far", "absent"], SLEEPERS), dead=(("dead", 300, 999), ("absent", 0, 999)))
+    answer = stage.play(600).ask()
+    assert ids(answer)[:2] == ["absent", "dead"]
+    assert [row["state"] for row in answer["table"]["rows"]] == ["silent", "silent", "fresh", "fresh"]
+    lives = {row["id"]: row["battery_days"] for row in answer["table"]["rows"]}
+    assert lives.pop("absent") is None
+    assert ids(stage.ask(order="battery")) == [*sorted(lives, key=lives.get), "absent"]
+    assert answer["cell"]["first_to_die"]["id"] == min(lives, key=lives.get)
+    assert ids(stage.ask(order="config", find=" A")) == ["near", "dead", "Far", "absent"]
+    assert stage.ask(find="fAR", sensor="gone", start="99")["chosen"]["id"] == "Far"
+
+
+def test_no_sensor_is_called_fresh_before_it_is_heard_or_while_it_cannot_be():
+    stage = Stage(plan_of("ab", SLEEPERS))
+    assert stage.ask()["cell"]["states"]["waiting"] == 2
+    assert stage.play(600).ask()["cell"]["states"]["fresh"] == 2
+    for stage.ready, stage.troubles in ((False, {}), (True, {"gateway_silent": True})):
+        assert stage.ask()["cell"]["states"]["unknown"] == 2
+
+
+def test_pages_share_one_look_at_the_cell_and_a_bad_question_is_refused():
+    stage = Stage(plan_of("ab", RADIO)).play(5)
+    with web.serve(("127.0.0.1", 0), stage.routes) as url, ThreadPoolExecutor(10) as pages:
+        answers = list(pages.map(get, [f"{url}/page/cell?sensor={name}" for name in "ab" * 5]))
+        assert [json.loads(body)["chosen"]["id"] for _, body in answers] == list("ab" * 5)
+        assert stage.observed == 1
+        assert get(f"{url}/page/cell?start=-1") == (400, "Expected `int` >= 0 - at `$.start`\n")
+        assert get(f"{url}/page/../__init__.py") == (404, "try /\n")
