@@ -46,6 +46,7 @@ class Rig:
         self._options, self._standing = options, standing
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
         self._newest_slot: dict[str, int] = {}  # by topic
+        self._bookings: dict[str, bytes] = {}  # by topic, as the broker retains them
         self._at_s = 0.0
 
     def __enter__(self) -> Self:
@@ -121,6 +122,10 @@ class Rig:
         self._until(is_ready, "the daemon")
 
     def start_bridge(self) -> None:
+        # Which tag a booking gets can depend on those before it, so our relay must forget as the bridge does.
+        self._relay = Relay(self._config.cell, self._config.plan)
+        for topic, payload in self._bookings.items():
+            self._relay.from_broker(topic, payload)
         log = self._start("bridge", "bridge", self._device)
         self._until(lambda: all(word in log.read_text() for word in ('"connected"', "serial port open")), "the bridge")
 
@@ -146,7 +151,8 @@ class Rig:
         elif topic in self.updates:
             self.updates[topic] += 1
             self._sampled_s[topic] = json.loads(payload)["value"]
-        else:
+        elif topic.startswith(self._topics.booking("")):
+            self._bookings[topic] = payload
             self._relay.from_broker(topic, payload)
 
     def _read(self) -> dict[str, Any]:
