@@ -1,4 +1,4 @@
-# Three ways to wake on one radio, so that the dashboard has battery lives to compare.
+# Sensors that sleep, on a real radio, so that the dashboard has battery lives to compare.
 cell: plant-a
 mqtt: {url: "mqtt://127.0.0.1:1883"}
 slot: {duration_s: 1}
@@ -8,4 +8,3 @@ sensors:
   - {id: s2, max_mean_age_slots: 15, wakes: to_send}
   - {id: s3, max_mean_age_slots: 60, wakes: to_send}
   - {id: s4, max_mean_age_slots: 15, wakes: to_report}
-  - {id: s5, max_mean_age_slots: 15, wakes: every_slot}
