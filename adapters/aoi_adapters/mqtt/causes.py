@@ -3,7 +3,6 @@
 import contextlib
 import socket
 import ssl
-import time
 
 from paho.mqtt.reasoncodes import ReasonCode
 
@@ -77,9 +76,6 @@ def _answers(access: Access, broker: Broker, client_id: str, will: Will | None) 
     with contextlib.suppress(Exception):
         client = dial(access, broker, client_id, will)
         client.on_connect = lambda *answer: answers.append(answer)
-        give_up_at = time.monotonic() + NO_ANSWER_AFTER_S
-        while not answers and client.socket() and time.monotonic() < give_up_at:
-            client.readable(0.1)
-            client.loop_read()
+        client.wait_until(lambda: answers, NO_ANSWER_AFTER_S)
         client.disconnect()
     return bool(answers)

@@ -11,7 +11,6 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from paho.mqtt.client import MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
 from aoi_adapters.logs import Throttle, log
@@ -99,7 +98,7 @@ class Link:
                 connection.heard_at, connection.pinged_at = time.monotonic(), None
                 try:
                     client.read_until(deadline)
-                except Exception as error:  # paho would meet the same bytes again, for ever
+                except Exception as error:  # the same bytes would come up again, for ever
                     connection.fault = f"the broker sent something that is not MQTT ({error!r})"
             if client.want_write():
                 client.loop_write()
@@ -159,11 +158,7 @@ class Link:
                 return
             self._move(Event.DIALLED)
             self._connection = _Connection(outcome, now)
-            outcome.on_connect, outcome.on_subscribe, outcome.on_message = (
-                self._accepted,
-                self._subscribed,
-                self._deliver,
-            )
+            outcome.on_connect, outcome.on_subscribe, outcome.deliver = self._accepted, self._subscribed, self._deliver
             if self._dialled_as != (self.access, self.client_id):
                 self.reconnect()
 
@@ -230,9 +225,9 @@ class Link:
                 log.info("connected", broker=str(self.broker))
             self._on_ready()
 
-    def _deliver(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
+    def _deliver(self, topic: str, payload: bytes, retained: bool) -> None:
         try:
-            self._on_message(message.topic, bytes(message.payload), message.retain)
+            self._on_message(topic, payload, retained)
         except Exception:
             if self._throttle.allows("handler"):
                 log.exception("a message could not be handled")

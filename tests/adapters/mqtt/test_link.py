@@ -8,10 +8,11 @@ import pytest
 from structlog.testing import capture_logs
 
 from aoi_adapters.mqtt.access import Access, Broker
+from aoi_adapters.mqtt.client import dial
 from aoi_adapters.mqtt.embedded import EmbeddedBroker
 from aoi_adapters.mqtt.link import Link
 from aoi_adapters.mqtt.link_states import TRANSITIONS, Event, State
-from tests.processes import Mosquitto, nats_cluster, until
+from tests.processes import PATIENCE_S, Mosquitto, nats_cluster, until
 
 WILL = ("aoi/c/status", b"offline")
 
@@ -43,6 +44,24 @@ def test_messages_of_every_length_class_arrive_whole_and_in_order(broker):
         assert link.publish(sent)
         turn_until(link, lambda: len(heard) == len(sent))
     assert (heard, link.dropped) == (sent, len(sent))
+
+
+def test_packets_may_arrive_in_any_pieces():
+    stream = b"\x20\x02\0\0" + b"\x31\x85\x01\0\x01a" + b"x" * 130 + b"\xd0\0" + b"\x30\x03\0\x01b"
+    for size in (1, 2, 7, len(stream)):
+        heard = []
+        with socket.create_server(("127.0.0.1", 0)) as server:
+            broker = Broker(*server.getsockname())
+            client = dial(Access((broker,)), broker, "test", None)
+            client.deliver = lambda *message, heard=heard: heard.append(message)
+            with server.accept()[0] as connection:
+                connection.recv(99)
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                for start in range(0, len(stream), size):
+                    connection.sendall(stream[start : start + size])
+                    client.read_until(time.monotonic)
+        client.wait_until(lambda: False, PATIENCE_S)
+        assert (heard, client.socket()) == ([("a", b"x" * 130, True), ("b", b"", False)], None)
 
 
 def test_a_stall_pauses_publishing_and_names_no_topic_of_the_links_own(need, tmp_path):
