@@ -38,9 +38,11 @@ def test_a_booking_precedes_its_schedule_and_is_cleared_when_its_sensor_goes(bro
         with daemon:
             until(daemon.ready)
             play(tap, 100)
-            assert [topic.split("/")[2] for topic, _ in tap.messages[-2:]] == ["booking", "schedule"]
-            for slot in range(101, 110):
+            tap.say("update/a", {"slot": 100})
+            for slot in range(101, 130):
                 play(tap, slot)
+            heard = [topic.split("/")[2] for topic, _ in tap.messages]
+            assert heard[heard.index("booking", heard.index("update")) + 1] == "schedule"
             assert set(retained_bookings(broker.port)) == {"a", "b", "c", "d.1", "e"}
             daemon.configure(sensors=sensors(**{"a": "to_send", "c": "every_slot", "d.1": "to_send", "e": "to_send"}))
             daemon.send(signal.SIGHUP)
@@ -56,7 +58,7 @@ def test_bookings_return_to_a_broker_that_has_forgotten_them(mosquitto, tmp_path
         with Tap(mosquitto.port) as tap:
             until(daemon.ready)
             play(tap, 0)
-            (booking,) = tap.heard("booking/a")
+            booking = tap.heard("booking/a")[-1]
         mosquitto.kill()
         mosquitto.start()
         with Tap(mosquitto.port) as tap:
@@ -87,7 +89,7 @@ def test_an_acl_that_hides_bookings_still_lets_a_reload_clear_them(need, tmp_pat
         daemon.configure(mqtt={"username": "controller"})
         with daemon:
             until(daemon.ready)
-            play(tap, 0)
+            assert until(lambda: tap.heard("booking/a"))[0]["attempts"]
             daemon.configure(sensors=sensors(b="every_slot"))
             daemon.send(signal.SIGHUP)
-            assert until(lambda: tap.raw("booking/a")[1:]) == [b""]
+            until(lambda: tap.raw("booking/a")[-1] == b"")

@@ -1,6 +1,7 @@
 """Keeps the broker's retained bookings in step with the cell's: all of those, and no others."""
 
 import math
+import time
 from collections.abc import Iterable
 from itertools import islice
 
@@ -36,7 +37,9 @@ class RetainedBookings:
         self._owed = dict.fromkeys((before | uncleared) - self._wanted)
 
     def connected(self) -> None:
-        self._behind, self._echo_due_at = True, None
+        """The first share goes out at once, ahead of any beacon, so that a joiner's first packet finds a booking."""
+        self._behind, self._echo_due_at, self._caught_up_at = True, None, -math.inf
+        self.catch_up(time.monotonic())
 
     def heard(self, topic: str, payload: bytes, retained: bool) -> None:
         """On subscribing, the broker shows what it has kept, which may be from before this daemon started."""

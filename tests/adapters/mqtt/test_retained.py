@@ -55,7 +55,7 @@ def test_bookings_that_a_stall_dropped_go_out_when_it_ends():
 def test_many_bookings_go_out_in_shares_and_an_old_one_never_follows_a_new_one():
     bookings, line = retained_bookings(cell(map(str, range(500)), [booking(sensor, 1) for sensor in range(500)]))
     bookings.connected()
-    now = bookings.catch_up(0)
+    now = time.monotonic()
     assert 0 < len(line.sent) < 499
     bookings.publish([booking(499, 2)], now)
     while now < math.inf:
