@@ -3,13 +3,14 @@
 import time
 
 from aoi_adapters.config import Config
+from aoi_adapters.logs import Throttle, log
 from aoi_adapters.lorawan.application import Application
 from aoi_adapters.lorawan.outbox import Command, Outbox
 from aoi_adapters.lorawan.servers import SERVERS
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.link import Link
 from aoi_adapters.station import Station
-from aoi_controller.events import Uplink
+from aoi_controller.events import Join, Uplink
 
 
 class LorawanStation(Station):
@@ -25,6 +26,7 @@ class LorawanStation(Station):
         subscriptions = SERVERS[lorawan.server](lorawan.application).subscriptions
         link = Link(access, client_id, subscriptions, self._on_message, lambda: self._devices.interrupted())
         self._outbox = Outbox(link, lambda: self._keeper.checkpoint(self.cell))
+        self._throttle = Throttle()
         return link
 
     def _adopt(self, config: Config) -> None:
@@ -47,8 +49,11 @@ class LorawanStation(Station):
         with self._stepping:
             self._catch_up(now := time.monotonic())
             refusal = self.cell.receive(notice, now)
+        sensor_id = self.cell.plan.sensors[notice.sensor].id
+        if isinstance(notice.news, Join) and self._throttle.allows(sensor_id):
+            log.warning("a device has joined again, and may have lost its settings", sensor=sensor_id)
         if refusal and isinstance(notice.news, Uplink):
             self._metrics.rejections.add(refusal.value, topic, f"frame {notice.news.counter}")
         for request in self._devices.take_requests():
             message = self._application.command(request, time.time())
-            self._outbox.add(Command(self.cell.plan.sensors[request.sensor].id, request.interval_s, *message, now))
+            self._outbox.add(Command(sensor_id, request.interval_s, *message, now))

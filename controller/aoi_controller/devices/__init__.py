@@ -106,7 +106,7 @@ class Devices(Group):
         elif self._frames_since_sample[row] >= 0:
             self._frames_since_sample[row] += arrival.lost
         if uplink.rssi_dbm is not None and uplink.snr_db is not None:
-            self._rssi_dbm[row], self._snr_db[row] = uplink.rssi_dbm, max(uplink.snr_db, _UNKNOWN)
+            self._rssi_dbm[row], self._snr_db[row] = uplink.rssi_dbm, uplink.snr_db
         if uplink.battery_percent is not None:
             self._note_battery(row, uplink.battery_percent)
         if uplink.has_data:

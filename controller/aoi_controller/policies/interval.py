@@ -131,7 +131,8 @@ class Intervals:
 
     def valid_s(self, device: int) -> float:
         """For how long the last command may wait at the server."""
-        return max(_VALID_INTERVALS * self._before_s.item(device), _LEAST_VALID_S)
+        interval_s = float(self._before_s[device]) or 2 * self._limit_s[device]
+        return max(_VALID_INTERVALS * interval_s, _LEAST_VALID_S)
 
     def health(self, device: int) -> Health:
         if (steering := self._steering[device]) is None:

@@ -55,6 +55,13 @@ def test_an_uplink_is_read_without_its_metadata_and_with_a_broken_time():
     assert (news.counter, news.has_data, news.stamp_s, news.rssi_dbm) == (3, True, None, None)
 
 
+def test_nulls_numbers_in_quotes_and_a_signal_that_is_not_a_number_lose_no_uplink():
+    topic, event = chirpstack_uplink("3", rxInfo=[None, {"rssi": -90, "snr": "NaN"}, {"rssi": -99, "snr": None}])
+    event["deviceInfo"]["deviceName"] = event["txInfo"]["modulation"] = None
+    news = Listener().news(topic, event)
+    assert (news.counter, news.rssi_dbm, news.snr_db) == (3, -99, 0)
+
+
 def test_joins_and_battery_levels_are_news():
     device = f"application/{APPLICATION}/device/{EUI}/event"
     assert Listener().news(f"{device}/join", {"devAddr": "01a2b3c4"}) == Join()

@@ -6,12 +6,13 @@ import zlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
-from msgspec import Meta
+from msgspec import Meta, convert, json
 
 from aoi_controller.events import BatteryLevel, Join, Uplink
 
+T = TypeVar("T")
 Counter = Annotated[int, Meta(ge=0, lt=2**32)]
 
 _FRAME_BYTES = 13  # around the payload: header, port and integrity code
@@ -59,19 +60,24 @@ class Server(ABC):
 UNREADABLE = (ValueError, RecursionError)
 
 
+def decode(payload: bytes, kind: type[T]) -> T:
+    """Both servers write Protobuf's JSON, in which a null is a field left out, and a number may be in quotes."""
+    return convert(_without_nulls(json.decode(payload)), kind, strict=False)
+
+
 def dev_eui_of(text: str) -> str | None:
     """Sixteen lower-case hexadecimal digits, however they were grouped."""
     digits = re.sub("[-: ]", "", text).lower()
     return digits if re.fullmatch("[0-9a-f]{16}", digits) else None
 
 
-def session_of(*names: str | None) -> int:
+def session_of(*names: str) -> int:
     """A number that changes when a device joins again; 0 if there is no telling."""
     known = next(filter(None, names), "")
     return zlib.crc32(known.lower().encode())
 
 
-def stamp_s(*times: str | None) -> float | None:
+def stamp_s(*times: str) -> float | None:
     """The first of these that is a time. A server with a broken clock still delivers data."""
     for text in filter(None, times):
         try:
@@ -82,18 +88,24 @@ def stamp_s(*times: str | None) -> float | None:
     return None
 
 
-def airtime_s(payload_base64: str | None, spreading_factor: int, bandwidth_hz: int) -> float | None:
+def airtime_s(payload_base64: str, spreading_factor: int, bandwidth_hz: int) -> float | None:
     """Of a LoRa uplink: an 8-symbol preamble, an explicit header, a CRC and coding rate 4/5."""
     if not (5 <= spreading_factor <= 12 and 7_800 <= bandwidth_hz <= 2_000_000):
         return None
-    size = _FRAME_BYTES + min(len((payload_base64 or "").rstrip("=")) * 3 // 4, 255)
+    size = _FRAME_BYTES + min(len(payload_base64.rstrip("=")) * 3 // 4, 255)
     symbol_s = (1 << spreading_factor) / bandwidth_hz
     bits_per_symbol = spreading_factor - 2 * (symbol_s > 0.016)  # slow symbols carry fewer, against drift
     blocks = math.ceil((8 * size - 4 * spreading_factor + 44) / (4 * bits_per_symbol))
     return (12.25 + 8 + 5 * blocks) * symbol_s
 
 
-def best_signal(receptions: list[tuple[float | None, float | None]]) -> tuple[float | None, float | None]:
-    """The RSSI and SNR at the gateway that heard it loudest. Beside an RSSI, an SNR that is left out is zero."""
-    heard = [(rssi_dbm, snr_db or 0.0) for rssi_dbm, snr_db in receptions if rssi_dbm and -200 < rssi_dbm < 50]
+def best_signal(receptions: list[tuple[float, float]]) -> tuple[float | None, float | None]:
+    """The RSSI and SNR at the gateway that heard it loudest. An RSSI of 0 is one that was left out."""
+    heard = [(rssi_dbm, snr_db) for rssi_dbm, snr_db in receptions if 0 < abs(rssi_dbm) < 200 and abs(snr_db) < 200]
     return max(heard) if heard else (None, None)
+
+
+def _without_nulls(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _without_nulls(part) for key, part in value.items() if part is not None}
+    return [_without_nulls(part) for part in value if part is not None] if isinstance(value, list) else value

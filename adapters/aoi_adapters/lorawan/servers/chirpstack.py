@@ -13,6 +13,7 @@ from aoi_adapters.lorawan.servers.base import (
     Server,
     airtime_s,
     best_signal,
+    decode,
     session_of,
     stamp_s,
 )
@@ -32,9 +33,9 @@ class _Device(_Part):
 
 
 class _Reception(_Part):
-    rssi: float | None = None
-    snr: float | None = None
-    ns_time: str | None = None
+    rssi: float = 0.0
+    snr: float = 0.0
+    ns_time: str = ""
 
 
 class _Lora(_Part):
@@ -54,20 +55,17 @@ class _Event(_Part):
     """The fields of `up`, `join` and `status` together."""
 
     device_info: _Device | None = None
-    time: str | None = None
-    dev_addr: str | None = None
+    time: str = ""
+    dev_addr: str = ""
     f_cnt: Counter | None = None
-    f_port: int | None = None
-    data: str | None = None
+    f_port: int = 0
+    data: str = ""
     object: Any = None
-    rx_info: list[_Reception] | None = None
-    tx_info: _Transmission | None = None
+    rx_info: list[_Reception] = field(default_factory=list)
+    tx_info: _Transmission = field(default_factory=_Transmission)
     battery_level: float | None = None
     battery_level_unavailable: bool = False
     external_power_source: bool = False
-
-
-_decode = json.Decoder(_Event).decode
 
 
 class ChirpStack(Server):
@@ -86,7 +84,7 @@ class ChirpStack(Server):
         _, _, _, dev_eui, _, kind = topic.split("/")
         if payload[:1] == b"\n" and not payload.lstrip().startswith(b"{"):
             raise ValueError("this looks like Protobuf; set json=true under [integration.mqtt] in ChirpStack")
-        event = _decode(payload)
+        event = decode(payload, _Event)
         if event.device_info is None and event.f_cnt is None and kind == "up" and not event.data:
             raise ValueError("an uplink needs deviceInfo, fCnt or data")
         device = event.device_info or _Device()
@@ -113,13 +111,12 @@ def _news(kind: str, event: _Event) -> Uplink | Join | BatteryLevel | None:
         return BatteryLevel(None if unknown else event.battery_level)
     if kind != "up":
         return None
-    receptions = event.rx_info or []
-    lora = (event.tx_info or _Transmission()).modulation.lora
+    lora = event.tx_info.modulation.lora
     return Uplink(
         event.f_cnt or 0,
         bool((event.f_port and event.data) or event.object),
         session_of(event.dev_addr),
-        stamp_s(event.time, *(one.ns_time for one in receptions)),
+        stamp_s(event.time, *(one.ns_time for one in event.rx_info)),
         airtime_s(event.data, lora.spreading_factor, lora.bandwidth),
-        *best_signal([(one.rssi, one.snr) for one in receptions]),
+        *best_signal([(one.rssi, one.snr) for one in event.rx_info]),
     )

@@ -12,6 +12,7 @@ from aoi_adapters.lorawan.servers.base import (
     Server,
     airtime_s,
     best_signal,
+    decode,
     session_of,
     stamp_s,
 )
@@ -26,13 +27,13 @@ class _Device(msgspec.Struct):
     application_ids: _Application = field(default_factory=_Application)
     device_id: str = ""
     dev_eui: str = ""
-    dev_addr: str | None = None
+    dev_addr: str = ""
 
 
 class _Reception(msgspec.Struct):
-    rssi: float | None = None
-    channel_rssi: float | None = None
-    snr: float | None = None
+    rssi: float = 0.0
+    channel_rssi: float = 0.0
+    snr: float = 0.0
 
 
 class _Lora(msgspec.Struct):
@@ -58,26 +59,23 @@ class _Version(msgspec.Struct):
 
 
 class _Uplink(msgspec.Struct):
-    session_key_id: str | None = None
-    received_at: str | None = None
-    f_cnt: Counter | None = None
-    f_port: int | None = None
-    frm_payload: str | None = None
+    session_key_id: str = ""
+    received_at: str = ""
+    f_cnt: Counter = 0
+    f_port: int = 0
+    frm_payload: str = ""
     decoded_payload: Any = None
-    rx_metadata: list[_Reception] | None = None
-    settings: _Settings | None = None
+    rx_metadata: list[_Reception] = field(default_factory=list)
+    settings: _Settings = field(default_factory=_Settings)
     last_battery_percentage: _Battery | None = None
     version_ids: _Version = field(default_factory=_Version)
 
 
 class _Event(msgspec.Struct):
     end_device_ids: _Device
-    received_at: str | None = None
+    received_at: str = ""
     uplink_message: _Uplink | None = None
     simulated: bool = False
-
-
-_decode = json.Decoder(_Event).decode
 
 
 class ThingsStack(Server):
@@ -91,14 +89,14 @@ class ThingsStack(Server):
     def uplink_topic_of(event: dict[str, Any]) -> str | None:
         if "uplink_message" not in event or "end_device_ids" not in event:
             return None
-        device = msgspec.convert(event["end_device_ids"], _Device)
+        device = decode(json.encode(event["end_device_ids"]), _Device)
         return f"v3/{device.application_ids.application_id}/devices/{device.device_id}/up"
 
     def read(self, topic: str, payload: bytes) -> Message | None:
         _, application, _, _, kind = topic.split("/", 4)
         if self.application not in (application, application.partition("@")[0]) or kind not in ("up", "join"):
             return None
-        event = _decode(payload)
+        event = decode(payload, _Event)
         device, uplink = event.end_device_ids, event.uplink_message
         if event.simulated:  # typed into the console; the device sent nothing
             return None
@@ -106,14 +104,14 @@ class ThingsStack(Server):
             return Message(device.dev_eui, Join(), device.device_id)
         if uplink is None:
             raise ValueError("an uplink needs uplink_message")
-        lora, battery = (uplink.settings or _Settings()).data_rate.lora, uplink.last_battery_percentage
+        lora, battery = uplink.settings.data_rate.lora, uplink.last_battery_percentage
         news = Uplink(
-            uplink.f_cnt or 0,
+            uplink.f_cnt,
             bool((uplink.f_port and uplink.frm_payload) or uplink.decoded_payload),
             session_of(uplink.session_key_id, device.dev_addr),
             stamp_s(uplink.received_at, event.received_at),
             airtime_s(uplink.frm_payload, lora.spreading_factor, lora.bandwidth),
-            *best_signal([(one.rssi or one.channel_rssi, one.snr) for one in uplink.rx_metadata or []]),
+            *best_signal([(one.rssi or one.channel_rssi, one.snr) for one in uplink.rx_metadata]),
             battery_percent=battery.value if battery else None,
         )
         product = f"{uplink.version_ids.brand_id} {uplink.version_ids.model_id}".strip()

@@ -1,0 +1,62 @@
+"""Steering LoRaWAN devices against the best fixed interval in hindsight: `python -m benchmarks.steering [TRACE]`.
+
+With no trace it plays several kinds of made-up loss. It takes some minutes, so `make bench` leaves it out.
+"""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from aoi_adapters.lorawan.history import History
+from aoi_simulator.studies import steering
+from aoi_simulator.traces.frames import read_histories
+from aoi_simulator.world.faults import Faults
+from tests.lorawan import config
+
+FRAMES, SEEDS = 14_000, 5  # 97 days at ten minutes
+
+
+def made_up():
+    rng, frame = np.random.default_rng(100), np.arange(FRAMES)
+    bursts = np.zeros(FRAMES)
+    for first in np.flatnonzero(rng.random(FRAMES) < 0.06):
+        bursts[first : first + rng.geometric(1 / 4)] = 1
+    losses = {
+        "30 % at random": 0.3,
+        "bursts of 40 minutes": bursts,
+        "a daily cycle": 0.3 + 0.28 * np.sin(2 * np.pi * frame / 144),
+        "changing every 5 days": np.repeat(rng.choice([0.02, 0.2, 0.5], 20), FRAMES // 20),
+        "worsening to 55 %": 0.55 * frame / FRAMES,
+    }
+    heard = {name: frame[rng.random(FRAMES) >= loss].tolist() for name, loss in losses.items()}
+    return {name: History.of((600.0 * one, one, True) for one in counters) for name, counters in heard.items()}
+
+
+def spread(values):
+    return f"{np.median(values):.3f} ({max(values):.3f})"
+
+
+def main():
+    print(f"Median (worst) of {SEEDS} seeds.")
+    print(
+        "| loss | limit | mean age / limit | with a third of downlinks lost | uplinks / best fixed | downlinks a day |"
+    )
+    for name, history in (read_histories(Path(sys.argv[1])) if sys.argv[1:] else made_up()).items():
+        for limit_s in (1800, 3600):
+            settings = config(limit_s).settings
+            trials = [steering.Trial(settings, settings.sensors[0], history, seed=seed) for seed in range(SEEDS)]
+            plain = [steering.play(trial) for trial in trials]
+            lossy = [steering.play(replace(trial, faults=Faults(downlink_loss=1 / 3))) for trial in trials]
+            best = steering.best_fixed(trials[0])
+            cells = [
+                *(spread([one.mean_age_s / limit_s for one in outcomes]) for outcomes in (plain, lossy)),
+                spread([one.uplinks_per_day / best.uplinks_per_day for one in plain]) if best else "none keeps it",
+                spread([one.downlinks / one.days for one in plain]),
+            ]
+            print(f"| {name} | {limit_s:,} s | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
