@@ -5,7 +5,12 @@ from hypothesis import strategies as st
 
 from aoi_controller.cell import Cell
 from aoi_controller.events import Batch, Beacon, Refusal, Report, Schedule, Update
+from aoi_controller.health import Health
+from aoi_simulator.scenario import Scenario
+from aoi_simulator.studies import in_memory
+from aoi_simulator.world.faults import Faults
 from tests import cells
+from tests.simulator import sleepers
 
 GOOD = [-100.0, -101.0]
 
@@ -171,3 +176,40 @@ def test_no_order_of_events_corrupts_the_cell(clock, policy, script):
         assert min(ages(cell)) >= 0
     assert all(np.isfinite(column).all() for column in cell.scheduler.memory().columns.values())
     assert clock == "gateway" or solved == sorted(set(solved))
+
+
+@pytest.mark.parametrize(
+    ("sampled", "refusal", "age"), [(399, None, 2), (0, None, 1), (400, Refusal.FUTURE, 12), (2, None, 12)]
+)
+def test_an_update_may_be_late_across_a_counters_wrap(sampled, refusal, age):
+    cell = eager_cell("gateway")
+    for now, number in ((0, 389), (10, 399), (11, 0), (12, 1)):
+        cell.receive(batch(number), now)
+    assert (cell.receive(Update(sampled, 0), 12), ages(cell)[0]) == (refusal, age)
+
+
+@pytest.mark.parametrize("started", [True, False])
+def test_data_grows_old_while_the_gateway_radio_says_nothing(started):
+    cell = eager_cell("gateway")
+    cell.wait_from(1)
+    if started:
+        cell.receive(batch(0), 0)
+    assert cell.readings(1.5)["online"].all()
+    readings = cell.readings(121)
+    assert (readings["age_slots"].tolist(), readings["health"].tolist()) == ([120, 120], [Health.SILENT] * 2)
+    assert readings["mean_age_slots"] == pytest.approx(60.5)
+
+
+def test_sleepers_slots_are_counted_while_the_cell_waits_for_its_broker():
+    cell = Cell(sleepers.plan("to_send"), first_slot=500)
+    cell.wait_from(0)
+    assert cell.poll(30.5) == Beacon(530)
+
+
+@pytest.mark.parametrize("policy", ["adaptive", "dpp"])
+def test_the_wait_for_a_first_report_is_no_debt(policy):
+    plan = cells.plan(2, 2, policy=policy, v=300.0)
+    cell, fleet = Cell(plan), Scenario(faults=Faults(dead=(("s1", 0, 40),))).fleet(plan)
+    granted = [any(grant.sensor == 0 for grant in one.grants) for one in in_memory.schedules(cell, fleet, 42)]
+    assert granted[40]
+    assert cell.scheduler.ledger.virtual_queue[0] < 20

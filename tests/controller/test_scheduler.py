@@ -130,3 +130,18 @@ def test_memory_follows_the_id_and_downtime_ages_data_without_debt():
     schedules = list(in_memory.schedules(new, Scenario(distances_m=(440, 170)).fleet(new.plan), 70))
     assert sum(len(schedule.grants) for schedule in schedules) < 1.3 * 3 * 70 / 7
     assert new.scheduler.ledger.virtual_queue.max() < 100
+
+
+@pytest.mark.parametrize(
+    ("settings", "samples", "mean_power_w"),
+    [
+        ({"airtime_s": 0.01}, 264, 4.401152086853517),
+        ({"policy": "dpp", "v": 300.0}, 1011, 0.06580627115891978),
+        ({"policy": "fixed"}, 213, 0.029253863946762333),
+        ({"target_loss": 0.1, "limits": SINGLE_CARRIER}, 277, 0.09224225578257993),
+    ],
+)
+def test_a_cell_that_never_sleeps_decides_as_the_first_release_did(settings, samples, mean_power_w):
+    result = cells.play(cells.plan(**settings), 150, update_loss=0.1)
+    assert sum(one.samples for one in result.sensors.values()) == samples
+    assert result.mean_power_w == pytest.approx(mean_power_w, rel=1e-6)
