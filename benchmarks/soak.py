@@ -1,4 +1,4 @@
-"""200,000 lockstep slots with faults, junk, reloads and broker restarts: memory, descriptors and ages."""
+"""200,000 lockstep slots of all three ways to wake, with faults, junk, reloads and broker restarts."""
 
 import contextlib
 import signal
@@ -21,7 +21,17 @@ FAULTS = Faults(
     update_loss=0.1,
     update_silent=0.001,
     update_late=0.001,
+    ack_loss=0.02,
 )
+SLEEPER = {"profile": "nrf52840", "packet_bytes": 100, "max_mean_age_slots": 15}
+SENSORS = [
+    *({"id": f"s{number + 1}", "max_mean_age_slots": 4} for number in range(6)),
+    *(
+        {"id": f"{wakes}{number + 1}", "wakes": wakes, **SLEEPER}
+        for wakes in ("to_report", "to_send")
+        for number in range(3)
+    ),
+]
 JUNK = [("aoi/test/csi/s1", b"\xff{"), ("aoi/test/csi", b"[" * 5000), ("aoi/test/update/nobody", b"{}")]
 
 
@@ -33,7 +43,7 @@ def main(folder):
         "state": {"checkpoint_interval_s": 2},
     }
     give_up_at = time.monotonic() + GIVE_UP_AFTER_S
-    with Mosquitto(folder) as broker, Daemon(folder, broker.url, 10, **sections) as daemon:
+    with Mosquitto(folder) as broker, Daemon(folder, broker.url, SENSORS, **sections) as daemon:
         config = load_config(daemon.config)
         fleet = Scenario(faults=FAULTS).fleet(config.plan)
         client = FleetClient(fleet, config.cell, config.access(), batched=True)
