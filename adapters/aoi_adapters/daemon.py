@@ -18,6 +18,7 @@ from aoi_adapters.lorawan.station import LorawanStation
 from aoi_adapters.monitoring import web
 from aoi_adapters.monitoring.health_log import HealthLog
 from aoi_adapters.monitoring.metrics import Metrics, Vitals
+from aoi_adapters.monitoring.page import Page
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.embedded import EmbeddedBroker
 from aoi_adapters.mqtt.station import SlotStation
@@ -80,7 +81,9 @@ class Daemon:
         self._station: Station = station(config, self._with_embedded(access), cell, self._keeper, self._metrics)
         stack.callback(self._station.link.close)
         url = stack.enter_context(web.serve(config.listen, self._routes()))
-        log.info("started", cell=config.cell, sensors=len(config.plan.sensors), metrics=f"{url}/metrics")
+        log.info(
+            "started", cell=config.cell, sensors=len(config.plan.sensors), page=f"{url}/", metrics=f"{url}/metrics"
+        )
         for warning in config.warnings:
             log.warning(warning)
 
@@ -163,7 +166,8 @@ class Daemon:
         def readiness() -> web.Response:
             return health() if link.ready else web.Response(b"not subscribed to a broker that answers\n", 503)
 
-        routes = {"/metrics": metrics, "/status": status, "/healthz": health, "/readyz": readiness}
+        page = Page(self._config.cell, station.observe, lambda: readiness().status == 200)
+        routes = {**page.routes(), "/metrics": metrics, "/status": status, "/healthz": health, "/readyz": readiness}
         if self._embedded:
             whereabouts = msgspec.json.encode(Whereabouts(self._config.cell, str(self._embedded.address)))
             routes[BROKER_ROUTE] = lambda: web.Response(whereabouts, content_type="application/json")

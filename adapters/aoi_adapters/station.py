@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from aoi_adapters.config import Config
 from aoi_adapters.monitoring.metrics import Metrics
 from aoi_adapters.monitoring.snapshot import Origin, Snapshot
+from aoi_adapters.monitoring.timeline import Past, Timeline
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.link import Link
 from aoi_adapters.mqtt.topics import client_id, plain_id
@@ -15,12 +16,12 @@ from aoi_controller.cell import Cell
 
 
 class Station(ABC):
-    """One thread calls `turn` and owns the cell. Others may only ask for a `snapshot`."""
+    """One thread calls `turn` and owns the cell. Others may only ask for a `snapshot`, or `observe`."""
 
     def __init__(self, config: Config, access: Access, cell: Cell, keeper: Keeper, metrics: Metrics) -> None:
         self._keeper, self._metrics = keeper, metrics
         self._stepping = threading.Lock()
-        self.cell = cell
+        self.cell, self._timeline = cell, Timeline(cell)
         cell.wait_from(now := time.monotonic())
         self._origin = Origin.of(cell, now)
         self.link = self._connect(config, access, _client_id(config))
@@ -35,16 +36,21 @@ class Station(ABC):
         with self._stepping:
             cell.take_over(self.cell)
             self.cell, self._origin = cell, self._origin.for_sensors(cell.plan.ids)
+            self._timeline = Timeline(cell)
             self._adopt(config)
         self.link.access, self.link.client_id = access, _client_id(config)
         if reconnect:
             self.link.reconnect()
 
     def snapshot(self) -> Snapshot:
+        return self.observe()[0]
+
+    def observe(self) -> tuple[Snapshot, Past]:
         if not self._stepping.acquire(timeout=5):
             raise TimeoutError
         try:
-            return Snapshot.of(self.cell, time.monotonic(), self._origin, **self._troubles())
+            now = time.monotonic()
+            return Snapshot.of(self.cell, now, self._origin, **self._troubles()), self._timeline.past(now)
         finally:
             self._stepping.release()
 

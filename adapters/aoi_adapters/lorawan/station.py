@@ -48,7 +48,8 @@ class LorawanStation(Station):
             return
         with self._stepping:
             self._catch_up(now := time.monotonic())
-            refusal = self.cell.receive(notice, now)
+            if not (refusal := self.cell.receive(notice, now)):
+                self._timeline.received(notice)
         sensor_id = self.cell.plan.sensors[notice.sensor].id
         if isinstance(notice.news, Join) and self._throttle.allows(sensor_id):
             log.warning("a device has joined again, and may have lost its settings", sensor=sensor_id)

@@ -97,7 +97,8 @@ class SlotStation(Station):
         cell, now = self.cell, time.monotonic()
         slot = cell.slot
         with self._stepping:
-            refusal = cell.receive(event, now)
+            if not (refusal := cell.receive(event, now)):
+                self._timeline.received(event)
         if refusal:
             self._metrics.rejections.add(refusal.value, topic, f"for slot {event.slot}, in slot {cell.slot}")
         if cell.slot != slot:
@@ -123,4 +124,5 @@ class SlotStation(Station):
         self.link.publish([*outgoing, (self._topics.schedule, whole)])
         now = time.monotonic()
         self.cell.sent(now)
+        self._timeline.decided(schedule)
         self._metrics.solve_s.observe(now - began)
