@@ -1,15 +1,16 @@
 """The fast way to read the usual batch: known sensors, all reporting in the same form, and nothing to reject.
 
-The time goes in making a Python float of each number. So each row is packed into bytes as soon as it is decoded,
-and the next row reuses its floats while they are still in the processor's cache.
+The time goes in making Python objects, so two things avoid that. Each row is packed into bytes as soon as it is
+decoded, and the next row reuses its floats. And once a gateway has kept to one list of sensors for a while, their ids
+become the fields of a type, which are matched and never made into strings.
 """
 
+import contextlib
 import math
 import struct
-from collections.abc import Callable
 from operator import attrgetter
 from types import GenericAlias
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -19,62 +20,89 @@ from aoi_adapters.mqtt.messages import MAX_DECIBELS, Decibels, SlotNumber
 from aoi_controller.arrays import Floats, Ints
 from aoi_controller.events import Batch
 
+STEADY_AFTER_BATCHES = 50
+_MOST_FIELDS = 2000  # beyond that, matching ids that come out of order would take too long
 _ROW = attrgetter("row")
 
 
 class PlainBatchReader:
     def __init__(self, index: dict[str, int], subchannels: int) -> None:
-        self._index, self._subchannels = index, subchannels
-        self._last_ids, self._last_sensors = list(index), np.arange(len(index))
-        self._decode_gains = _decoder("gain_db", subchannels)
-        self._decode_rssi = _decoder("rssi_dbm", subchannels, ("tx_dbm", Decibels), ("gain_db", None, None))
+        self._gains = _Form(index, subchannels, "gain_db")
+        self._rssi = _Form(index, subchannels, "rssi_dbm", ("tx_dbm", Decibels), ("gain_db", None, None))
 
     def read(self, payload: bytes) -> Batch | None:
         """None for any other batch, which must then be read entry by entry."""
-        if batch := self._decode_gains(payload):
-            gain_db = self._table(batch.sensors)
-            if (np.abs(gain_db) > MAX_DECIBELS).any():
-                return None
-        elif batch := self._decode_rssi(payload):
-            rssi_dbm = self._table(batch.sensors)
-            if ((rssi_dbm >= 0) | (rssi_dbm < -MAX_DECIBELS)).any():
-                return None
-            gain_db = rssi_dbm - np.array([entry.tx_dbm for entry in batch.sensors.values()])[:, None]
+        if read := self._gains.read(payload):
+            if not (np.abs(read.rows) > MAX_DECIBELS).any():
+                return Batch(read.slot, read.sensors, read.rows)
+        elif (read := self._rssi.read(payload)) and not ((read.rows >= 0) | (read.rows < -MAX_DECIBELS)).any():
+            tx_dbm = np.array([entry.tx_dbm for entry in read.entries])
+            return Batch(read.slot, read.sensors, read.rows - tx_dbm[:, None])
+        return None
+
+
+class _Read(NamedTuple):
+    slot: int
+    sensors: Ints
+    rows: Floats  # (sensors, subchannels)
+    entries: Any
+
+
+class _Form:
+    """Reads batches in which every entry has a full row under `row_key`, and the other fields."""
+
+    def __init__(self, index: dict[str, int], subchannels: int, row_key: str, *other_fields: Any) -> None:
+        self._index, self._subchannels = index, subchannels
+        pack = struct.Struct(f"{subchannels}d").pack
+
+        def pack_row(entry: Any) -> None:
+            try:
+                entry.row = pack(*entry.row)
+            except struct.error:
+                entry.row = pack(*[math.nan if value is None else value for value in entry.row])
+
+        fields = [("row", GenericAlias(tuple, (float | None,) * subchannels)), *other_fields]
+        hook = {"__post_init__": pack_row}
+        self._entry = msgspec.defstruct("Entry", fields, rename={"row": row_key}, namespace=hook, gc=False)
+        self._any_ids = _decoder(GenericAlias(dict, (str, self._entry)))
+        self._steady_ids: msgspec.json.Decoder[Any] | None = None
+        self._ids: list[str] = []  # of the last batch
+        self._sensors: Ints = np.zeros(0, dtype=np.intp)
+        self._repeats = 0
+
+    def read(self, payload: bytes) -> _Read | None:
+        entries: Any
+        if self._steady_ids and (batch := _decoded(self._steady_ids, payload)):
+            entries = msgspec.structs.astuple(batch.sensors)
+        elif (batch := _decoded(self._any_ids, payload)) and self._follow(list(batch.sensors)):
+            entries = batch.sensors.values()
         else:
             return None
-        sensors = self._sensors(list(batch.sensors))
-        return None if sensors is None else Batch(batch.slot, sensors, gain_db)
+        rows = np.frombuffer(b"".join(map(_ROW, entries))).reshape(-1, self._subchannels)
+        return _Read(batch.slot, self._sensors, rows, entries)
 
-    def _table(self, entries: dict[str, Any]) -> Floats:
-        return np.frombuffer(b"".join(map(_ROW, entries.values()))).reshape(-1, self._subchannels)
-
-    def _sensors(self, ids: list[str]) -> Ints | None:
-        if ids != self._last_ids:
+    def _follow(self, ids: list[str]) -> bool:
+        """Note whose batch this is. False if an id is unknown."""
+        if ids != self._ids:
             if not self._index.keys() >= set(ids):
-                return None
-            self._last_ids, self._last_sensors = ids, np.array([self._index[one] for one in ids], dtype=np.intp)
-        return self._last_sensors
+                return False
+            self._ids, self._sensors = ids, np.array([self._index[one] for one in ids], dtype=np.intp)
+            self._steady_ids, self._repeats = None, 0
+        self._repeats += 1
+        if self._repeats == STEADY_AFTER_BATCHES and len(ids) <= _MOST_FIELDS:
+            names = {f"sensor_{place}": sensor_id for place, sensor_id in enumerate(ids)}
+            fields = [(name, self._entry) for name in names]
+            with contextlib.suppress(ValueError):  # an id with a quote or a backslash cannot name a field
+                self._steady_ids = _decoder(msgspec.defstruct("Ids", fields, rename=names, forbid_unknown_fields=True))
+        return True
 
 
-def _decoder(row_key: str, subchannels: int, *other_fields: Any) -> Callable[[bytes], Any]:
-    """For a batch whose entries all have a full row under this key. It gives None at the first that has not."""
-    pack = struct.Struct(f"{subchannels}d").pack
+def _decoder(sensors: Any) -> msgspec.json.Decoder[Any]:
+    return msgspec.json.Decoder(msgspec.defstruct("Batch", [("slot", SlotNumber), ("sensors", sensors)]))
 
-    def pack_row(entry: Any) -> None:
-        try:
-            entry.row = pack(*entry.row)
-        except struct.error:
-            entry.row = pack(*[math.nan if value is None else value for value in entry.row])
 
-    fields = [("row", GenericAlias(tuple, (float | None,) * subchannels)), *other_fields]
-    entry = msgspec.defstruct("Entry", fields, rename={"row": row_key}, namespace={"__post_init__": pack_row}, gc=False)
-    batch = msgspec.defstruct("Batch", [("slot", SlotNumber), ("sensors", GenericAlias(dict, (str, entry)))])
-    decoder = msgspec.json.Decoder(batch)
-
-    def decode(payload: bytes) -> Any:
-        try:
-            return decoder.decode(payload)
-        except UNDECODABLE:
-            return None
-
-    return decode
+def _decoded(decoder: msgspec.json.Decoder[Any], payload: bytes) -> Any:
+    try:
+        return decoder.decode(payload)
+    except UNDECODABLE:
+        return None

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from structlog.testing import capture_logs
 
 from aoi_adapters.mqtt.inbox import MAX_PER_TOPIC_AND_SLOT, REASONS, Inbox
+from aoi_adapters.mqtt.plain_batch import STEADY_AFTER_BATCHES
 from aoi_adapters.mqtt.topics import Topics
 from aoi_controller.events import Batch, Reception, Report, Update
 
@@ -88,6 +89,17 @@ def test_a_batch_may_change_its_sensors_and_their_order():
     for ids in ("abc", "cab", "b", "", "abc"):
         batch = read("csi", json.dumps({"slot": 1, "sensors": {one: {"gain_db": [ord(one), 0]} for one in ids}}))
         assert (batch.sensors + ord("a")).tolist() == batch.gain_db[:, 0].tolist() == list(map(ord, ids))
+
+
+@pytest.mark.parametrize("steady", ["ab", "éb", 'a"', ""])
+@pytest.mark.parametrize("then", ["ab", "ba", "bé", "a", "abz", 'éab"', ""])
+def test_a_gateway_that_has_long_kept_to_one_list_of_sensors_may_still_change_it(steady, then):
+    read = Reader(known := 'éab"')
+    for ids in [steady] * (STEADY_AFTER_BATCHES + 1) + [then, steady]:
+        batch = read("csi", json.dumps({"slot": 1, "sensors": {one: {"gain_db": [-ord(one), None]} for one in ids}}))
+        by_id = {known[sensor]: row for sensor, row in zip(batch.sensors, gains(batch), strict=True)}
+        assert by_id == {one: [-ord(one), None] for one in ids if one in known}
+    assert read.rejected == ["unknown_sensor"] * ("z" in then)
 
 
 def gains(event):
