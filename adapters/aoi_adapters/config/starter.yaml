@@ -13,7 +13,7 @@ mqtt:
   #   ca_file: ca.crt
 
 http:
-  listen: 127.0.0.1:9650          # /metrics, /status, /healthz, /readyz
+  listen: 127.0.0.1:9650          # a status page at /, and /metrics, /status, /healthz, /readyz
 
 slot:
   duration_s: 0.1
@@ -25,13 +25,17 @@ radio:
   noise_dbm_per_hz: -174          # add your receiver's noise figure
   packet_bytes: 600
   airtime_s: 0.05                 # to send one packet
-  # A real radio has limits. Each of these may also be set for a single sensor.
+  # That is the paper's ideal radio. For a real one that sleeps, replace all the keys above with these:
+  # profile: nrf52840             # or cc2650, sx1262-sf7, sx1276-sf7, esp32-espnow
+  # packet_bytes: 100
+  # wakes: to_send                # every_slot | to_report | to_send; `aoisim compare` says which is best
+  # Or give its limits yourself. Each of these may also be set for a single sensor.
   # max_power_dbm: 14             # over all subchannels together
   # min_power_dbm: -20            # on each subchannel in use
   # power_step_db: 1
   # max_subchannels: 1
   # snr_gap_db: 3                 # how far the modulation falls short of Shannon
-  # sample_energy_j: 1e-4         # to wake up and take a sample
+  # sample_energy_j: 1e-4         # to take a sample
   # target_loss: 0.05             # adapt a link margin to this loss rate
 
 policy:

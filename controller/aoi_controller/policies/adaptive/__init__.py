@@ -23,8 +23,8 @@ from aoi_controller.solvers.problem import Decision, Problem
 # On a slow channel the best period goes as about the square root of the cost, against the usual cost.
 _ELASTICITY = 0.42
 _SPREAD_TRUST = 0.9  # a measured spread includes the forecast's own error, which no waiting can exploit
-_STATIC_SHARE = 0.6
-_PREMIUM_RATE = 0.2
+_STATIC_SHARE = 0.6  # how far the shape moves to a static channel's, when all variation is slow
+_PREMIUM_RATE = 0.2  # the share of each surprise by which the premium moves
 _REPORTS_PER_LIMIT = 4.0  # about; a sleeper's forecast moves by its reports, not by slots
 _MAX_PREMIUM = 1000.0  # times the dearest sensor's median
 

@@ -1,9 +1,10 @@
-"""The adaptive policy's virtual queue: age above the limit, summed, and allowed to run into credit.
+"""The adaptive policy's virtual queue, or debt: age above the limit, summed, and allowed to run into credit.
 
         credit <-------- aim <--- room ---> wall --------> overdraft
         samples less often                  worth rises steeply
 
-Debt is in slots of age. Its natural unit is a squared limit, about half the area of a sampling cycle.
+The sensor's pace is steered to hold the debt at its aim. The room is what it may spend on sitting out a fade, before
+the wall forces it to sample. Debt is in slots of age. Its unit here is a squared limit, half the area of one cycle.
 """
 
 import numpy as np
@@ -11,11 +12,13 @@ import numpy as np
 from aoi_controller.arrays import Columns, Floats, clamp
 
 _WALL_LIMITS = 7.0  # so the mean age over t slots stays near limit * (1 + 7 / t)
-# Room lets a sensor sit out a fade. Saving it up costs power, so a link gets only what its fades call for.
-_LEAST_ROOM, _MOST_ROOM, _ROOM_PER_SHADOW, _NO_SHADOW = 2.7, 24.0, 20.0, 0.08
-_SAVING_PACE = 0.05  # of the limit, each slot
-_MAX_CREDIT_ROOMS = 3.0
-_MAX_OVERDRAFT = 4.0
+# Saving up room costs power, so a link gets only what its fades call for. All in units.
+_LEAST_ROOM, _MOST_ROOM = 2.7, 24.0
+_ROOM_PER_SHADOW, _NO_SHADOW = 20.0, 0.08  # for each neper of slow variation in the cost, beyond what noise shows
+_SAVING_PACE = 0.05  # how fast the room may change: this share of the limit, each slot
+_MAX_CREDIT_ROOMS = 3.0  # more credit is forgotten, or a good spell would be followed by a stale one
+_MAX_OVERDRAFT = 4.0  # in units; more debt is forgiven, or an overload would be repaid for ever
+# The gains of the controller that sets the pace, from the debt's distance to its aim.
 _PROPORTIONAL, _QUADRATIC, _INTEGRAL = 0.08, 0.2, 0.0003
 _MAX_ERROR = 1.2  # past the wall, urgency takes over from pace
 _MAX_LOG_URGENCY = 16.0  # keeps sums of worths within a float's precision of the powers

@@ -8,11 +8,11 @@ import numpy as np
 
 from aoi_controller.arrays import Bools, Columns, Floats, clamp
 
-_RATES = np.array([1 / 2, 1 / 8, 1 / 40, 1 / 400])[:, None]
-_SCORE_SLOTS = 100.0
+_RATES = np.array([1 / 2, 1 / 8, 1 / 40, 1 / 400])[:, None]  # of the averages: the weight of the newest cost
+_SCORE_SLOTS = 100.0  # over which each average's errors are remembered
 _SHARPNESS = 12.0  # how strongly the best-scoring average is favoured
-_LOOKS_PER_LIMIT = 4.0
-_FIRST_SPREAD = 0.3
+_LOOKS_PER_LIMIT = 4.0  # so an average is scored on what it foresaw a quarter of a limit ahead
+_FIRST_SPREAD = 0.3  # assumed until costs have been seen
 _USUAL_LIMITS = 125.0  # "usual" looks back this many limits
 _MAX_UNUSUAL = 2.0  # a link that moves further than this has a new normal
 

@@ -18,9 +18,9 @@ from aoi_controller.arrays import Floats, Ints
 _SPREADS = np.geomspace(0.03, 2.4, 20)  # standard deviation of ln(cost)
 _MEAN_AGES = np.geomspace(1.0, 30_000, 128)
 _HORIZONS = 1 + np.concatenate([np.geomspace(0.3, 30, 18), np.geomspace(45, 60_000, 8)])  # values of T
-_STEPS = 96
+_STEPS = 96  # of the recursion; at long horizons each covers several slots
 _REACH = 6.0  # the table's oldest age, in mean ages
-_COLUMNS = 97
+_COLUMNS = 97  # ages in each row, from 0 to the oldest
 
 
 def threshold(spread: Floats, mean_age_slots: Floats, age_slots: Floats) -> Floats:
