@@ -41,7 +41,7 @@ class Relay:
                 case line.Status():
                     self._take_status(message, now)
                     outgoing += self._begin(message.slot) if self._sweeping else ()
-                case line.Heard() if self._sweeping:
+                case line.Heard():
                     outgoing += self._begin(message.slot) + self._update(message)  # noise may have hit the status
                 case line.Held():
                     self.roster.confirm(message)

@@ -52,6 +52,10 @@ def test_an_update_names_the_booking_that_the_sensor_followed_and_the_slot_of_it
         }
 
 
+def test_a_bridge_that_starts_in_the_middle_of_a_slot_loses_none_of_its_packets():
+    assert [topic for topic, _ in published(Relay("test", config_of().plan), heard(100))] == ["csi", "update/s1"]
+
+
 def test_a_joiner_has_neither_booking_nor_attempt():
     assert published(sweeping(), heard(100, "test/kühlraum")) == [
         ("update/kühlraum", {"slot": 100, "value": 21.4, "subchannel": 9, "tx_dbm": 8, "rssi_dbm": -88})
@@ -151,7 +155,7 @@ def test_a_sink_that_resets_resumes_the_old_sweep_and_gets_its_bookings_back():
 def test_a_sink_that_is_running_is_left_alone_unless_its_sweep_is_another():
     assert starts(sweeping().to_sink(0)) == []
     relay = Relay("test", config_of().plan)
-    assert relay.from_sink(status(100, subchannels=4) + heard(100), 0) == []
+    assert relay.from_sink(status(100, subchannels=4), 0) == []
     assert starts(relay.to_sink(0)) == [(101, 0, 10**6, 16)]
 
 
