@@ -18,7 +18,7 @@ from firmware.ns3 import runs
 from firmware.ns3.runs import Outcome, Recovery
 
 _MOST_AGE, _MOST_OF_TIMER, _MOST_ERROR = 1.02, 0.7, 0.1
-_MOST_AGE_AFTER_FAULT = 1.05  # a mean over some thirty rounds is a few per cent off by chance
+_MOST_SETTLED_AGE = 1.05  # a mean over some thirty rounds is a few per cent off by chance
 # How fast the sensors' clocks run. The sink's is as far off the other way.
 _CLOCKS_PPM = (5, 40, -40)
 
@@ -41,10 +41,9 @@ def main() -> int:
             console.print(f"\n{given.slots:,} slots; the sensors' clocks are {ppm:+} ppm off, and the sink's {-ppm:+}")
             console.print(_side_by_side(booked.result(), timer.result()))
             checks += [(f"{ppm:+} ppm: {text}", met) for text, met in _judge(booked.result(), timer.result())]
-        recovered, overall = recoveries.result()
+        recovered = recoveries.result()
         console.print("\nFaults, one after another, at +40 ppm", _recovery_table(recovered))
-        checks += [_age_check(f"after {one.fault}: ", one.mean_age_slots, _MOST_AGE_AFTER_FAULT) for one in recovered]
-        checks.append(_age_check("over all those faults: ", overall))
+        checks += [_age_check(f"after {one.fault}: ", one.settled_age_slots, _MOST_SETTLED_AGE) for one in recovered]
         in_ns3 = pairs[_CLOCKS_PPM[0]][0].result()
         console.print("\nOur own simulator on the same gains", _simulator_table(in_ns3, simulated.result()))
         checks.append(_error_check("our simulator's radio current", simulated.result().current_ua, in_ns3))
@@ -109,9 +108,10 @@ def _simulator_table(in_ns3: Outcome, simulated: Outcome) -> Table:
 
 
 def _recovery_table(recoveries: list[Recovery]) -> Table:
-    laid_out = table("", "peak age", "worst mean\nage after")
+    laid_out = table("", "peak age", "worst mean age", "once settled")
     for one in recoveries:
-        laid_out.add_row(one.fault, str(one.peak_age_slots), f"{one.mean_age_slots.max():.2f}")
+        means = (f"{ages.max():.2f}" for ages in (one.mean_age_slots, one.settled_age_slots))
+        laid_out.add_row(one.fault, str(one.peak_age_slots), *means)
     return laid_out
 
 

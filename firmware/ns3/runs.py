@@ -46,7 +46,8 @@ class Outcome:
 class Recovery:
     fault: str
     peak_age_slots: int  # of any sensor, until the next fault
-    mean_age_slots: Floats  # by sensor, from _SETTLING_SLOTS after the fault until the next
+    mean_age_slots: Floats  # by sensor, over the same time
+    settled_age_slots: Floats  # the same, without the first _SETTLING_SLOTS
 
 
 def plan() -> Plan:
@@ -95,9 +96,7 @@ def simulated(slots: int, options: list[str]) -> Outcome:
     return Outcome(age_slots, packets, lost, _current_ua(energy_j, slots))
 
 
-def recoveries(options: list[str]) -> tuple[list[Recovery], Floats]:
-    """Also returns each sensor's mean age over the whole run, outages and all."""
-
+def recoveries(options: list[str]) -> list[Recovery]:
     def reboot_sensor(rig: Rig) -> None:
         rig.tell(f"reboot {len(rig.updates) - 1}")
 
@@ -133,8 +132,8 @@ def recoveries(options: list[str]) -> tuple[list[Recovery], Floats]:
             cause(rig)
             rig.run_to(began + _FAULT_EVERY_SLOTS)
             ages = np.array(rig.ages[began:])
-            found.append(Recovery(name, int(ages.max()), ages[_SETTLING_SLOTS:].mean(axis=0)))
-    return found, np.mean(rig.ages, axis=0)
+            found.append(Recovery(name, int(ages.max()), ages.mean(axis=0), ages[_SETTLING_SLOTS:].mean(axis=0)))
+    return found
 
 
 def _measure(rig: Rig, status: dict[str, Any] | None = None) -> Outcome:

@@ -193,7 +193,7 @@ void recordGains(const std::string &path, int seconds, const Air &air, const Sin
 int main(int argc, char **argv) {
     std::string cell = "ns3", gainsPath;
     int count = 10, packetBytes = 100, fullDbm = 8, gainsS = 5000;
-    double marginDb = 6, dopplerHz = 0.002, wifiDuty = 0.3, clockPpm = 0;
+    double marginDb = 6, dopplerHz = 0.0005, wifiDuty = 0.3, clockPpm = 0;
     CommandLine options;
     options.AddValue("cell", "the cell's name; its sensors are s1, s2 and so on", cell);
     options.AddValue("sensors", "how many, evenly spaced out from the sink", count);
