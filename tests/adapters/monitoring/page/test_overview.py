@@ -11,7 +11,8 @@ from aoi_adapters.monitoring.timeline import COLUMNS, DELIVERIES
 from aoi_controller.events import Batch, Join, Notice, Reception, Update, Uplink
 from tests import lorawan
 from tests.adapters.monitoring.page.stage import SLEEPERS, Stage, plan_of
-from tests.processes import RADIO, get
+from tests.players import Tap
+from tests.processes import RADIO, Daemon, get, until
 
 
 def ids(answer):
@@ -107,3 +108,15 @@ def test_pages_share_one_look_at_the_cell_and_a_bad_question_is_refused():
         assert stage.observed == 1
         assert get(f"{url}/page/cell?start=-1") == (400, "Expected `int` >= 0 - at `$.start`\n")
         assert get(f"{url}/page/../__init__.py") == (404, "try /\n")
+
+
+def test_a_real_daemon_tells_its_page_of_each_uplink(mosquitto, tmp_path):
+    sensors = [{"id": lorawan.EUI, "max_mean_age_s": 900}]
+    server = {"server": "chirpstack", "application": lorawan.APPLICATION}
+    with Daemon(tmp_path, mosquitto.url, sensors, radio=None, slot=None, lorawan=server) as daemon:
+        until(daemon.ready)
+        with Tap(mosquitto.port) as tap:
+            topic, event = lorawan.chirpstack_uplink(1)
+            tap.client.publish(topic, json.dumps(event))
+            marks = until(lambda: json.loads(daemon.get("/page/cell")[1])["cell"]["picture"]["marks"])
+    assert [mark[1:] for mark in marks] == [[None, 0, 1]]

@@ -56,7 +56,5 @@ function judge({ states, sensors }) {
 function basis(cell, first) {
   if (cell.lorawan) return first ? "The lowest charge that a device reports." : "No device has reported its charge.";
   if (first) return `From full, at its recent ${metric(first.mean_current_ua / 1e6, "A")}.`;
-  return cell.has_batteries
-    ? "It takes a few packets to tell."
-    : "Give the config a radio profile and battery_mah to see it.";
+  return cell.has_batteries ? "It takes a few packets to tell." : "Set a radio profile and battery_mah to see it.";
 }
