@@ -5,7 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-NAMES = ("solver", "policy", "battery", "transport", "timer", "scale", "sleepers", "soak", "cluster")
+NAMES = ("solver", "policy", "battery", "transport", "timer", "scale", "sleepers", "soak", "cluster", "page")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"no benchmark {min(unknown)!r}; the choices are {', '.join(NAMES)}")

@@ -23,7 +23,7 @@ from aoi_controller.policies import pace
 from aoi_controller.policies.booked.calendar import Calendar
 from aoi_controller.policies.booked.gains import Gains
 from aoi_controller.policies.booked.receiver import Receiver
-from aoi_controller.policies.booked.rounds import Planner, levels_of
+from aoi_controller.policies.booked.rounds import SAFE_PERIOD_SLOTS, Planner, levels_of
 from aoi_controller.policies.booked.track import Packet, Track
 from aoi_controller.radio.model import dbm_to_w
 
@@ -177,6 +177,7 @@ class Booked(Group):
             previous, asked = track.next_round, track.bookings[-1].attempts[0].subchannel
             age = self._books.ledger.age_slots.item(sensor)
             period, self._debt[row] = pace.period_for(self._debt.item(row), age, limit, previous - slot)
+            period = max(period, min(math.floor(limit), SAFE_PERIOD_SLOTS))
             gain.drift(period * self._slot_s, rounds=2)
         planned = self._planner.plan(gain, self._levels[row], previous, period, asked)
         every = planned.slot - previous

@@ -25,9 +25,9 @@ _PRIOR_PACKETS, _PRIOR_BLOCKED = 10.0, 0.01
 
 
 class Loss(NamedTuple):
-    """What a loss says about the margin that the packet had."""
+    """What a loss says about its cause, and about the margin that the packet had."""
 
-    chance: float  # of the loss
+    blocked: float  # the chance that interference was to blame
     shift_db: float  # of the margin's mean
     narrowing: float  # the margin's variance, over what it was
 
@@ -66,17 +66,18 @@ class Receiver:
         """Share the blame for a loss between a weak signal and interference."""
         loss, clear = self.explain(subchannel, margin_db, variance), self._clear(subchannel)
         likelihood = 1 - clear * (_candidates()[1] @ _bell(margin_db, variance)[1])
-        self._learn(subchannel, min((1 - clear) / loss.chance, 1), likelihood)
+        self._learn(subchannel, loss.blocked, likelihood)
         return loss
 
     def explain(self, subchannel: int, margin_db: float, variance: float) -> Loss:
         """What it would mean to lose a packet whose margin has this mean and variance."""
         offset_db, before = _bell(margin_db, variance)
-        after = before * (1 - self._clear(subchannel) * self._curve)
+        clear = self._clear(subchannel)
+        after = before * (1 - clear * self._curve)
         chance = float(after.sum())
         after *= offset_db
         shift_db = float(after.sum()) / chance
-        return Loss(chance, shift_db, (float(after @ offset_db) / chance - shift_db**2) / variance)
+        return Loss((1 - clear) / chance, shift_db, (float(after @ offset_db) / chance - shift_db**2) / variance)
 
     def forget(self, slots: int) -> None:
         kept = 0.5 ** (slots / _CLEAR_MEMORY_SLOTS)

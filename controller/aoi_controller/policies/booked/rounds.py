@@ -23,8 +23,11 @@ _RETRY_SHARES = (0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.6)
 # After so many losses the estimate is not to be trusted, and each further attempt may cost this many times more.
 _WEIGHED_ATTEMPTS, _ESCALATION = 3, 4.0
 _LEAST_CHANCE = 0.6  # of that at full power. A lower level would be a lottery, and teach little
+_LINGERING = 0.5  # the chance that interference is still there for the retry
 _COLLISION_FAILURES = 2.5  # a collision fails two sensors, and their retries may meet others
 _SHIFT_SHARE, _LONGEST_SHIFT_SLOTS = 0.05, 8  # how far a round may move to find a free place
+# A shorter round has too few retries: three failed rounds, which send a sensor back to joining, would be common.
+SAFE_PERIOD_SLOTS = 4
 # A better subchannel, once found, pays for many rounds: this many, over the square root of the period.
 _PAYING_ROUNDS = 250.0
 # A normal distribution, with more points on the side of good news.
@@ -90,8 +93,8 @@ class Planner:
         chance = self._chance(gain.mean_db, gain.doubt, levels) * clear
         prices = _prices(chance, levels, period)
 
-        reach = min(round(period * _SHIFT_SHARE) + 1, _LONGEST_SHIFT_SLOTS)
-        gaps = range(max(round(period) - reach, 1), round(period) + reach + 1)
+        nearest, reach = round(period), min(round(period * _SHIFT_SHARE) + 1, _LONGEST_SHIFT_SLOTS)
+        gaps = range(max(nearest - reach, min(nearest, SAFE_PERIOD_SLOTS)), nearest + reach + 1)
         failure_j = prices.failure_j(0, 1, period)
         cost_j = levels.cost_j(chance, failure_j).min(axis=1)
         saving_j = _PAYING_ROUNDS / math.sqrt(period) * self._saving_j(gain, levels, clear, cost_j, failure_j, asked)
@@ -125,7 +128,9 @@ class Planner:
             tried[subchannel] += 1
             if later and index + 1 < _WEIGHED_ATTEMPTS:  # a retry is planned for the world in which it is needed
                 mean_db, variance = gain.expect(subchannel)
-                gain.lose(subchannel, self._receiver.explain(subchannel, mean_db + levels.margin_db[level], variance))
+                loss = self._receiver.explain(subchannel, mean_db + levels.margin_db[level], variance)
+                gain.lose(subchannel, loss)
+                clear[subchannel] *= 1 - _LINGERING * loss.blocked
         return Round(slot, prices.resample, tuple(attempts), chances)
 
     def _chance(self, mean_db: Floats, variance: Floats, levels: Levels) -> Floats:

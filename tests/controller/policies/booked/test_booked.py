@@ -203,3 +203,9 @@ def test_no_order_of_packets_corrupts_the_bookings(script):
     memory = cell.scheduler.memory()
     assert all(np.isfinite(column).all() for column in (memory.columns | memory.cell).values())
     assert all(1 <= one.every_slots <= 8 for one in cell.bookings())
+
+
+def test_even_a_deep_debt_leaves_a_round_its_retries():
+    plan = booked(2, limit=4)
+    bookings = play(plan, 300, dead=(("s2", 0, 150),))[2]
+    assert min(one.every_slots for one in bookings) == 4
