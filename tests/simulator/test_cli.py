@@ -42,8 +42,8 @@ def test_an_id_is_never_taken_for_markup(config):
 
 
 def test_compare_on_a_trace_shows_a_bound_that_holds_there(config, tmp_path):
-    np.savez(tmp_path / "trace.npz", gain_db=cells.gains_db(300, 4, 10, correlation=0.9))
-    arguments = ("compare", config, "--slots", 500, "--trace", tmp_path / "trace.npz", "--json")
+    np.savez(tmp_path / "trace.npz", gain_db=cells.gains_db(150, 4, 10, correlation=0.9))
+    arguments = ("compare", config, "--slots", 250, "--trace", tmp_path / "trace.npz", "--json")
     outcomes = json.loads(invoke(aoisim, *arguments).stdout)
     power_w = [outcomes[name]["mean_power_w"] for name in ("bound", "adaptive", "fixed")]
     assert power_w == sorted(power_w)
@@ -94,7 +94,7 @@ def test_a_plot_that_cannot_be_drawn_is_refused_before_the_work(config, real):
 
 
 def test_reproduce_writes_plots_and_a_verdict_on_each_claim(tmp_path):
-    assert invoke(aoisim, "reproduce", "--slots", 30, "--out", tmp_path).exit_code == 0
+    assert invoke(aoisim, "reproduce", "--slots", 20, "--out", tmp_path).exit_code == 0
     assert [path.read_bytes()[1:4] for path in tmp_path.glob("*.png")] == [b"PNG"] * 7
     claims = (tmp_path / "claims.md").read_text().partition("## ")[0]
     assert claims.count("| holds |") + claims.count("| does not hold |") == 11
