@@ -11,11 +11,11 @@ from aoi_simulator.studies import battery
 from aoi_simulator.studies.compare import AGE_TOLERANCE, Outcome
 from aoi_simulator.world.accounts import Result, SensorResult, Uses
 
-RIVALS = {
+_RIVALS = {
     "full_power": "timer, full power",
     "adr": "timer, ADR",
     "best_fixed": "timer, best in hindsight",
-    "bound": "bound",
+    "bound": "bound on any policy",
 }
 
 
@@ -91,6 +91,10 @@ def comparison(outcomes: dict[str, Outcome], plan: Plan, slots: int) -> Group:
     return Group(laid_out, "", *notes, _scope(outcomes["bound"].kind, slots))
 
 
+def label(name: str) -> str:
+    return _RIVALS.get(name, f"wakes: {name}")
+
+
 def battery_comparison(outcomes: dict[str, battery.Outcome], plan: Plan, slots: int) -> Group:
     lives = ["battery", "first empty"] if all(one.battery_days for one in outcomes.values()) else []
     laid_out = table("for each sensor", "mean current", *lives, "worst age / limit")
@@ -98,15 +102,14 @@ def battery_comparison(outcomes: dict[str, battery.Outcome], plan: Plan, slots: 
     uses = [use for use in Uses._fields if any(by_use[use] for by_use in itemised.values())]
     charge = table("where the charge goes", *uses)
     for name, one in outcomes.items():
-        label = RIVALS.get(name, f"wakes: {name}")
         laid_out.add_row(
-            label,
+            label(name),
             amperes(one.mean_current_ua),
             *map(lifetime, [one.battery_days, one.shortest_battery_days] if lives else []),
             f"{one.worst_age:.3f}{'*' if one.misses_a_limit else ' '}" if one.worst_age is not None else "",
         )
         if name in itemised:
-            charge.add_row(label, *(amperes(itemised[name][use]) if itemised[name][use] else "-" for use in uses))
+            charge.add_row(label(name), *(amperes(itemised[name][use]) if itemised[name][use] else "-" for use in uses))
     notes = ["* Misses a limit, so its current is no fair comparison."] * any(
         one.misses_a_limit for one in outcomes.values()
     )

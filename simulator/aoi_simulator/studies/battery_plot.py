@@ -28,7 +28,7 @@ def draw(outcomes: dict[str, Outcome], plan: Plan, path: Path) -> None:
     else:
         charge = figure.subplots()
     _draw_charge(charge, outcomes)
-    labels = [tables.RIVALS.get(name, f"wakes: {name}") + "*" * one.misses_a_limit for name, one in outcomes.items()]
+    labels = [tables.label(name) + "*" * one.misses_a_limit for name, one in outcomes.items()]
     figure.axes[0].set_yticks(range(len(labels)), labels)
     figure.axes[0].invert_yaxis()
     for axes in figure.axes:
@@ -37,7 +37,9 @@ def draw(outcomes: dict[str, Outcome], plan: Plan, path: Path) -> None:
     limit_s = plan.limit_slots * plan.timing.duration_s
     span = f"{limit_s.min():g}" + f" to {limit_s.max():g}" * bool(limit_s.max() > limit_s.min())
     missed = " (* misses it)" * any(one.misses_a_limit for one in outcomes.values())
-    figure.suptitle(f"{len(plan.sensors)} simulated sensors, with a limit of {span} s on the mean age{missed}")
+    capacity_mah, *others = {one.radio.battery_mah for one in plan.sensors}
+    battery = f" on {capacity_mah:g} mAh" if capacity_mah and not others else ""
+    figure.suptitle(f"{len(plan.sensors)} simulated sensors{battery}, with a limit of {span} s on the mean age{missed}")
     figure.savefig(path, dpi=110)
 
 
