@@ -19,7 +19,7 @@ from aoi_simulator.traces import load_trace
 from aoi_simulator.traces.trace import Trace
 from aoi_simulator.world.faults import Faults
 
-SEEDS, SLOTS = range(100, 105), 6000
+SEEDS, SLOTS = range(100, 103), 6000
 PACKET_BYTES = {"nrf52840": 100, "sx1262-sf7": 50}
 HARDSHIPS = {
     "5 subchannels jammed half the time": (10, "jam=0,3,6,9,12:0.5"),
