@@ -72,6 +72,11 @@ class Plan:
         return any(sensor.wakes != "every_slot" for sensor in self.sensors)
 
     @property
+    def booked_demand(self) -> float:
+        """The share of all slots and subchannels that the limits of `to_send` sensors need."""
+        return float(self.least_rate[[sensor.wakes == "to_send" for sensor in self.sensors]].sum()) / self.subchannels
+
+    @property
     def least_rate(self) -> Floats:
         """The fewest samples per slot that could keep each limit. A sample takes at least one subchannel."""
         # A period of P slots gives a mean age of (P + 1) / 2; in between, mix the two nearest periods.

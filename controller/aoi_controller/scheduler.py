@@ -109,6 +109,8 @@ class Scheduler:
         """The live sensors' limits cannot fit the subchannels: by arithmetic, or by the evidence."""
         if self.devices:  # they use no subchannels of ours
             return False
+        if self.booked and self.booked.overloaded:
+            return True
         online = self.watch.health == 0
         if self._least_rate[online].sum() > self._subchannels + 1e-9:
             return True

@@ -3,6 +3,9 @@
 from aoi_adapters.config import schema
 from aoi_adapters.errors import quoted
 from aoi_controller.plan import Plan, Sensor
+from aoi_controller.policies.booked.calendar import MOST_DEMAND
+
+_JOINERS = 128  # a joiner tries once in so many slots, at its slowest
 
 
 def warnings_of(settings: schema.Settings, plan: Plan) -> list[str]:
@@ -11,6 +14,16 @@ def warnings_of(settings: schema.Settings, plan: Plan) -> list[str]:
         warnings.append(
             f"the age limits cannot fit: they need at least {demand:.4g} samples a slot, and "
             f"radio.subchannels is {plan.subchannels}; loosen limits, shorten the slot or add subchannels"
+        )
+    elif plan.booked_demand > MOST_DEMAND:
+        warnings.append(
+            f"the age limits cannot fit: to_send sensors need {plan.booked_demand:.0%} of the air, and can have "
+            f"{MOST_DEMAND:.0%}, as the rest is for retries; loosen limits, shorten the slot or add subchannels"
+        )
+    if (booked := sum(sensor.wakes == "to_send" for sensor in plan.sensors)) > _JOINERS * plan.subchannels:
+        warnings.append(
+            f"{booked:,} to_send sensors would jam {plan.subchannels} subchannels if they all joined at once, as "
+            f"they do after the gateway radio has been off; keep to {_JOINERS} for each subchannel"
         )
     if plan.timing.clock != "lockstep" and any(one.radio.airtime_s > plan.timing.duration_s for one in plan.sensors):
         warnings.append("radio.airtime_s is longer than slot.duration_s, so a packet outlasts its slot")

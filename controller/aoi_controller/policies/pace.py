@@ -3,8 +3,9 @@
 A period of `2 * limit - 1` slots keeps the limit exactly, and brings the debt back to where it was.
 """
 
-_REPAY_ROUNDS = 4.0  # a small debt is repaid over about so many
-_EASING = 0.2  # a large one more slowly, because haste wastes packets
+import math
+
+_REPAY_ROUNDS = 4.0  # a small debt is repaid over about so many; a large one over more, as haste wastes packets
 _MOST_DEBT, _MOST_CREDIT = 100.0, 0.1  # in `_REPAY_ROUNDS` rounds' worth of age
 
 
@@ -15,8 +16,7 @@ def period_for(debt: float, age_slots: float, limit_slots: float, ahead_slots: i
     slots = max(ahead_slots + 1, 0)
     coming = slots * (age_slots + (slots - 1) / 2 - limit_slots)
     owed = min(max((debt + coming) / unit, -_MOST_CREDIT), _MOST_DEBT)
-    haste: float = 1 + owed if owed < 0 else (1 + owed / _EASING) ** _EASING
-    return max(period / haste, 1), owed * unit - coming
+    return max(period / math.sqrt(1 + 2 * owed), 1), owed * unit - coming
 
 
 def debt_of_wait(waited_slots: int, limit_slots: float) -> float:

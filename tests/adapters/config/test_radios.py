@@ -80,3 +80,10 @@ def test_a_fault_is_named(radio, message):
 def test_staying_awake_for_nothing_is_warned_of(radio, wakes, warned):
     warnings = cell(radio, f"wakes: {wakes}").warnings
     assert ["staying awake costs more than it saves for 's1'" in one for one in warnings] == [True] * warned
+
+
+@pytest.mark.parametrize(("sensors", "limit", "warning"), [(20, 15, "need 69% of the air"), (129, 900, "would jam")])
+def test_too_many_booked_sensors_are_warned_of(sensors, limit, warning):
+    entries = "".join(f"- {{id: s{number}, max_mean_age_s: {limit}}}\n" for number in range(sensors))
+    radio = "{profile: nrf52840, packet_bytes: 9, subchannels: 1, wakes: to_send}"
+    assert [warning in one for one in parse(f"cell: a\nradio: {radio}\nsensors:\n{entries}").warnings] == [True]

@@ -22,12 +22,17 @@ from aoi_controller.plan import Plan
 from aoi_controller.policies import pace
 from aoi_controller.policies.booked.calendar import Calendar
 from aoi_controller.policies.booked.gains import Gains
+from aoi_controller.policies.booked.prices import levels_of
 from aoi_controller.policies.booked.receiver import Receiver
-from aoi_controller.policies.booked.rounds import SAFE_PERIOD_SLOTS, Planner, levels_of
+from aoi_controller.policies.booked.rounds import Planner
 from aoi_controller.policies.booked.track import Packet, Track
 from aoi_controller.radio.model import dbm_to_w
 
 _JOIN_SLOTS = 256  # the protocol's longest wait between a joiner's attempts
+_CROWD_SLOTS = 600  # a newcomer that is heard so soon after the first one was probably trying all along
+_LEAST_HASTE = 0.05  # even in a full cell, a sensor may send this much more often than its limit needs
+# A shorter round has too few retries: three failed rounds, which send a sensor back to joining, would be common.
+_SAFE_PERIOD_SLOTS = 4
 _MOST_ATTEMPTS = 8  # believed of a booking that we do not know
 _LOSSES_LEARNT = 4  # further losses in a row come of one cause, and say no more
 _BOOKING_S = 0.005  # of a slot, allowed for each first booking, so that starting a large cell overruns no slot
@@ -51,6 +56,7 @@ class Booked(Group):
         self._gains = Gains(first_guess_db, plan.subchannels)
         self._receiver = Receiver(plan.subchannels)
         self._debt = np.zeros(len(plan.sensors))
+        self._rate = 1 / (2 * plan.limit_slots - 1)  # rounds in a slot
         self._first_heard_slot: int | None = None
         self._quiet_slots = 0  # since any packet
         self._start_afresh()
@@ -64,6 +70,10 @@ class Booked(Group):
     def restored(self, downtime_slots: int) -> None:
         self._quiet_slots += downtime_slots
         self._receiver.refresh()
+
+    @property
+    def overloaded(self) -> bool:
+        return self._calendar.served < 1
 
     def bookings(self) -> list[Booking]:
         return [track.bookings[-1] for track in self._tracks if track.bookings]
@@ -127,7 +137,7 @@ class Booked(Group):
         self._tracks = [Track() for _ in self._sensors]
         self._unbooked = list(range(len(self._tracks)))[::-1]
         self._due: list[tuple[int, int]] = []  # (slot, row), as a heap
-        self._calendar = Calendar(self._subchannels)
+        self._calendar = Calendar(self._subchannels, self._plan.booked_demand)
         self._planner = Planner(self._receiver, self._calendar)
 
     def _failed_joins(self, row: int, packet: Packet, seen: Reception) -> int:
@@ -137,7 +147,7 @@ class Booked(Group):
         if seen.booking is not None or self._books.meter.updates[self.members[row]]:
             return 0
         waited = packet.slot - self._first_heard_slot
-        waited *= 0 <= waited <= _JOIN_SLOTS
+        waited *= 0 <= waited <= _CROWD_SLOTS
         self._debt[row] = pace.debt_of_wait(waited, self._sensors[row].limit_slots)
         return round(math.log2(1 + waited / 2))
 
@@ -177,13 +187,21 @@ class Booked(Group):
             previous, asked = track.next_round, track.bookings[-1].attempts[0].subchannel
             age = self._books.ledger.age_slots.item(sensor)
             period, self._debt[row] = pace.period_for(self._debt.item(row), age, limit, previous - slot)
-            period = max(period, min(math.floor(limit), SAFE_PERIOD_SLOTS))
             gain.drift(period * self._slot_s, rounds=2)
-        planned = self._planner.plan(gain, self._levels[row], previous, period, asked)
+        track.withdraw_repeats(self._calendar)
+        planned = self._planner.plan(gain, self._levels[row], previous, period, self._shortest_period(row), asked)
         every = planned.slot - previous
+        self._rate[row] += (1 / every - self._rate[row]) / 2
         # Slot numbers never repeat, so numbers that keep up with them are new even after a crash.
         number = max(slot, track.bookings[-1].number + 1 if track.bookings else 0)
         # Given by its phase alone, a booking never lies further ahead than its period, even if slots are renumbered.
         booking = Booking(sensor, number, planned.slot % every, every, planned.resample, planned.attempts)
         track.offer(booking, planned.slot, planned.chances, self._calendar)
         return booking
+
+    def _shortest_period(self, row: int) -> int:
+        """In a full cell haste brings collisions, and those more debt. So each takes only a share of what is free."""
+        limit = self._sensors[row].limit_slots
+        free = self._calendar.rounds_per_slot - float(self._rate.sum())
+        most_rate = max(self._rate.item(row) + free / 2, (1 + _LEAST_HASTE) * self._calendar.served / (2 * limit - 1))
+        return max(round(1 / most_rate), min(int(limit), _SAFE_PERIOD_SLOTS))

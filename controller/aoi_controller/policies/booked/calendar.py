@@ -2,9 +2,13 @@
 
 A first attempt is certain, and takes its place whole. A retry is only likely, so it claims a share: its chance of
 being needed. Retries can then overlap, and fit in where whole places have run out.
+
+In a busy cell that is not enough. Later first attempts would cover the retries, each retry would then fail two sensors,
+and collisions would breed. So a scatter of places is set aside for retries, and the rest for first attempts.
 """
 
 import heapq
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -12,28 +16,47 @@ from aoi_controller.arrays import Floats
 
 Claim = tuple[int, int, float]  # slot, subchannel, chance
 
+# Joiners and repeated rounds land anywhere. With more of the places in use than this, their collisions do not die out.
+MOST_DEMAND = 0.5
+_BUSY_FROM = 0.2  # a share of the places; below it, first attempts find room around the retries by themselves
+_MOST_FOR_RETRIES, _ROOM_FOR_FIRSTS = 0.4, 1.15  # a share of the places; and places for each first attempt
+_LONGEST_WAIT_SLOTS = 8
+_PATTERN_SLOTS, _GOLDEN = 987, 0.618034  # multiples of the golden ratio spread evenly
+
 
 class Calendar:
-    def __init__(self, subchannels: int) -> None:
+    def __init__(self, subchannels: int, demand: float) -> None:
+        """`demand` is the share of the places that first attempts need."""
+        self._pressure = min(max(2 * (demand - _BUSY_FROM), 0), 1)
+        self.wait_slots = round(_LONGEST_WAIT_SLOTS * self._pressure)  # how much further to look for a place
+        self.served = min(MOST_DEMAND / demand, 1)  # the share of each sensor's rounds that it has room for
+        share = min(1 - _ROOM_FOR_FIRSTS * demand * self.served, _MOST_FOR_RETRIES)
+        self.rounds_per_slot = subchannels * (1 - share) / _ROOM_FOR_FIRSTS  # that it has room for
+        place = np.arange(_PATTERN_SLOTS)[:, None] + np.arange(subchannels)
+        self._for_retries = place * _GOLDEN % 1 < share
         self._free = np.zeros(subchannels)
         self._load: dict[int, Floats] = {}
         self._slots: list[int] = []  # those in `_load`, as a heap
 
-    def load(self, first: int, slots: int) -> Floats:
-        """(slots, subchannels): the number of packets to expect."""
-        return np.array([self._load.get(slot, self._free) for slot in range(first, first + slots)])
+    def load(self, slots: range, retry: bool) -> Floats:
+        """(slots, subchannels): how many other packets to expect, counting those that are yet to be booked."""
+        load = np.array([self._load.get(slot, self._free) for slot in slots])
+        if self._pressure:
+            for_retries = self._for_retries[np.array(slots) % _PATTERN_SLOTS]
+            load += self._pressure * (~for_retries if retry else for_retries * 0.3)
+        return load
 
     def taken(self, slot: int) -> list[int]:
         return (self._load[slot] > 1e-6).nonzero()[0].tolist() if slot in self._load else []
 
-    def claim(self, claims: list[Claim]) -> None:
+    def claim(self, claims: Iterable[Claim]) -> None:
         for slot, subchannel, chance in claims:
             if slot not in self._load:
                 self._load[slot] = self._free.copy()
                 heapq.heappush(self._slots, slot)
             self._load[slot][subchannel] += chance
 
-    def release(self, claims: list[Claim]) -> None:
+    def release(self, claims: Iterable[Claim]) -> None:
         for slot, subchannel, chance in claims:
             if slot in self._load:
                 self._load[slot][subchannel] -= chance

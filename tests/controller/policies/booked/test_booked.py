@@ -55,7 +55,7 @@ def test_it_finds_the_good_subchannel_and_counts_the_charge(clock):
 
 @pytest.mark.parametrize(("limit", "slots"), [(1, 150), (1.5, 200), (2.25, 300), (450, 20_000), (10_000, 500_000)])
 def test_any_limit_is_met_without_waste(limit, slots):
-    for own in play(booked(3, limit=limit), slots)[1].sensors.values():
+    for own in play(booked(3, limit=limit, subchannels=8), slots)[1].sensors.values():
         assert 0.95 <= own.mean_age_slots / limit <= 1.02
 
 
@@ -209,3 +209,19 @@ def test_even_a_deep_debt_leaves_a_round_its_retries():
     plan = booked(2, limit=4)
     bookings = play(plan, 300, dead=(("s2", 0, 150),))[2]
     assert min(one.every_slots for one in bookings) == 4
+
+
+def test_an_overfull_cell_slows_everyone_down_and_does_not_collapse():
+    plan = booked(17, limit=3)
+    cell, fleet = Cell(plan), sleepers.fleet(plan, -80, join_within_slots=100)
+    list(in_memory.schedules(cell, fleet, 300))
+    before = fleet.result().sensors.values()
+    list(in_memory.schedules(cell, fleet, 200))
+    pairs = list(zip(before, fleet.result().sensors.values(), strict=True))
+    assert sum(late.collisions - early.collisions for early, late in pairs) < 0.1 * 200 * 2
+    assert min(late.packets - early.packets for early, late in pairs) > 200 / 15
+    assert cell.scheduler.overloaded()
+
+
+def test_a_straggler_from_the_crowd_makes_up_for_its_wait():
+    assert play(booked(2, limit=15), 5000, dead=(("s2", 0, 300),))[1].worst_age < 1.02

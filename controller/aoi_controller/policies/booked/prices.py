@@ -1,0 +1,60 @@
+"""What a booked sensor's choices cost.
+
+Each choice minimises the drift-plus-penalty, in joules: energy, plus age at a price. At the price
+`2 * (energy of a delivery) / period^2`, the period that the virtual queue asks for is the cheapest one.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_controller.arrays import Floats
+from aoi_controller.radio import Radio
+
+_LEAST_CHANCE = 0.6  # of that at full power. A lower level would be a lottery, and teach little
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """A radio's levels, rising, and what they cost."""
+
+    dbm: list[float]
+    margin_db: Floats  # at a gain of 0 dB
+    packet_j: Floats
+    sample_j: float
+
+    def cost_j(self, chance: Floats, failure_j: float) -> Floats:
+        """Of an attempt at each level (the last axis), less what a failure would cost."""
+        return np.where(chance < _LEAST_CHANCE * chance[..., -1:], np.inf, self.packet_j - failure_j * chance)
+
+
+@lru_cache(maxsize=256)
+def levels_of(radio: Radio) -> Levels:
+    dbm = list(radio.levels_dbm)
+    packet_j = np.array([radio.packet_energy_j(level) for level in dbm])
+    return Levels(dbm, np.array(dbm) - radio.threshold_dbm, packet_j, radio.sample_energy_j)
+
+
+class Prices(NamedTuple):
+    delivery_j: float  # a sample, and the packets that it takes
+    retry_j: float  # the same, after a failure
+    age_j: float  # a slot of age, for a slot
+    resample: bool
+
+    def failure_j(self, after_slots: int, period: int) -> float:
+        """What it costs to fail so far into a round."""
+        if after_slots + 1 >= period:  # no retry is left: two periods in one, at the price of two deliveries
+            return 2 * self.delivery_j
+        return self.retry_j + self.age_j * (2 * after_slots + 1 if self.resample else period)
+
+
+def prices_of(chance: Floats, levels: Levels, period: float, retry_share: float) -> Prices:
+    """`chance` is (subchannels, levels), and `retry_share` how far into the period a first retry comes."""
+    best = chance.max(axis=0) + 1e-3
+    delivery_j = float(((levels.cost_j(best, 0) + levels.sample_j) / best).min())
+    age_j = 2 * delivery_j / period**2
+    # Resending saves a sample, and leaves the data older for a whole period.
+    resample = levels.sample_j <= age_j * (period - 1) * max(period * retry_share, 1)
+    return Prices(delivery_j, delivery_j - (0 if resample else levels.sample_j), age_j, resample)
