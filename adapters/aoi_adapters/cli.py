@@ -17,7 +17,7 @@ from aoi_adapters.monitoring import status_view
 from aoi_adapters.monitoring.web import url_of
 from aoi_adapters.terminal import ConfigPath, Version
 
-app = terminal.application("Keeps sensors' data fresh at the least transmit power.")
+app = terminal.application("Keeps battery sensors' data fresh on the least charge.")
 
 _STATUS_ROWS = 20
 
@@ -153,7 +153,9 @@ def status(
 
 @app.command()
 def schema(
-    name: Annotated[str, typer.Argument(help="config-file, slot, csi, csi-batch, cmd, schedule, update or config.")],
+    name: Annotated[
+        str, typer.Argument(help="config-file, slot, csi, csi-batch, cmd, schedule, booking, update or config.")
+    ],
     version: Version = False,
 ) -> None:
     """Print the JSON Schema of the config file or of a message."""
