@@ -1,7 +1,15 @@
-"""Overruns at 50 ms slots with no page open and with ten, and what a page costs its browser."""
+"""Overruns at 50 ms slots with no page open and with ten, and what a page costs its browser.
 
+Pages open "elsewhere" are their requests alone, all ten at once. Those open "here" are real, in a Chromium that
+shares this machine's cores with the daemon, the broker and the sensors.
+"""
+
+import contextlib
 import math
+import os
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 from benchmarks.peers import SUBCHANNELS, scripted_sensors
 from tests.adapters.monitoring.page.browser import chromium
@@ -21,15 +29,44 @@ def watch(daemon):
     return f"{overruns:4.0f} of {slots:4.0f}  {cpu_s / SECONDS:10.1%}"
 
 
-def open_page(context, daemon):
-    page = context.new_page()
-    page.goto(f"http://{daemon.address}/")
-    page.wait_for_selector("#rows tr")
-    return page
+def watch_with_requests(daemon):
+    done = threading.Event()
+
+    def ask(page):
+        sizes = []
+        while not done.wait(1):
+            status, body = daemon.get(f"/page/cell?sensor=s{page + 1}")
+            assert status == 200, body
+            sizes.append(len(body))
+        return sizes
+
+    with ThreadPoolExecutor(PAGES) as pages, contextlib.ExitStack() as stack:
+        stack.callback(done.set)
+        sizes = pages.map(ask, range(PAGES))
+        watched = watch(daemon)
+    return f"{watched}  {traffic(list(sizes), SECONDS)}"
 
 
-def answers(page):
-    """The size of each that it has had since the last call, in bytes."""
+def watch_with_browser(daemon, path):
+    os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))  # this thread, and what it starts, get only spare time
+    with chromium(path) as browser, browser.new_context() as context:
+        pages = [context.new_page() for _ in range(PAGES)]
+        for page in pages:
+            page.goto(f"http://{daemon.address}/")
+            page.wait_for_selector("#rows tr")
+        for page in pages:
+            take_sizes(page)
+        began, tools = time.monotonic(), context.new_cdp_session(pages[-1])
+        tools.send("Performance.enable", {"timeDomain": "threadTicks"})
+        watched = watch(daemon)
+        spent = {one["name"]: one["value"] for one in tools.send("Performance.getMetrics")["metrics"]}
+        sizes = [take_sizes(page) for page in reversed(pages)]
+        drawing_ms = spent["TaskDuration"] / len(sizes[0]) * 1e3
+        return f"{watched}  {traffic(sizes, time.monotonic() - began)}  {drawing_ms:15.0f} ms"
+
+
+def take_sizes(page):
+    """Of the answers that it has had since the last call, in bytes."""
     return page.evaluate("""() => {
         const sizes = performance.getEntriesByType("resource").map((entry) => entry.encodedBodySize);
         performance.clearResourceTimings();
@@ -37,11 +74,12 @@ def answers(page):
     }""")
 
 
+def traffic(sizes, seconds):
+    return f"{sum(map(len, sizes)) / seconds:16.1f}  {max(sizes[0]) / 1e3:7.0f} kB"
+
+
 def main(folder):
-    if not (path := which("chromium")):
-        print("skipped: chromium is not installed")
-        return
-    print("sensors  pages      overruns  daemon CPU  answers a second  one answer  browser CPU for it")
+    print("sensors  ten pages      overruns  daemon CPU  answers a second  one answer  browser CPU for it")
     for sensors, batched in CASES:
         sections = {"slot": {"duration_s": SLOT_S}, "radio": {"subchannels": SUBCHANNELS, "airtime_s": SLOT_S}}
         with Mosquitto(folder) as broker, scripted_sensors(broker.port, sensors, batched) as play:
@@ -49,19 +87,8 @@ def main(folder):
             with Daemon(folder / str(sensors), broker.url, sensors, max(sensors / 10, 4), **sections) as daemon:
                 until(daemon.ready)
                 daemon.run_for(100)
-                print(f"{sensors:7}  {0:5}  {watch(daemon)}")
-                with chromium(path) as browser, browser.new_context() as context:
-                    print(f"{sensors:7}  {PAGES:5}  {watch_with_pages(context, daemon)}")
-
-
-def watch_with_pages(context, daemon):
-    pages = [open_page(context, daemon) for _ in range(PAGES)]
-    for page in pages:
-        answers(page)
-    began, tools = time.monotonic(), context.new_cdp_session(pages[-1])
-    tools.send("Performance.enable", {"timeDomain": "threadTicks"})
-    watched = watch(daemon)
-    busy_s = {one["name"]: one["value"] for one in tools.send("Performance.getMetrics")["metrics"]}["TaskDuration"]
-    sizes = [answers(page) for page in reversed(pages)]
-    rate = sum(map(len, sizes)) / (time.monotonic() - began)
-    return f"{watched}  {rate:16.1f}  {max(sizes[0]) / 1e3:7.0f} kB  {busy_s / len(sizes[0]) * 1e3:15.0f} ms"
+                print(f"{sensors:7}  closed     {watch(daemon)}")
+                print(f"{sensors:7}  elsewhere  {watch_with_requests(daemon)}")
+                if path := which("chromium"):
+                    with ThreadPoolExecutor(1) as thread:
+                        print(f"{sensors:7}  here       {thread.submit(watch_with_browser, daemon, path).result()}")
