@@ -17,7 +17,3 @@ def period_for(debt: float, age_slots: float, limit_slots: float, ahead_slots: i
     coming = slots * (age_slots + (slots - 1) / 2 - limit_slots)
     owed = min(max((debt + coming) / unit, -_MOST_CREDIT), _MOST_DEBT)
     return max(period / math.sqrt(1 + 2 * owed), 1), owed * unit - coming
-
-
-def debt_of_wait(waited_slots: int, limit_slots: float) -> float:
-    return max(waited_slots * (waited_slots / 2 - limit_slots), 0)

@@ -30,6 +30,7 @@ from aoi_controller.radio.model import dbm_to_w
 
 _JOIN_SLOTS = 256  # the protocol's longest wait between a joiner's attempts
 _CROWD_SLOTS = 600  # a newcomer that is heard so soon after the first one was probably trying all along
+_ARREARS_SLOTS = 4000  # over which that wait is made good: about an hour
 _LEAST_HASTE = 0.05  # even in a full cell, a sensor may send this much more often than its limit needs
 # A shorter round has too few retries: three failed rounds, which send a sensor back to joining, would be common.
 _SAFE_PERIOD_SLOTS = 4
@@ -42,7 +43,7 @@ _GOLDEN = 0.618034  # its multiples spread evenly, however many there are
 
 class Booked(Group):
     wakes = ("to_send",)
-    tied_to_limit = ("booked_debt",)
+    tied_to_limit = ("booked_debt", "booked_arrears", "booked_instalment")
 
     def __init__(self, plan: Plan, books: Books) -> None:
         super().__init__(plan, books)
@@ -55,14 +56,16 @@ class Booked(Group):
         first_guess_db = np.array([_FIRST_MARGIN_DB - levels.margin_db[-1] for levels in self._levels])
         self._gains = Gains(first_guess_db, plan.subchannels)
         self._receiver = Receiver(plan.subchannels)
-        self._debt = np.zeros(len(plan.sensors))
+        # Arrears are a newcomer's wait. They join the debt by an instalment in each slot, as even pay costs least.
+        self._debt, self._arrears, self._instalment = np.zeros((3, len(plan.sensors)))
         self._rate = 1 / (2 * plan.limit_slots - 1)  # rounds in a slot
         self._first_heard_slot: int | None = None
         self._quiet_slots = 0  # since any packet
         self._start_afresh()
 
     def columns(self) -> Columns:
-        return {"booked_debt": self._debt} | self._gains.columns()
+        own = {"booked_debt": self._debt, "booked_arrears": self._arrears, "booked_instalment": self._instalment}
+        return own | self._gains.columns()
 
     def cell_columns(self) -> Columns:
         return self._receiver.columns() | self._gains.cell_columns()
@@ -148,7 +151,8 @@ class Booked(Group):
             return 0
         waited = packet.slot - self._first_heard_slot
         waited *= 0 <= waited <= _CROWD_SLOTS
-        self._debt[row] = pace.debt_of_wait(waited, self._sensors[row].limit_slots)
+        self._debt[row], self._arrears[row] = 0, max(waited * (waited / 2 - self._sensors[row].limit_slots), 0)
+        self._instalment[row] = self._arrears[row] / _ARREARS_SLOTS
         return round(math.log2(1 + waited / 2))
 
     def _count(self, row: int, packet: Packet, attempts: list[Attempt]) -> None:
@@ -186,7 +190,9 @@ class Booked(Group):
         else:
             previous, asked = track.next_round, track.bookings[-1].attempts[0].subchannel
             age = self._books.ledger.age_slots.item(sensor)
-            period, self._debt[row] = pace.period_for(self._debt.item(row), age, limit, previous - slot)
+            due = min(self._arrears.item(row), self._instalment.item(row) * track.bookings[-1].every_slots)
+            self._arrears[row] -= due
+            period, self._debt[row] = pace.period_for(self._debt.item(row) + due, age, limit, previous - slot)
             gain.drift(period * self._slot_s, rounds=2)
         track.withdraw_repeats(self._calendar)
         planned = self._planner.plan(gain, self._levels[row], previous, period, self._shortest_period(row), asked)

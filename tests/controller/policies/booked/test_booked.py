@@ -59,7 +59,7 @@ def test_any_limit_is_met_without_waste(limit, slots):
         assert 0.95 <= own.mean_age_slots / limit <= 1.02
 
 
-def test_a_crowd_that_joins_at_once_keeps_apart_and_repays_its_wait():
+def test_a_crowd_that_joins_at_once_keeps_apart():
     _, result, _ = play(booked(40, limit=10, subchannels=16), 600, ONE_GOOD_SUBCHANNEL * 4)
     sensors = result.sensors.values()
     assert result.worst_age < 1.02
@@ -207,7 +207,7 @@ def test_no_order_of_packets_corrupts_the_bookings(script):
 
 def test_even_a_deep_debt_leaves_a_round_its_retries():
     plan = booked(2, limit=4)
-    bookings = play(plan, 300, dead=(("s2", 0, 150),))[2]
+    bookings = play(plan, 600, dead=(("s2", 0, 300),))[2]
     assert min(one.every_slots for one in bookings) == 4
 
 
@@ -224,4 +224,6 @@ def test_an_overfull_cell_slows_everyone_down_and_does_not_collapse():
 
 
 def test_a_straggler_from_the_crowd_makes_up_for_its_wait():
-    assert play(booked(2, limit=15), 5000, dead=(("s2", 0, 300),))[1].worst_age < 1.02
+    _, result, bookings = play(booked(2, limit=15), 5000, dead=(("s2", 0, 200),))
+    assert result.worst_age < 1.005
+    assert min(one.every_slots for one in bookings) > 18
