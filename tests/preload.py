@@ -7,6 +7,8 @@ import pytest  # a fork runs the main script's imports again
 from typer.testing import CliRunner
 
 import aoi_adapters.daemon
+import aoi_controller.policies.adaptive
+import aoi_controller.solvers.auto
 import aoi_simulator.live.client
 import tests.forks
 from aoi_adapters.cli import app

@@ -22,7 +22,7 @@ def plan_of(settings: schema.Settings) -> Plan:
         raise ConfigError(cause, key="sensors")
     if policy.name == "dpp" and policy.v is None:
         raise ConfigError("the dpp policy needs v; the adaptive policy needs none", key="policy.v")
-    if policy.name != "fixed":
+    if policy.name != "fixed" and policy.solver != "auto":
         try:
             choose_solver(policy.solver, count, subchannels)
         except ValueError as error:

@@ -1,7 +1,6 @@
 """Policies: each turns the state of the sensors into a slot's decision."""
 
 from aoi_controller.plan import Plan
-from aoi_controller.policies.adaptive import Adaptive
 from aoi_controller.policies.base import Policy
 from aoi_controller.policies.dpp import DriftPlusPenalty
 from aoi_controller.policies.fixed import FixedRate
@@ -13,6 +12,8 @@ def make_policy(plan: Plan) -> Policy:
         return FixedRate(plan.limit_slots)
     solve = choose_solver(plan.solver, len(plan.sensors), plan.subchannels)
     if plan.policy == "adaptive":
+        from aoi_controller.policies.adaptive import Adaptive  # late, like the solvers
+
         return Adaptive(plan, solve)
     if plan.v is None:
         raise ValueError("the dpp policy needs v")

@@ -1,7 +1,6 @@
 """The chance that a packet arrives. It is a slope and not a cliff."""
 
 import numpy as np
-from scipy.special import expit
 
 from aoi_controller.arrays import Floats
 
@@ -14,5 +13,5 @@ def delivered(margin_db: Floats, width_db: Floats | float = USUAL_WIDTH_DB) -> F
     Losses die away slowly above the sensitivity, as the inverse square; below it, deliveries end quickly.
     """
     widths = margin_db / width_db
-    chance: Floats = (0.5 + 0.5 * widths / np.sqrt(1 + widths**2)) * expit(3 * widths + 5)
+    chance: Floats = (0.5 + 0.5 * widths / np.sqrt(1 + widths**2)) * (0.5 + 0.5 * np.tanh(1.5 * widths + 2.5))
     return chance

@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 
 from aoi_controller.arrays import Floats
 from aoi_controller.radio import Radio, Radios
-from aoi_controller.solvers import auto, exhaustive, greedy
 from aoi_controller.solvers.problem import Decision, Problem, decibels
 
 SolverName = Literal["auto", "greedy", "exhaustive"]
@@ -23,8 +22,12 @@ Solver = Callable[[Problem, Floats], Decision]
 _MAX_WORK = 5_000_000
 
 
+@lru_cache(maxsize=64)
 def choose_solver(name: str, sensors: int, subchannels: int) -> Solver:
     """The named solver, if it can finish a slot of this size."""
+    # They bring in scipy, half of a small daemon's memory, which a cell with no reporters can do without.
+    from aoi_controller.solvers import auto, exhaustive, greedy
+
     if name == "auto":
         return auto.solve
     searches = {"greedy": (greedy.solve, greedy.work), "exhaustive": (exhaustive.solve, exhaustive.work)}

@@ -1,6 +1,9 @@
 """The closed loop with sensors that wake only to send."""
 
+import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -227,3 +230,12 @@ def test_a_straggler_from_the_crowd_makes_up_for_its_wait():
     _, result, bookings = play(booked(2, limit=15), 5000, dead=(("s2", 0, 200),))
     assert result.worst_age < 1.005
     assert min(one.every_slots for one in bookings) > 18
+
+
+def test_a_cell_with_no_reporters_never_loads_scipy():
+    script = (
+        "import sys, pathlib, aoi_adapters.daemon as daemon; "
+        "daemon.Cell(daemon.load_config(pathlib.Path(sys.argv[1])).plan).poll(0); print('scipy' in sys.modules)"
+    )
+    example = Path(__file__).parents[4] / "examples/battery.yaml"
+    assert subprocess.check_output([sys.executable, "-c", script, example]) == b"False\n"
