@@ -27,7 +27,8 @@ class Counts:
 class Cell:
     def __init__(self, plan: Plan, first_slot: int = 0) -> None:
         self.plan = plan
-        self.scheduler = Scheduler(plan)
+        self._scheduler = Scheduler(plan)
+        self._unsettled: tuple[int, bool] | None = None  # slots passed, and whether renumbered
         self.slot = first_slot
         self.started = False
         self.decided = False
@@ -36,6 +37,18 @@ class Cell:
         self._waiting_since: float | None = None
         self._awaits_gateway = False
         self._renumbering: tuple[int, int] | None = None  # the first number after it, and the one that it replaced
+
+    @property
+    def scheduler(self) -> Scheduler:
+        """A beacon does not wait for the books to be made up, so whoever looks at them next does that first."""
+        if self._unsettled:
+            (slots, renumbered), self._unsettled = self._unsettled, None
+            self._scheduler.open(slots, renumbered)
+            # With no report to wait for, a lockstep cell would leave its booked sensors behind.
+            self._awaits_gateway = bool(self._scheduler.booked) and not (
+                self._clock.keeps_time or self._scheduler.awaited
+            )
+        return self._scheduler
 
     @property
     def next_slot(self) -> int:
@@ -93,18 +106,19 @@ class Cell:
                 self._open(turn, event.slot)
         if not self.started:
             return Refusal.FUTURE
+        scheduler = self.scheduler
         if isinstance(event, Notice):
-            return self.scheduler.devices.take(event, now - self.opened_at) if self.scheduler.devices else None
+            return scheduler.devices.take(event, now - self.opened_at) if scheduler.devices else None
         if isinstance(event, Update):
             if (slots_ago := self._slots_since(event.slot)) < 0:
                 return Refusal.FUTURE
-            self.scheduler.update(event, self.slot, slots_ago)
+            scheduler.update(event, self.slot, slots_ago)
             return None
         if isinstance(event, Batch) and event.slot == self.slot:
             self._awaits_gateway = False
             if not len(event.sensors):
                 return None
-        refusal = self.scheduler.report(event, self.slot)
+        refusal = scheduler.report(event, self.slot)
         if refusal is None and self.decided and not self.plan.timing.report_reuse_slots:
             return Refusal.LATE
         return refusal
@@ -112,7 +126,8 @@ class Cell:
     def poll(self, now: float) -> Beacon | Schedule | None:
         """Take the next step that is due, if any. Call it until it returns None."""
         clock, scheduler = self._clock, self.scheduler
-        scheduler.learn()
+        if clock.keeps_time:  # in lockstep there is no time to spare until the next beacon is out
+            scheduler.learn()
         if not self.started:
             # Sleepers count the slots for themselves, and the numbers must not fall behind theirs.
             missed = self.overdue_slots(now) * (clock.keeps_time and self.plan.has_sleepers)
@@ -124,6 +139,10 @@ class Cell:
         waiting = clock.leads and (scheduler.awaited or self._awaits_gateway) and now < clock.deadline
         return None if waiting else self._decide(now)
 
+    def prepare(self) -> None:
+        """Use the wait for the reports. Optional: all that is not done here is done when it is needed."""
+        self.scheduler.prepare()
+
     def sent(self, now: float) -> None:
         """The schedule has gone out. Only the driver knows how long that took."""
         self.counts.overruns += self._clock.overran(now)
@@ -134,17 +153,13 @@ class Cell:
         return self._open(Turn(0, now), number)
 
     def _open(self, turn: Turn, number: int) -> Beacon:
-        if turn.slots:
-            self.scheduler.advance(turn.slots)
         if renumbered := self.started and number != self.slot + turn.slots:
             self._renumbering = number, self.slot + turn.slots
-        self.scheduler.open(renumbered)
+        self._unsettled = turn.slots, renumbered
         self.slot, self.started, self.decided = number, True, False
         self.counts.slots += max(turn.slots, 1)
         self.counts.overruns += turn.overruns
         self._clock.open(turn.at)
-        # With no report to wait for, a lockstep cell would leave its booked sensors behind.
-        self._awaits_gateway = not (self._clock.keeps_time or self.scheduler.awaited) and bool(self.scheduler.booked)
         return Beacon(number)
 
     def _decide(self, now: float) -> Schedule:

@@ -68,9 +68,16 @@ class Scheduler:
     def bookings(self) -> list[Booking]:
         return self.booked.bookings() if self.booked else []
 
-    def open(self, renumbered: bool) -> None:
+    def open(self, slots: int, renumbered: bool) -> None:
+        """A slot begins, `slots` after the last."""
+        if slots:
+            self._advance(slots)
         for group in self._groups:
             group.open(renumbered)
+
+    def prepare(self) -> None:
+        if self.reporters:
+            self.reporters.prepare()
 
     def report(self, event: Report | Batch, slot: int) -> Refusal | None:
         return self.reporters.take(event, slot) if self.reporters else None
@@ -92,18 +99,6 @@ class Scheduler:
         self._group_of[event.sensor].update(event, slot, slots_ago)
         if not event.lost:
             self.ledger.deliver(event.sensor, slots_ago)
-
-    def advance(self, slots: int) -> None:
-        for group in self._groups:
-            group.close(slots)
-        self.watch.advance(slots)
-        if np.count_nonzero(health := self.watch.health):
-            self.ledger.excuse(health != self.watch.finding)
-            self.meter.leave_out(health == Health.SILENT, slots)
-        excess_age = self.ledger.advance(slots)
-        self.meter.advance(slots, self.ledger.slots)
-        for group in self._groups:
-            group.advance(slots, excess_age if len(self._groups) == 1 else excess_age[group.members])
 
     def overloaded(self) -> bool:
         """The live sensors' limits cannot fit the subchannels: by arithmetic, or by the evidence."""
@@ -177,6 +172,18 @@ class Scheduler:
         self.watch.restored(downtime_slots)
         for group in self._groups:
             group.restored(downtime_slots)
+
+    def _advance(self, slots: int) -> None:
+        for group in self._groups:
+            group.close(slots)
+        self.watch.advance(slots)
+        if np.count_nonzero(health := self.watch.health):
+            self.ledger.excuse(health != self.watch.finding)
+            self.meter.leave_out(health == Health.SILENT, slots)
+        excess_age = self.ledger.advance(slots)
+        self.meter.advance(slots, self.ledger.slots)
+        for group in self._groups:
+            group.advance(slots, excess_age if len(self._groups) == 1 else excess_age[group.members])
 
     def _form(self, kind: type[G], plan: Plan) -> G | None:
         if not any(sensor.wakes in kind.wakes for sensor in plan.sensors):

@@ -213,3 +213,14 @@ def test_the_wait_for_a_first_report_is_no_debt(policy):
     granted = [any(grant.sensor == 0 for grant in one.grants) for one in in_memory.schedules(cell, fleet, 42)]
     assert granted[40]
     assert cell.scheduler.ledger.virtual_queue[0] < 20
+
+
+def test_preparing_for_a_slot_changes_no_decision_even_if_updates_come_late():
+    plan, runs = cells.plan(5, 4, timing={"clock": "lockstep"}), []
+    for prepares in (False, True):
+        cell, fleet = Cell(plan), Scenario(faults=Faults(update_late=0.3)).fleet(plan)
+        if prepares:
+            begin = fleet.begin
+            fleet.begin = lambda *slot, cell=cell, begin=begin: (cell.prepare(), begin(*slot))[1]
+        runs.append(list(in_memory.schedules(cell, fleet, 150)))
+    assert runs[0] == runs[1]

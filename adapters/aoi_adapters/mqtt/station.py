@@ -34,6 +34,7 @@ class SlotStation(Station):
                 self._send_beacon(step, now)
                 if was_started and self.cell.plan.timing.clock == "timer":
                     self._metrics.lateness_s.observe(time.monotonic() - due)
+                self.cell.prepare()
         if self.cell.plan.timing.clock == "gateway" and now - self._refilled_at > self.cell.plan.timing.duration_s:
             self._refill(now)  # or junk could use up the allowance of the very message that starts a slot
 

@@ -11,6 +11,9 @@ class Policy(ABC):
     # Columns that start afresh when a sensor's limit changes.
     tied_to_limit: tuple[str, ...] = ()
 
+    def prepare(self, ages: Ages) -> None:  # noqa: B027
+        """May be called while the slot's reports are awaited. Late updates can still change the ages."""
+
     @abstractmethod
     def decide(self, problem: Problem, ages: Ages, eligible: Bools) -> Decision: ...
 

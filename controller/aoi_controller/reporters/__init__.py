@@ -64,6 +64,9 @@ class Reporters(Group):
             expected = ~self._sleeps | ((self._wake_in_slots == 0) & self.grants.eligible(self._tick))
         self._reports.open(renumbered, expected)
 
+    def prepare(self) -> None:
+        self._policy.prepare(self._books.ledger.ages(self._own))
+
     def take(self, event: Report | Batch, slot: int) -> Refusal | None:
         if isinstance(event, Report):
             if (row := self._row_of.item(event.sensor)) < 0:

@@ -10,6 +10,8 @@ from aoi_controller.arrays import Bools, Floats, Ints
 from aoi_controller.radio import Radios
 from aoi_controller.radio.power import UNUSABLE_LOG_FLOOR, least_power
 
+_SCREENED_LINKS = 4000  # in a smaller slot, pricing everyone is as quick
+
 
 def decibels(gain: Floats) -> Floats:
     with np.errstate(divide="ignore"):
@@ -46,6 +48,17 @@ class Problem:
     def solo_cost_w(self) -> Floats:
         """What each sensor's sample would cost with every subchannel to itself."""
         return self._cost_w(self.log_floor)
+
+    def worth_sampling(self, worth_w: Floats) -> Ints:
+        """The sensors whose sample is worth more than it would cost with every subchannel to itself."""
+        if self.log_floor.size < _SCREENED_LINKS:
+            return (self.solo_cost_w < worth_w).nonzero()[0]
+        # Most are ruled out even if all their subchannels were as good as their best, which is quick to see.
+        subchannels, radios = self.log_floor.shape[1], self.radios
+        dearest_floor_w = (worth_w - radios.overhead_w) / (subchannels * np.expm1(radios.load_nats / subchannels))
+        log_dearest = np.log(np.maximum(dearest_floor_w, 1e-300)) + 1e-9
+        hopeful = np.unique(np.flatnonzero(self.log_floor < log_dearest[:, None]) // subchannels)
+        return hopeful[self[hopeful].solo_cost_w < worth_w[hopeful]] if len(hopeful) else hopeful
 
     def cost_w(self, offered: Bools) -> Floats:
         """Power plus overhead of each row on the subchannels offered to it; inf if the packet cannot fit."""

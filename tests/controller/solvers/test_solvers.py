@@ -149,3 +149,12 @@ def test_nobody_samples_without_a_usable_subchannel(solver):
 def test_bad_arguments_are_named(gain, worth_w, solver, cause):
     with pytest.raises(ValueError, match=cause):
         solve_slot(gain, worth_w, cells.radio(4), solver)
+
+
+@pytest.mark.parametrize("limits", [{}, {"max_subchannels": 2, "power_step_db": 3, "sample_energy_j": 1e-4}])
+def test_screening_a_large_slot_loses_no_contender(limits):
+    gain_db = cells.gains_db(1, 600, 8)[0]
+    gain_db[::7, :5], gain_db[::50] = np.nan, np.nan
+    problem = Problem.of(gain_db, Radios.of([cells.radio(8, **limits)] * 600))
+    worth_w = np.nan_to_num(problem.solo_cost_w, posinf=1) * np.random.default_rng(0).uniform(-0.2, 1.5, 600)
+    assert problem.worth_sampling(worth_w).tolist() == np.flatnonzero(problem.solo_cost_w < worth_w).tolist() != []

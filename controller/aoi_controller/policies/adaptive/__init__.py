@@ -7,6 +7,8 @@ what it takes to win a subchannel from the others. A sensor that may sleep takes
 instead. docs/algorithm.md has the reasoning.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from aoi_controller.arrays import Bools, Columns, Floats, Ints, clamp
@@ -29,6 +31,14 @@ _REPORTS_PER_LIMIT = 4.0  # about; a sleeper's forecast moves by its reports, no
 _MAX_PREMIUM = 1000.0  # times the dearest sensor's median
 
 
+class _Factors(NamedTuple):
+    """Those factors of worth that need no report, and the ages that they are for."""
+
+    age_slots: Floats
+    shape: Floats
+    urgency: Floats
+
+
 class Adaptive(Policy):
     tied_to_limit = ("debt", "room", "pace_bias", "head_start", "search_debt", "search_due_age")
 
@@ -48,25 +58,35 @@ class Adaptive(Policy):
         golden = np.arange(len(limit_slots)) * 0.618034 % 1
         self._head_start = 2 * limit_slots * golden * min(2 * busyness, 1)
         self._worth_w = np.zeros(len(limit_slots))
+        self._prepared: _Factors | None = None
         threshold(limit_slots, limit_slots, limit_slots)  # builds its table now, not in the first slot
 
     def columns(self) -> Columns:
         own = {"premium_w": self._premium_w, "head_start": self._head_start}
         return own | self._forecast.columns() | self._debt.columns() | (self._search.columns() if self._search else {})
 
+    def prepare(self, ages: Ages) -> None:
+        self._prepared = self._factors(ages.age_slots)
+
     def decide(self, problem: Problem, ages: Ages, eligible: Bools) -> Decision:
-        forecast = self._forecast
-        target_age = self._limit * np.exp(_ELASTICITY * forecast.unusual - self._debt.pace())
+        forecast, factors, self._prepared = self._forecast, self._prepared, None
+        if factors is None or np.count_nonzero(factors.age_slots != ages.age_slots):
+            factors = self._factors(ages.age_slots)
+        _, shape, urgency = factors
         median_w = np.exp(forecast.median)
         if not forecast.seen.all():
             first_w = np.where(problem.solo_cost_w < np.inf, problem.solo_cost_w, 0)
             median_w = np.where(forecast.seen > 0, median_w, first_w)
-        shape, urgency = self._shape(ages.age_slots + self._head_start, target_age), self._debt.urgency(ages.age_slots)
         if self._search:
             price = self._search.price(median_w, forecast.spread * _SPREAD_TRUST, ages.age_slots)
             shape[self._sleeps], urgency[self._sleeps] = price[self._sleeps], 1
         self._worth_w = shape * ((median_w + self._premium_w) * eligible) * urgency
         return self._solve(problem, self._worth_w)
+
+    def _factors(self, age_slots: Floats) -> _Factors:
+        target_age = self._limit * np.exp(_ELASTICITY * self._forecast.unusual - self._debt.pace())
+        shape = self._shape(age_slots + self._head_start, target_age)
+        return _Factors(age_slots.copy(), shape, self._debt.urgency(age_slots))
 
     def _shape(self, age: Floats, target_age: Floats) -> Floats:
         """Between the best rule for independent slots and the best for a static channel.
@@ -99,6 +119,7 @@ class Adaptive(Policy):
         np.minimum(self._premium_w + rate * surprise_w, _MAX_PREMIUM * np.exp(dearest), out=self._premium_w)
 
     def advance(self, slots: int, excess_age: Floats, ages: Ages) -> None:
+        self._prepared = None
         self._debt.charge(excess_age, ages.liable, self._forecast.shadowing)
         if self._search:
             self._search.charge(excess_age, ages.liable)

@@ -16,7 +16,7 @@ _LISTED_DEPTH = 8
 
 def solve(problem: Problem, worth_w: Floats) -> Decision:
     subchannels = problem.log_floor.shape[1]
-    contenders = (problem.solo_cost_w < worth_w).nonzero()[0]
+    contenders = problem.worth_sampling(worth_w)
     if not len(contenders):
         return Decision(contenders, np.zeros((0, subchannels)))
     radios = problem.radios
