@@ -126,8 +126,7 @@ class Cell:
     def poll(self, now: float) -> Beacon | Schedule | None:
         """Take the next step that is due, if any. Call it until it returns None."""
         clock, scheduler = self._clock, self.scheduler
-        if clock.keeps_time:  # in lockstep there is no time to spare until the next beacon is out
-            scheduler.learn()
+        scheduler.learn()
         if not self.started:
             # Sleepers count the slots for themselves, and the numbers must not fall behind theirs.
             missed = self.overdue_slots(now) * (clock.keeps_time and self.plan.has_sleepers)
