@@ -5,6 +5,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from benchmarks.awake import cores_awake
+
 NAMES = ("solver", "policy", "battery", "transport", "timer", "scale", "sleepers", "soak", "cluster", "page")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
@@ -14,5 +16,5 @@ print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_ve
 for name in sys.argv[1:] or NAMES:
     benchmark = importlib.import_module(f"benchmarks.{name}")
     print(f"\n== {name}: {benchmark.__doc__.splitlines()[0]}")
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, cores_awake():
         benchmark.main(Path(folder))
