@@ -10,6 +10,8 @@ Bools = NDArray[np.bool_]
 # Live per-sensor arrays by name, sensors along the last axis. They are saved, and restored in place.
 Columns = dict[str, Floats]
 
+GOLDEN = 0.618034  # the fractional parts of its multiples spread evenly, however many there are
+
 
 def clamp(value: Floats, low: Floats | float, high: Floats | float) -> Floats:
     """As `np.clip`, at a third of its overhead, which counts in code that runs every slot."""

@@ -59,5 +59,5 @@ class Watch:
         health = self.finding.copy()
         health[self.losses_in_a_row >= DEAF_AFTER_LOSSES] = int(Health.UNRESPONSIVE)
         health[self.unreachable_slots > self._patience] = int(Health.UNREACHABLE)
-        health[self.silent_slots > (self._patience - slots if slots else self._patience)] = int(Health.SILENT)
+        health[self.silent_slots > self._patience - slots] = int(Health.SILENT)
         return health

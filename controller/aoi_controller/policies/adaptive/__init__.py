@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_controller.arrays import Bools, Columns, Floats, Ints, clamp
+from aoi_controller.arrays import GOLDEN, Bools, Columns, Floats, Ints, clamp
 from aoi_controller.ledger import Ages
 from aoi_controller.plan import Plan
 from aoi_controller.policies.adaptive.debt import Debt
@@ -55,7 +55,7 @@ class Adaptive(Policy):
         self._premium_w = np.zeros(len(limit_slots))
         self._outbid_rate = _PREMIUM_RATE * np.minimum(4 / limit_slots, 1)  # the patient can wait their turn
         # All start at age 0. In a busy cell, spread the first samples, or they would all fall due at once.
-        golden = np.arange(len(limit_slots)) * 0.618034 % 1
+        golden = np.arange(len(limit_slots)) * GOLDEN % 1
         self._head_start = 2 * limit_slots * golden * min(2 * busyness, 1)
         self._worth_w = np.zeros(len(limit_slots))
         self._prepared: _Factors | None = None

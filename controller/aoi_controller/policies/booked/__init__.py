@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from aoi_controller.arrays import Columns, Floats
+from aoi_controller.arrays import GOLDEN, Columns, Floats
 from aoi_controller.events import Attempt, Booking, Reception, Update
 from aoi_controller.group import Books, Group
 from aoi_controller.plan import Plan
@@ -38,7 +38,6 @@ _MOST_ATTEMPTS = 8  # believed of a booking that we do not know
 _LOSSES_LEARNT = 4  # further losses in a row come of one cause, and say no more
 _BOOKING_S = 0.005  # of a slot, allowed for each first booking, so that starting a large cell overruns no slot
 _FIRST_MARGIN_DB = 10.0  # assumed at full power, until a sensor has been heard
-_GOLDEN = 0.618034  # its multiples spread evenly, however many there are
 
 
 class Booked(Group):
@@ -186,7 +185,7 @@ class Booked(Group):
         limit = self._sensors[row].limit_slots
         if track.next_round is None:  # not knowing when it will wake, spread such sensors over the period
             period, asked = 2 * limit - 1, None
-            previous = slot + int(row * _GOLDEN % 1 * period)
+            previous = slot + int(row * GOLDEN % 1 * period)
         else:
             previous, asked = track.next_round, track.bookings[-1].attempts[0].subchannel
             age = self._books.ledger.age_slots.item(sensor)

@@ -12,7 +12,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from aoi_controller.arrays import Floats
+from aoi_controller.arrays import GOLDEN, Floats
 
 Claim = tuple[int, int, float]  # slot, subchannel, chance
 
@@ -21,7 +21,7 @@ MOST_DEMAND = 0.5
 _BUSY_FROM = 0.2  # a share of the places; below it, first attempts find room around the retries by themselves
 _MOST_FOR_RETRIES, _ROOM_FOR_FIRSTS = 0.4, 1.15  # a share of the places; and places for each first attempt
 _LONGEST_WAIT_SLOTS = 8
-_PATTERN_SLOTS, _GOLDEN = 987, 0.618034  # multiples of the golden ratio spread evenly
+_PATTERN_SLOTS = 987  # a Fibonacci number, so the scatter repeats with no seam
 
 
 class Calendar:
@@ -33,7 +33,7 @@ class Calendar:
         share = min(1 - _ROOM_FOR_FIRSTS * demand * self.served, _MOST_FOR_RETRIES)
         self.rounds_per_slot = subchannels * (1 - share) / _ROOM_FOR_FIRSTS  # that it has room for
         place = np.arange(_PATTERN_SLOTS)[:, None] + np.arange(subchannels)
-        self._for_retries = place * _GOLDEN % 1 < share
+        self._for_retries = place * GOLDEN % 1 < share
         self._free = np.zeros(subchannels)
         self._load: dict[int, Floats] = {}
         self._slots: list[int] = []  # those in `_load`, as a heap

@@ -64,7 +64,7 @@ class Receiver:
 
     def lost(self, subchannel: int, margin_db: float, variance: float) -> Loss:
         """Share the blame for a loss between a weak signal and interference."""
-        loss, clear = self.explain(subchannel, margin_db, variance), self._clear(subchannel)
+        loss, clear = self.explain(subchannel, margin_db, variance), self.clear.item(subchannel)
         likelihood = 1 - clear * (_candidates()[1] @ _bell(margin_db, variance)[1])
         self._learn(subchannel, loss.blocked, likelihood)
         return loss
@@ -72,7 +72,7 @@ class Receiver:
     def explain(self, subchannel: int, margin_db: float, variance: float) -> Loss:
         """What it would mean to lose a packet whose margin has this mean and variance."""
         offset_db, before = _bell(margin_db, variance)
-        clear = self._clear(subchannel)
+        clear = self.clear.item(subchannel)
         after = before * (1 - clear * self._curve)
         chance = float(after.sum())
         after *= offset_db
@@ -92,10 +92,6 @@ class Receiver:
         weight = np.exp(np.maximum(prior + self._evidence, -200))
         self._curve: Floats = weight @ curves / weight.sum()
         self._blurred: Floats = _blurs() @ self._curve  # (spreads, margins)
-
-    def _clear(self, subchannel: int) -> float:
-        blocked, packets = self._blocked.item(subchannel), self._packets.item(subchannel)
-        return 1 - (blocked + _PRIOR_BLOCKED * _PRIOR_PACKETS) / (packets + _PRIOR_PACKETS)
 
     def _learn(self, subchannel: int, blocked: float, likelihood: Floats) -> None:
         kept = 1 - 1 / _CLEAR_MEMORY_PACKETS
