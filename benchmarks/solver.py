@@ -9,7 +9,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from aoi_controller import solve_slot
 from aoi_controller.cell import Cell
-from aoi_controller.radio import Radios
+from aoi_controller.radio import RadioTable
 from aoi_controller.solvers.auto.bundles import every_bundle, members
 from aoi_controller.solvers.problem import Problem
 from aoi_simulator.scenario import Scenario, reference_plan
@@ -21,7 +21,7 @@ def problems(sensors, subchannels, airtime_s, count, generosity):
     plan = reference_plan(sensors, subchannels, airtime_s)
     radio = plan.sensors[0].radio
     gain_db = np.array(list(islice(Scenario().channel(plan), count)))
-    cost_w = np.mean([Problem.of(one, Radios.of([radio] * sensors)).solo_cost_w for one in gain_db], axis=0)
+    cost_w = np.mean([Problem.of(one, RadioTable.of([radio] * sensors)).solo_cost_w for one in gain_db], axis=0)
     worth_w = cost_w * np.random.default_rng(0).uniform(0, generosity, (count, sensors))
     return [(10 ** (gain / 10), worth, radio) for gain, worth in zip(gain_db, worth_w, strict=True)]
 
@@ -39,14 +39,14 @@ def plain_milp(gain, worth_w, radio):
     sensors, subchannels = gain.shape
     subsets = members(subchannels)[1:] > 0
     sensor, uses = np.arange(sensors).repeat(len(subsets)), np.tile(subsets, (sensors, 1))
-    cost_w = Problem.of_linear(gain, Radios.of([radio] * sensors))[sensor].cost_w(uses)
+    cost_w = Problem.of_linear(gain, RadioTable.of([radio] * sensors))[sensor].cost_w(uses)
     return set_packing(sensor, uses, worth_w[sensor] - cost_w)
 
 
 def pruned_milp(gain, worth_w, radio):
     """Handed only the bundles that auto's own first step finds worth having."""
     sensors, subchannels = gain.shape
-    bundles = every_bundle(Problem.of_linear(gain, Radios.of([radio] * sensors)), worth_w, subchannels)
+    bundles = every_bundle(Problem.of_linear(gain, RadioTable.of([radio] * sensors)), worth_w, subchannels)
     return set_packing(bundles.sensor, bundles.spell(np.arange(len(bundles.sensor)), subchannels), bundles.profit_w)
 
 

@@ -6,7 +6,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the daemon does
 import pytest
 from hypothesis import HealthCheck, settings
 
-from aoi_adapters.mqtt.embedded import EmbeddedBroker
+from aoi_adapters.mqtt.embedded_broker import EmbeddedBroker
 from tests.processes import Daemon, Mosquitto, which
 
 settings.register_profile(

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import threading
 
+_COMMAND_LINES = {"aoi_adapters": "aoi_adapters.cli.aoictl", "aoi_simulator": "aoi_simulator.cli"}
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(["tests.preload"])
 
@@ -55,7 +56,7 @@ def _run(package, arguments, output, environment):
         for stream in (sys.stdout, sys.stderr):
             os.dup2(sink.fileno(), stream.fileno())
     threading.Thread(target=_end_with_the_tests, daemon=True).start()
-    importlib.import_module(f"{package}.cli").app(arguments)
+    importlib.import_module(_COMMAND_LINES[package]).app(arguments)
 
 
 def _end_with_the_tests():

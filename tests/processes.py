@@ -16,7 +16,7 @@ import urllib.request
 from pathlib import Path
 
 from aoi_adapters.mqtt.access import Broker
-from aoi_adapters.mqtt.embedded import end, free_port, nats_server, spawn
+from aoi_adapters.mqtt.embedded_broker import end, free_port, nats_server, spawn
 from tests.forks import Fork
 
 DEPLOY = Path(__file__).parents[1] / "deploy"

@@ -1,3 +1,3 @@
-from aoi_adapters.cli import app
+from aoi_adapters.cli.aoictl import app
 
 app(prog_name="aoictl")

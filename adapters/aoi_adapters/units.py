@@ -1,9 +1,17 @@
-"""Currents and spans of time, as people read them."""
+"""Powers, currents and spans of time, as people read them."""
 
-from aoi_adapters.terminal import watts
+import math
 
 _DAY_S = 86400
 _SPANS = (("years", 365.25 * _DAY_S, 1), ("days", _DAY_S, 2), ("h", 3600, 2), ("min", 60, 2))
+
+
+def watts(power_w: float) -> str:
+    if not 1e-18 <= power_w < 1e9:
+        return f"{power_w:.3g} W"
+    thousands = math.floor(math.log10(float(f"{power_w:.3g}")) / 3)
+    prefix = ("a", "f", "p", "n", "u", "m", "", "k", "M", "G")[thousands + 6]
+    return f"{power_w / 1000.0**thousands:.3g} {prefix}W"
 
 
 def amperes(current_ua: float | None) -> str:

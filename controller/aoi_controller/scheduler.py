@@ -9,24 +9,25 @@ from typing import Any, TypeVar, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from aoi_controller.accounting.accounting import Accounting
+from aoi_controller.accounting.age_tracker import AgeTracker
+from aoi_controller.accounting.energy_meter import EnergyMeter
+from aoi_controller.accounting.health_monitor import Health, HealthMonitor
 from aoi_controller.arrays import Bools, Columns, Ints
-from aoi_controller.devices import Devices
 from aoi_controller.events import Batch, Booking, Refusal, Report, Schedule, Update
-from aoi_controller.group import Books, Group
-from aoi_controller.health import Health, Watch
-from aoi_controller.ledger import Ledger
-from aoi_controller.meter import Meter
+from aoi_controller.groups.booked.booked_group import BookedGroup
+from aoi_controller.groups.group import Group
+from aoi_controller.groups.lorawan.lorawan_group import LorawanGroup
+from aoi_controller.groups.reporting.reporting_group import ReportingGroup
 from aoi_controller.plan import Kind, Plan
 from aoi_controller.policies import queue_cap
-from aoi_controller.policies.booked import Booked
-from aoi_controller.reporters import Reporters
 
 Readings = dict[str, NDArray[Any]]  # copies, by their names in /status
 G = TypeVar("G", bound=Group)
 
 
 @dataclass(frozen=True)
-class Memory:
+class SavedState:
     """All that the cell knows, as a copy."""
 
     ids: list[str]
@@ -40,15 +41,15 @@ class Scheduler:
         self._subchannels = plan.subchannels
         self._least_rate = plan.least_rate
         self._wakes = np.array([get_args(Kind).index(sensor.wakes) for sensor in plan.sensors], dtype=float)
-        self.ledger = Ledger(plan.limit_slots, queue_cap(plan) * plan.limit_slots**2)
-        self.watch = Watch(plan)
-        self.meter = Meter(plan)
+        self.ledger = AgeTracker(plan.limit_slots, queue_cap(plan) * plan.limit_slots**2)
+        self.watch = HealthMonitor(plan)
+        self.meter = EnergyMeter(plan)
         self.meter.restart_changed(self.ledger.slots)
         self._groups: list[Group] = []
         self._group_of: dict[int, Group] = {}
-        self.reporters = self._form(Reporters, plan)
-        self.booked = self._form(Booked, plan)
-        self.devices = self._form(Devices, plan)
+        self.reporters = self._form(ReportingGroup, plan)
+        self.booked = self._form(BookedGroup, plan)
+        self.devices = self._form(LorawanGroup, plan)
         self.subchannels_in_use = 0  # in the last slot that was decided
         self._recent_use = 0.0  # as a share
 
@@ -134,7 +135,7 @@ class Scheduler:
             **(self.devices.readings() if self.devices else {}),  # a cell has only these, or none
         }
 
-    def memory(self) -> Memory:
+    def memory(self) -> SavedState:
         self.learn()
         columns = {name: column.copy() for name, column in self._book_columns().items()}
         for group in self._groups:
@@ -142,9 +143,9 @@ class Scheduler:
                 columns[name] = np.zeros((*column.shape[:-1], len(self._ids)))
                 columns[name][..., group.members] = column
         cell = {name: column.copy() for group in self._groups for name, column in group.cell_columns().items()}
-        return Memory(self._ids, columns | {"limit_slots": self.ledger.limit_slots, "wakes": self._wakes}, cell)
+        return SavedState(self._ids, columns | {"limit_slots": self.ledger.limit_slots, "wakes": self._wakes}, cell)
 
-    def restore(self, memory: Memory, downtime_slots: int) -> None:
+    def restore(self, memory: SavedState, downtime_slots: int) -> None:
         """Take over what is known of the sensors that are still here; new ones start cold."""
         place = {sensor_id: index for index, sensor_id in enumerate(memory.ids)}
         saved = np.array([place.get(sensor_id, -1) for sensor_id in self._ids])
@@ -188,7 +189,7 @@ class Scheduler:
     def _form(self, kind: type[G], plan: Plan) -> G | None:
         if not any(sensor.wakes in kind.wakes for sensor in plan.sensors):
             return None
-        group = kind(plan, Books(self.ledger, self.watch, self.meter))
+        group = kind(plan, Accounting(self.ledger, self.watch, self.meter))
         self._groups.append(group)
         self._group_of |= dict.fromkeys(group.members.tolist(), group)
         return group
@@ -197,7 +198,7 @@ class Scheduler:
         return self.meter.columns() | self.ledger.columns() | self.watch.columns()
 
 
-def _fill(columns: Columns, memory: Memory, saved: Ints, known: Bools, same: Bools, tied: tuple[str, ...]) -> None:
+def _fill(columns: Columns, memory: SavedState, saved: Ints, known: Bools, same: Bools, tied: tuple[str, ...]) -> None:
     """`saved` is each sensor's place in the memory. Columns that are `tied` are kept only if it is the `same`."""
     for name, column in columns.items():
         kept = same if name in tied else known

@@ -8,7 +8,8 @@ from concurrent.futures import ProcessPoolExecutor
 
 from rich.table import Table
 
-from aoi_adapters import logs, terminal
+from aoi_adapters import logs
+from aoi_adapters.cli import terminal
 from aoi_adapters.errors import UserError
 from aoi_adapters.units import amperes, lifetime
 from aoi_controller.arrays import Floats

@@ -17,14 +17,14 @@ from pathlib import Path
 from typing import Any, Self
 
 from aoi_adapters.bridge.relay import Relay
+from aoi_adapters.cli.status_view import fetch
 from aoi_adapters.config import load_config
 from aoi_adapters.errors import UserError
-from aoi_adapters.monitoring.status_view import fetch
 from aoi_adapters.monitoring.web import url_of
-from aoi_adapters.mqtt.embedded import EmbeddedBroker, end, free_port, spawn
-from aoi_adapters.mqtt.link import Link
-from aoi_adapters.mqtt.messages import booking_payload
-from aoi_adapters.mqtt.topics import Topics
+from aoi_adapters.mqtt.broker_connection import BrokerConnection
+from aoi_adapters.mqtt.embedded_broker import EmbeddedBroker, end, free_port, spawn
+from aoi_adapters.protocol.messages import booking_payload
+from aoi_adapters.protocol.topics import Topics
 from aoi_controller.events import Booking
 
 CELL = Path(__file__).with_name("cell.yaml")
@@ -60,7 +60,7 @@ class Rig:
             self._relay = Relay(config.cell, config.plan)  # only to know the tags that the bridge will give
             self.updates = dict.fromkeys(map(self._topics.update, config.plan.ids), 0)
             self._sampled_s = dict.fromkeys(self.updates, 0.0)
-            self._link = Link(config.access(), "rig", [f"aoi/{config.cell}/#"], self._on_message)
+            self._link = BrokerConnection(config.access(), "rig", [f"aoi/{config.cell}/#"], self._on_message)
             stack.callback(self._link.close)
             self._until(lambda: self._link.ready, "the broker")
 

@@ -10,9 +10,9 @@ import pytest
 
 from aoi_adapters.bridge.frames import address_of, read_frame
 from aoi_adapters.bridge.relay import Relay
-from aoi_adapters.mqtt.messages import booking_payload
+from aoi_adapters.protocol.messages import booking_payload
 from aoi_controller.events import Attempt, Booking
-from aoi_simulator.world.sender import Packet, Sender
+from aoi_simulator.world.booked_firmware import BookedFirmware, Packet
 from tests.adapters.bridge.sinks import config_of
 
 library = ctypes.CDLL(str(Path(__file__).parents[1] / "build/bench.so"))
@@ -83,7 +83,7 @@ def any_booking(rng, number, slot):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_c_sensor_and_the_simulators_do_the_same_things(seed):
     rng, bench, newest, seen = random.Random(seed), Bench(), None, Counter()
-    state, sender = bench.state, Sender(16, 8, draws_of(address_of("test", "s1") | 1))
+    state, sender = bench.state, BookedFirmware(16, 8, draws_of(address_of("test", "s1") | 1))
     for step in range(1500):
         if step % 50 == 0:
             loss = rng.choice([0.05, 0.4, 0.95])

@@ -1,6 +1,6 @@
 """`aoisim`."""
 
-from aoi_adapters import terminal
+from aoi_adapters.cli import terminal
 from aoi_simulator.commands import live, studies
 
 app = terminal.application("Simulated sensors and experiments for aoi-controller.")

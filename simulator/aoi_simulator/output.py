@@ -8,7 +8,7 @@ import msgspec
 import typer
 from rich.progress import Progress
 
-from aoi_adapters import terminal
+from aoi_adapters.cli import terminal
 from aoi_adapters.errors import quoted
 from aoi_adapters.logs import log
 

@@ -4,8 +4,7 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
-from aoi_adapters.terminal import watts
-from aoi_adapters.units import amperes, lifetime
+from aoi_adapters.units import amperes, lifetime, watts
 from aoi_controller.plan import Plan
 from aoi_simulator.studies import battery
 from aoi_simulator.studies.compare import AGE_TOLERANCE, Outcome

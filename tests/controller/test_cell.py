@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from aoi_controller.accounting.health_monitor import Health
 from aoi_controller.cell import Cell
 from aoi_controller.events import Batch, Beacon, Refusal, Report, Schedule, Update
-from aoi_controller.health import Health
 from aoi_simulator.scenario import Scenario
 from aoi_simulator.studies import in_memory
 from aoi_simulator.world.faults import Faults

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from aoi_controller.accounting.health_monitor import Health
 from aoi_controller.cell import Cell
-from aoi_controller.health import Health
 from aoi_simulator.scenario import Scenario
 from aoi_simulator.studies import in_memory
 from aoi_simulator.traces.trace import Trace

@@ -6,7 +6,7 @@ import tomllib
 import yaml
 
 from aoi_adapters.config import load_config
-from aoi_adapters.mqtt.embedded import end
+from aoi_adapters.mqtt.embedded_broker import end
 from tests.forks import Fork
 from tests.processes import DEPLOY, Daemon, until
 

@@ -9,9 +9,9 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 
-from aoi_adapters import schemas
+from aoi_adapters.cli import json_schemas
 from aoi_adapters.config import load_config
-from aoi_adapters.mqtt.embedded import nats_server
+from aoi_adapters.mqtt.embedded_broker import nats_server
 from tests.players import Tap, playing
 from tests.processes import DEPLOY, Daemon, run, until
 
@@ -40,16 +40,16 @@ def test_the_cluster_config_is_valid(tmp_path):
     run(nats_server(), "-t", "-c", DEPLOY / "nats/node.conf", env=values)
 
 
-@pytest.mark.parametrize("name", schemas.TYPES)
+@pytest.mark.parametrize("name", json_schemas.TYPES)
 def test_the_shipped_schemas_are_current(name):
-    assert (DEPLOY / f"schemas/{name}.json").read_text() == schemas.schema_text(name), "run `make schemas`"
+    assert (DEPLOY / f"schemas/{name}.json").read_text() == json_schemas.schema_text(name), "run `make schemas`"
 
 
 @pytest.mark.parametrize("path", CONFIGS, ids=lambda path: path.parent.name)
 def test_the_shipped_configs_load_and_fit_the_schema(path):
     assert load_config(path).warnings == []
     as_yaml_1_2 = re.sub(r"\b(\d+)e(\d)", r"\1.0e+\2", path.read_text())
-    jsonschema.validate(yaml.safe_load(as_yaml_1_2), json.loads(schemas.schema_text("config-file")))
+    jsonschema.validate(yaml.safe_load(as_yaml_1_2), json.loads(json_schemas.schema_text("config-file")))
 
 
 def test_live_messages_fit_their_schemas(broker, tmp_path):
@@ -66,10 +66,10 @@ def test_live_messages_fit_their_schemas(broker, tmp_path):
     with Tap(broker.port) as tap, daemon, playing(daemon, only=["s1"]), playing(daemon, only=["s2"], batched=True):
         until(lambda: all(map(tap.raw, topics.values())))
     for name, topic in topics.items():
-        jsonschema.validate(tap.heard(topic)[-1], json.loads(schemas.schema_text(name)))
+        jsonschema.validate(tap.heard(topic)[-1], json.loads(json_schemas.schema_text(name)))
 
 
 def test_every_config_key_is_documented():
-    definitions = json.loads(schemas.schema_text("config-file"))["$defs"].values()
+    definitions = json.loads(json_schemas.schema_text("config-file"))["$defs"].values()
     page = "".join((ROOT / f"docs/{name}.md").read_text() for name in ("configuration", "lorawan"))
     assert [key for one in definitions for key in one["properties"] if not re.search(rf"[`.]{key}[`.\[]", page)] == []

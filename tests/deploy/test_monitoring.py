@@ -7,7 +7,7 @@ from pathlib import Path
 
 import yaml
 
-from aoi_adapters.mqtt.embedded import end, free_port, spawn
+from aoi_adapters.mqtt.embedded_broker import end, free_port, spawn
 from tests.players import playing
 from tests.processes import DEPLOY, Daemon, get, run, until
 

@@ -7,7 +7,7 @@ import pwd
 import re
 import subprocess
 
-from aoi_adapters.mqtt.embedded import free_port
+from aoi_adapters.mqtt.embedded_broker import free_port
 from tests.players import Tap
 from tests.processes import DEPLOY, Mosquitto, until
 

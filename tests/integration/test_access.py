@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import pytest
 
-from aoi_adapters.cli import app as aoictl
+from aoi_adapters.cli.aoictl import app as aoictl
 from aoi_adapters.config import load_config
-from aoi_adapters.mqtt.embedded import EmbeddedBroker, free_port
-from tests.adapters.test_cli import invoke
+from aoi_adapters.mqtt.embedded_broker import EmbeddedBroker, free_port
+from tests.adapters.cli.test_aoictl import invoke
 from tests.players import Tap, playing
 from tests.processes import DEPLOY, Daemon, Mosquitto, until
 

@@ -7,7 +7,7 @@ import signal
 import numpy as np
 import pytest
 
-from aoi_adapters.cli import app as aoictl
+from aoi_adapters.cli.aoictl import app as aoictl
 from aoi_adapters.config import load_config
 from aoi_controller.cell import Cell
 from aoi_simulator.cli import app as aoisim
@@ -15,7 +15,7 @@ from aoi_simulator.scenario import Scenario
 from aoi_simulator.studies import in_memory
 from aoi_simulator.traces import load_trace
 from aoi_simulator.world.faults import Faults
-from tests.adapters.test_cli import invoke
+from tests.adapters.cli.test_aoictl import invoke
 from tests.players import Tap, playing
 from tests.processes import LOCKSTEP, PATIENCE_S, Daemon, finish, listening, until
 

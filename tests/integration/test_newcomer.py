@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from aoi_adapters.mqtt.embedded import end, free_port, spawn
+from aoi_adapters.mqtt.embedded_broker import end, free_port, spawn
 from tests.forks import Fork
 from tests.players import Tap
 from tests.processes import LOCKSTEP, PATIENCE_S, finish, get, listening, until

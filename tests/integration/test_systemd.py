@@ -13,9 +13,9 @@ from pathlib import Path
 import pytest
 
 from aoi_adapters.config import load_config
-from aoi_adapters.discovery import embedded_broker_url
+from aoi_adapters.daemon.broker_discovery import embedded_broker_url
 from aoi_adapters.errors import UserError
-from aoi_adapters.mqtt.embedded import free_port
+from aoi_adapters.mqtt.embedded_broker import free_port
 from tests.players import playing
 from tests.processes import PATIENCE_S, Daemon, until
 
@@ -23,14 +23,15 @@ UNIT = (Path(__file__).parents[2] / "deploy/systemd/aoictl@.service").read_text(
 # The handler runs on the control loop's thread, and holds it until the test has let go.
 HANG_ON_SIGUSR1 = """
 import pathlib, signal, sys, time
-from aoi_adapters import cli, daemon
+from aoi_adapters.cli import aoictl
+from aoi_adapters.daemon import daemon
 daemon._STUCK_AFTER_S = 0.7
 def hang(*_):
     (hung := pathlib.Path(sys.argv[-1]).with_name("hung")).touch()
     while hung.exists():
         time.sleep(0.01)
 signal.signal(signal.SIGUSR1, hang)
-cli.app()
+aoictl.app()
 """
 
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from aoi_adapters.cli import app as aoictl
-from tests.adapters.test_cli import invoke
+from aoi_adapters.cli.aoictl import app as aoictl
+from tests.adapters.cli.test_aoictl import invoke
 from tests.players import Tap, playing
 from tests.processes import Daemon, until
 

@@ -4,10 +4,10 @@ import re
 import numpy as np
 import pytest
 
-from aoi_adapters.cli import app as aoictl
+from aoi_adapters.cli.aoictl import app as aoictl
 from aoi_simulator.cli import app as aoisim
 from tests import cells
-from tests.adapters.test_cli import invoke
+from tests.adapters.cli.test_aoictl import invoke
 from tests.processes import DEPLOY
 
 

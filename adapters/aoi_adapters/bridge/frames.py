@@ -8,7 +8,7 @@ from typing import NamedTuple
 from msgspec import Raw, json
 
 from aoi_adapters.bridge.line import VERSION
-from aoi_adapters.mqtt.messages import BookingMessage
+from aoi_adapters.protocol.messages import BookingMessage
 
 MAX_SUBCHANNELS = 16
 MAX_VARINT = 2**28 - 1

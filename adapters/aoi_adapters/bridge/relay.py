@@ -6,8 +6,8 @@ from aoi_adapters.bridge import frames, line
 from aoi_adapters.bridge.roster import Roster
 from aoi_adapters.bridge.sweep import Sweep, booked_sensors
 from aoi_adapters.logs import Throttle, log
-from aoi_adapters.mqtt.messages import BatchMessage, BookingMessage, encode
-from aoi_adapters.mqtt.topics import Topics
+from aoi_adapters.protocol.messages import BatchMessage, BookingMessage, encode
+from aoi_adapters.protocol.topics import Topics
 from aoi_controller.plan import Plan
 
 _decode_booking = json.Decoder(BookingMessage).decode

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from aoi_adapters.bridge import frames, line
-from aoi_adapters.mqtt.messages import BookingMessage, encode
+from aoi_adapters.protocol.messages import BookingMessage, encode
 
 _TAGS = 2**16 - 1
 _REMEMBERED_BOOKINGS = 32

@@ -10,12 +10,13 @@ from aoi_adapters.bridge.device import Device
 from aoi_adapters.bridge.relay import Relay
 from aoi_adapters.bridge.sweep import unfit_for_sink, window_warning
 from aoi_adapters.config import Config, load_config
+from aoi_adapters.daemon.systemd import Notifier
 from aoi_adapters.errors import InputError, UserError
 from aoi_adapters.logs import log
 from aoi_adapters.mqtt.access import Access
-from aoi_adapters.mqtt.link import Link
-from aoi_adapters.mqtt.topics import Topics, guest_id
-from aoi_adapters.systemd import Notifier
+from aoi_adapters.mqtt.broker_connection import BrokerConnection
+from aoi_adapters.mqtt.names import unique_client_id
+from aoi_adapters.protocol.topics import Topics
 
 _CHORES_EVERY_S = 0.5
 
@@ -47,9 +48,9 @@ class Bridge:
             raise InputError(f"{config.path}: {cause}")
         access, relay = self._access_of(config), Relay(config.cell, config.plan)
         self._config, self._relay = config, relay
-        self._link = Link(
+        self._link = BrokerConnection(
             access,
-            guest_id("aoictl-bridge", config.cell),
+            unique_client_id("aoictl-bridge", config.cell),
             [Topics(config.cell).booking("+")],
             lambda topic, payload, retained: relay.from_broker(topic, payload),
         )

@@ -2,8 +2,8 @@
 
 from aoi_adapters.config import schema
 from aoi_adapters.errors import quoted
+from aoi_controller.groups.booked.calendar import MOST_DEMAND
 from aoi_controller.plan import Plan, Sensor
-from aoi_controller.policies.booked.calendar import MOST_DEMAND
 
 _JOINERS = 128  # a joiner tries once in so many slots, at its slowest
 

@@ -6,7 +6,7 @@ from aoi_adapters.config import schema
 from aoi_adapters.config.document import ConfigError
 from aoi_adapters.config.radios import given, radio_of, shared_radio
 from aoi_adapters.errors import quoted
-from aoi_adapters.mqtt.topics import unfit_for_topic
+from aoi_adapters.mqtt.names import unfit_for_topic
 from aoi_controller.plan import Plan, Sensor, Timing
 from aoi_controller.solvers import choose_solver
 

@@ -1,11 +1,12 @@
 """The config file's keys, types and ranges. The reader and the JSON Schema both come from these."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from msgspec import Meta, Struct, field
 
 from aoi_adapters.config.profiles import ProfileName
 from aoi_adapters.lorawan.models import Model
+from aoi_adapters.lorawan.servers import ServerName
 from aoi_controller.plan import ClockName, PolicyName, Wakes
 from aoi_controller.solvers import SolverName
 
@@ -19,7 +20,6 @@ Subchannels = Annotated[int, Meta(ge=1, le=MAX_SUBCHANNELS)]
 Milliamps = Annotated[float, Meta(ge=1e-6, le=1e6)]
 Joules = Annotated[float, Meta(ge=0, le=1e6)]
 PacketBytes = Annotated[int, Meta(ge=1, le=10**8)]
-ServerName = Literal["chirpstack", "things-stack"]
 
 
 class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

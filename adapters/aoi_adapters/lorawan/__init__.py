@@ -1,1 +1,1 @@
-"""LoRaWAN devices behind a network server: its events and commands, device models, and the station."""
+"""LoRaWAN network servers' events and commands, and the device models. To add a server, see `servers`."""

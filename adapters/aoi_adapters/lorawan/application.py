@@ -2,11 +2,9 @@
 
 from collections.abc import Callable
 
-from aoi_adapters.config import schema
-from aoi_adapters.config.devices import models_of
 from aoi_adapters.errors import quoted
-from aoi_adapters.lorawan.servers import SERVERS
-from aoi_adapters.lorawan.servers.base import UNREADABLE, Downlink, dev_eui_of
+from aoi_adapters.lorawan.models import Model
+from aoi_adapters.lorawan.servers.server import UNREADABLE, Downlink, Server, dev_eui_of
 from aoi_controller.events import IntervalRequest, Notice, Uplink
 
 _MAX_PAYLOAD_BYTES = 1 << 20
@@ -14,13 +12,11 @@ _MAX_PAYLOAD_BYTES = 1 << 20
 
 class Application:
     def __init__(
-        self, lorawan: schema.Lorawan, sensors: list[schema.Sensor], reject: Callable[[str, str, str], None]
+        self, server: Server, dev_euis: list[str], models: dict[int, Model], reject: Callable[[str, str, str], None]
     ) -> None:
-        """`reject` is told the reason, the topic and some detail."""
-        self._server, self._reject = SERVERS[lorawan.server](lorawan.application), reject
-        self._index = {dev_eui_of(sensor.id): index for index, sensor in enumerate(sensors)}
-        models = models_of(lorawan)
-        self._models = {index: models[one.model.lower()] for index, one in enumerate(sensors) if one.model}
+        """`models` is by sensor. `reject` is told the reason, the topic and some detail."""
+        self._server, self._models, self._reject = server, models, reject
+        self._index = {dev_eui_of(dev_eui): index for index, dev_eui in enumerate(dev_euis)}
         self._last_uplink: dict[int, tuple[str, float]] = {}  # its topic and stamp
 
     def read(self, topic: str, payload: bytes, retained: bool = False) -> Notice | None:

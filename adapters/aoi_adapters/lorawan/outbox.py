@@ -6,8 +6,8 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 
 from aoi_adapters.logs import Throttle, log
-from aoi_adapters.mqtt.link import Link
-from aoi_controller.policies.interval import SEND_WITHIN_S
+from aoi_adapters.mqtt.broker_connection import BrokerConnection
+from aoi_controller.groups.lorawan.interval_controller import SEND_WITHIN_S
 
 _SAVE_EVERY_S = 1.0  # at the most; commands that come closer share a checkpoint
 
@@ -22,7 +22,7 @@ class Command:
 
 
 class Outbox:
-    def __init__(self, link: Link, save: Callable[[], Future[bool]]) -> None:
+    def __init__(self, link: BrokerConnection, save: Callable[[], Future[bool]]) -> None:
         """`save` starts a checkpoint, which will say whether it was written."""
         self._link, self._save = link, save
         self._unsaved: list[Command] = []

@@ -9,15 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from aoi_adapters import text
-from aoi_adapters.config.schema import ServerName
 from aoi_adapters.errors import InputError, UserError
 from aoi_adapters.logs import log
 from aoi_adapters.lorawan.history import History
-from aoi_adapters.lorawan.servers import SERVERS
-from aoi_adapters.lorawan.servers.base import UNREADABLE, dev_eui_of
+from aoi_adapters.lorawan.servers import SERVERS, ServerName
+from aoi_adapters.lorawan.servers.server import UNREADABLE, dev_eui_of
 from aoi_adapters.mqtt.access import Access
-from aoi_adapters.mqtt.link import Link
-from aoi_adapters.mqtt.topics import guest_id
+from aoi_adapters.mqtt.broker_connection import BrokerConnection
+from aoi_adapters.mqtt.names import unique_client_id
 from aoi_controller.events import Uplink
 
 MAX_BYTES = 512 << 20
@@ -90,7 +89,9 @@ def listen(access: Access, server: ServerName, application: str | None, seconds:
         if len(survey.devices) > known:
             log.info("device heard", dev_eui=next(reversed(survey.devices)), so_far=known + 1)
 
-    link = Link(access, guest_id("aoictl", "init"), SERVERS[server](application or "+").subscriptions, on_message)
+    link = BrokerConnection(
+        access, unique_client_id("aoictl", "init"), SERVERS[server](application or "+").subscriptions, on_message
+    )
     log.info("listening for uplinks; Ctrl-C writes what has been heard", seconds=seconds)
     until = time.monotonic() + seconds
     with contextlib.closing(link), contextlib.suppress(KeyboardInterrupt):

@@ -6,8 +6,8 @@ import numpy as np
 
 from aoi_adapters.logs import Throttle, log
 from aoi_adapters.monitoring.snapshot import places_of
+from aoi_controller.accounting.health_monitor import Health
 from aoi_controller.cell import Cell
-from aoi_controller.health import Health
 
 _OVER_LIMIT = len(Health)
 _LINES = {

@@ -9,8 +9,8 @@ import msgspec
 import numpy as np
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, disable_created_metrics, generate_latest
 
+from aoi_adapters.monitoring.rejections import Rejections
 from aoi_adapters.monitoring.snapshot import Snapshot
-from aoi_adapters.mqtt.rejections import Rejections
 
 _BUCKETS_S = (1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0)
 

@@ -8,8 +8,8 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from aoi_controller.accounting.health_monitor import Health
 from aoi_controller.cell import Cell, Counts
-from aoi_controller.health import Health
 from aoi_controller.plan import Plan
 from aoi_controller.scheduler import Readings
 

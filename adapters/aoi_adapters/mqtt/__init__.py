@@ -1,1 +1,1 @@
-"""The MQTT side: topics, payloads, the connection, and the embedded broker."""
+"""A connection to a broker, and the embedded broker. Nothing here knows our topics or messages."""

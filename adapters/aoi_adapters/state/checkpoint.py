@@ -14,7 +14,7 @@ import numpy as np
 from msgspec import json
 
 from aoi_controller.arrays import Floats
-from aoi_controller.scheduler import Memory
+from aoi_controller.scheduler import SavedState
 
 VERSION = 1
 _MAX_DOWNTIME_S = 30 * 86400.0  # a wall clock that says more is probably wrong
@@ -51,7 +51,7 @@ class Moment(msgspec.Struct, frozen=True):
 class Checkpoint:
     saved_at: Moment
     next_slot: int
-    memory: Memory
+    memory: SavedState
 
 
 class _Versioned(msgspec.Struct):
@@ -126,7 +126,7 @@ def decode(data: bytes) -> Checkpoint:
     for name, column in columns.items():
         if column.shape[-1:] != (len(body.sensors),) or not np.isfinite(column).all():
             raise CorruptError(f"{name!r} is not one finite value for each sensor")
-    return Checkpoint(body.saved_at, body.next_slot, Memory(body.sensors, columns, cell))
+    return Checkpoint(body.saved_at, body.next_slot, SavedState(body.sensors, columns, cell))
 
 
 def _array(raw: msgspec.Raw) -> Floats:

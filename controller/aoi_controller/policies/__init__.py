@@ -1,9 +1,9 @@
 """Policies: each turns the state of the sensors into a slot's decision."""
 
 from aoi_controller.plan import Plan
-from aoi_controller.policies.base import Policy
-from aoi_controller.policies.dpp import DriftPlusPenalty
-from aoi_controller.policies.fixed import FixedRate
+from aoi_controller.policies.algorithm_1_drift_plus_penalty import DriftPlusPenalty
+from aoi_controller.policies.fixed_rate import FixedRate
+from aoi_controller.policies.policy import Policy
 from aoi_controller.solvers import choose_solver
 
 
@@ -12,9 +12,9 @@ def make_policy(plan: Plan) -> Policy:
         return FixedRate(plan.limit_slots)
     solve = choose_solver(plan.solver, len(plan.sensors), plan.subchannels)
     if plan.policy == "adaptive":
-        from aoi_controller.policies.adaptive import Adaptive  # late, like the solvers
+        from aoi_controller.policies.adaptive.adaptive_policy import AdaptivePolicy  # late, like the solvers
 
-        return Adaptive(plan, solve)
+        return AdaptivePolicy(plan, solve)
     if plan.v is None:
         raise ValueError("the dpp policy needs v")
     return DriftPlusPenalty(plan.v, solve)

@@ -1,6 +1,6 @@
 """What a radio can do, and what that costs."""
 
-from aoi_controller.radio.model import Radio
-from aoi_controller.radio.radios import Radios
+from aoi_controller.radio.radio import Radio
+from aoi_controller.radio.radio_table import RadioTable
 
-__all__ = ["Radio", "Radios"]
+__all__ = ["Radio", "RadioTable"]

@@ -11,8 +11,8 @@ from functools import cache
 import numpy as np
 
 from aoi_controller.arrays import Bools, Floats
-from aoi_controller.radio.model import NATS_PER_DB, UNLIMITED_W
-from aoi_controller.radio.radios import Radios
+from aoi_controller.radio.radio import NATS_PER_DB, UNLIMITED_W
+from aoi_controller.radio.radio_table import RadioTable
 
 # Water never rises above the highest level, so it never reaches an unusable floor.
 HIGHEST_LOG_LEVEL = math.log(UNLIMITED_W) + 10
@@ -22,7 +22,7 @@ _WIDTHS_TRIED = 10
 _LEVELS_WORK = 100_000  # array elements; a big cell tries fewer widths
 
 
-def least_power(log_floor: Floats, radios: Radios) -> tuple[Floats, Floats]:
+def least_power(log_floor: Floats, radios: RadioTable) -> tuple[Floats, Floats]:
     """Watts on each subchannel, and each column's total, which is inf if its radio cannot carry the packet.
 
     Trailing subchannels that no column uses may be left off.
@@ -61,7 +61,7 @@ def _widths(size: int) -> Floats:
     return np.arange(1.0, size + 1)[:, None]
 
 
-def _best_width(log_floor: Floats, ideal_w: Floats, radios: Radios) -> Floats:
+def _best_width(log_floor: Floats, ideal_w: Floats, radios: RadioTable) -> Floats:
     widest = (ideal_w > 0).sum(axis=0)
     log_floor = log_floor[: widest.max(initial=1)]
     subchannels, rows = log_floor.shape
@@ -78,7 +78,7 @@ def _best_width(log_floor: Floats, ideal_w: Floats, radios: Radios) -> Floats:
     return chosen
 
 
-def on_levels(log_floor: Floats, used: Bools, radios: Radios) -> Floats:
+def on_levels(log_floor: Floats, used: Bools, radios: RadioTable) -> Floats:
     """Watts that the radio can really set, with power on every one of the leading `used` subchannels."""
     floor_w = np.exp(log_floor)
     least_rate = np.log1p(radios.min_w / floor_w) * used
@@ -94,7 +94,7 @@ def on_levels(log_floor: Floats, used: Bools, radios: Radios) -> Floats:
     return power_w
 
 
-def _on_steps(power_w: Floats, floor_w: Floats, used: Bools, lowest_w: Floats, radios: Radios) -> Floats:
+def _on_steps(power_w: Floats, floor_w: Floats, used: Bools, lowest_w: Floats, radios: RadioTable) -> Floats:
     """Exact on one subchannel. On several this is a knapsack, solved by marginal rate per watt."""
     step = np.where(radios.step_db > 0, radios.step_db, 1.0) * NATS_PER_DB
 

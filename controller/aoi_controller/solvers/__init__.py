@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoi_controller.arrays import Floats
-from aoi_controller.radio import Radio, Radios
+from aoi_controller.radio import Radio, RadioTable
 from aoi_controller.solvers.problem import Decision, Problem, decibels
 
 SolverName = Literal["auto", "greedy", "exhaustive"]
@@ -26,11 +26,14 @@ _MAX_WORK = 5_000_000
 def choose_solver(name: str, sensors: int, subchannels: int) -> Solver:
     """The named solver, if it can finish a slot of this size."""
     # They bring in scipy, half of a small daemon's memory, which a cell with no reporters can do without.
-    from aoi_controller.solvers import auto, exhaustive, greedy
+    from aoi_controller.solvers import algorithm_2_greedy, auto, exhaustive
 
     if name == "auto":
         return auto.solve
-    searches = {"greedy": (greedy.solve, greedy.work), "exhaustive": (exhaustive.solve, exhaustive.work)}
+    searches = {
+        "greedy": (algorithm_2_greedy.solve, algorithm_2_greedy.work),
+        "exhaustive": (exhaustive.solve, exhaustive.work),
+    }
     if name not in searches:
         raise ValueError(f"unknown solver {name!r}; use auto, greedy or exhaustive")
     solve, work = searches[name]
@@ -70,9 +73,9 @@ def solve_slot(
 
 
 @lru_cache(maxsize=8)
-def _radios(radio: Radio | tuple[Radio, ...], shape: tuple[int, int]) -> Radios:
+def _radios(radio: Radio | tuple[Radio, ...], shape: tuple[int, int]) -> RadioTable:
     sensors, subchannels = shape
     each = (radio,) * sensors if isinstance(radio, Radio) else radio
     if len(each) != sensors or any(one.subchannels != subchannels for one in each):
         raise ValueError(f"gain is {shape}, so each of {sensors} sensors needs a radio of {subchannels} subchannels")
-    return Radios.of(each)
+    return RadioTable.of(each)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from aoi_controller.arrays import Bools, Floats, Ints
-from aoi_controller.radio import Radios
+from aoi_controller.radio import RadioTable
 from aoi_controller.radio.power import UNUSABLE_LOG_FLOOR, least_power
 
 _SCREENED_LINKS = 4000  # in a smaller slot, pricing everyone is as quick
@@ -21,16 +21,16 @@ def decibels(gain: Floats) -> Floats:
 @dataclass(frozen=True)
 class Problem:
     log_floor: Floats  # (sensors, subchannels): ln(noise / gain)
-    radios: Radios
+    radios: RadioTable
 
     @classmethod
-    def of(cls, gain_db: Floats, radios: Radios) -> Self:
+    def of(cls, gain_db: Floats, radios: RadioTable) -> Self:
         """A gain of NaN or -inf marks a subchannel that the sensor cannot use."""
         log_floor = radios.log_floor(gain_db)
         return cls(np.fmin(log_floor, UNUSABLE_LOG_FLOOR, out=log_floor), radios)
 
     @classmethod
-    def of_linear(cls, gain: Floats, radios: Radios) -> Self:
+    def of_linear(cls, gain: Floats, radios: RadioTable) -> Self:
         if not radios.ladders and np.minimum.reduce(gain, None) > 1e-50 and np.maximum.reduce(gain, None) < np.inf:
             return cls(radios.log_noise[:, None] - np.log(gain), radios)
         if ((gain < 0) | (gain == np.inf)).any():

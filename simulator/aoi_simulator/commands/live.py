@@ -10,9 +10,10 @@ from typing import Annotated
 
 import typer
 
-from aoi_adapters import guest, logs, terminal
+from aoi_adapters import logs
+from aoi_adapters.cli import broker_options, terminal
+from aoi_adapters.cli.terminal import ConfigPath, Version
 from aoi_adapters.errors import InputError, UserError
-from aoi_adapters.terminal import ConfigPath, Version
 from aoi_simulator import output
 from aoi_simulator.commands import options
 
@@ -65,9 +66,9 @@ def fleet(
     distances: options.Distances = None,
     channel: options.Model = None,
     fault: options.FaultList = None,
-    url: guest.Url = None,
-    username: guest.Username = None,
-    password_file: guest.PasswordFile = None,
+    url: broker_options.Url = None,
+    username: broker_options.Username = None,
+    password_file: broker_options.PasswordFile = None,
     as_json: options.AsJson = False,
     version: Version = False,
 ) -> None:
@@ -86,13 +87,13 @@ def fleet(
         trials = [trial for trial in lorawan.trials_of(loaded, trace, fault, seed) if trial.sensor.id in played]
         seconds = slots * loaded.settings.slot_s if slots else math.inf
         lorawan.serve(
-            trials, guest.access_of(loaded, url, username, password_file), seconds, _stop_on_signal(), as_json
+            trials, broker_options.access_of(loaded, url, username, password_file), seconds, _stop_on_signal(), as_json
         )
         return
     scenario = options.scenario_of(seed, trace, sink, correlation, distances, fault, channel)
     sensors = scenario.fleet(loaded.plan, played)
     output.warn_of_reach(scenario, loaded.plan)
-    access = guest.access_of(loaded, url, username, password_file)
+    access = broker_options.access_of(loaded, url, username, password_file)
     client = FleetClient(sensors, loaded.cell, access, slots=slots, batched=batch)
     stop = _stop_on_signal()
     with contextlib.closing(client.link):
@@ -105,9 +106,9 @@ def record(
     config: ConfigPath,
     path: Annotated[Path, typer.Argument(metavar="[OUTPUT]", help="A new .csv or .npz file.")] = Path("trace.csv"),
     slots: options.SlotsOrForever = None,
-    url: guest.Url = None,
-    username: guest.Username = None,
-    password_file: guest.PasswordFile = None,
+    url: broker_options.Url = None,
+    username: broker_options.Username = None,
+    password_file: broker_options.PasswordFile = None,
     version: Version = False,
 ) -> None:
     """Save a live cell's reports and packets as a trace."""
@@ -117,7 +118,7 @@ def record(
     loaded = load_config(config)
     if loaded.settings.lorawan:
         raise InputError(f"{config}: save a network server's events with mosquitto_sub; see docs/lorawan.md")
-    access = guest.access_of(loaded, url, username, password_file)
+    access = broker_options.access_of(loaded, url, username, password_file)
     stop = _stop_on_signal()
     with trace_file(path, loaded.plan.ids, booked_ids(loaded.plan)) as save:
         recorder = Recorder(loaded.plan, loaded.cell, access, save, slots)

@@ -5,12 +5,12 @@ import threading
 import time
 from pathlib import Path
 
-from aoi_adapters import terminal
+from aoi_adapters.cli import terminal
 from aoi_adapters.config import Config
 from aoi_adapters.errors import InputError, quoted
 from aoi_adapters.mqtt.access import Access
-from aoi_adapters.mqtt.link import Link
-from aoi_adapters.mqtt.topics import guest_id
+from aoi_adapters.mqtt.broker_connection import BrokerConnection
+from aoi_adapters.mqtt.names import unique_client_id
 from aoi_adapters.units import span
 from aoi_simulator import output, tables
 from aoi_simulator.studies import steering
@@ -68,8 +68,10 @@ def serve(trials: list[Trial], access: Access, seconds: float, stop: threading.E
     if not trials:
         raise InputError("none of the config's devices is left to play")
     server = NetworkServer(trials[0].lorawan, [trial.device() for trial in trials], time.time())
-    began, client_id = time.monotonic(), guest_id("aoisim", trials[0].settings.cell)
-    link = Link(access, client_id, server.subscriptions, lambda topic, payload, _: server.command(topic, payload))
+    began, client_id = time.monotonic(), unique_client_id("aoisim", trials[0].settings.cell)
+    link = BrokerConnection(
+        access, client_id, server.subscriptions, lambda topic, payload, _: server.command(topic, payload)
+    )
     with contextlib.closing(link):
         while (now_s := time.monotonic() - began) < seconds and not stop.is_set():
             while server.next_at_s <= now_s:

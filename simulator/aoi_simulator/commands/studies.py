@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import msgspec
 import typer
 
-from aoi_adapters import terminal
+from aoi_adapters.cli import terminal
+from aoi_adapters.cli.terminal import ConfigPath, Version
 from aoi_adapters.errors import InputError, UserError
-from aoi_adapters.terminal import ConfigPath, Version
 from aoi_simulator import output
 from aoi_simulator.commands import options
 
@@ -140,7 +140,7 @@ def _compare_batteries(plan: "Plan", scenario: "Scenario", slots: int, plot: Pat
     else:
         terminal.console().print(tables.battery_comparison(outcomes, plan, slots))
     if plot:
-        from aoi_simulator.studies import battery_plot
+        from aoi_simulator import battery_plot
 
         try:
             battery_plot.draw(outcomes, plan, plot)

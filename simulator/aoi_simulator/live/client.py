@@ -10,10 +10,11 @@ import msgspec
 
 from aoi_adapters.errors import InputError
 from aoi_adapters.logs import Throttle, log
-from aoi_adapters.mqtt import messages
 from aoi_adapters.mqtt.access import Access
-from aoi_adapters.mqtt.link import Link
-from aoi_adapters.mqtt.topics import Topics, guest_id
+from aoi_adapters.mqtt.broker_connection import BrokerConnection
+from aoi_adapters.mqtt.names import unique_client_id
+from aoi_adapters.protocol import messages
+from aoi_adapters.protocol.topics import Topics
 from aoi_controller.events import Attempt, Batch, Booking, Grant, Update
 from aoi_simulator.world.fleet import Fleet
 
@@ -59,14 +60,14 @@ class FleetClient:
         self._count = 0  # slots begun or skipped, when it leads
         self._beacon: int | None = None
         self._throttle = Throttle()
-        name = guest_id("aoisim", cell)
+        name = unique_client_id("aoisim", cell)
         subscriptions = [
             topics.slot,
             topics.command("+"),
             topics.schedule,
             *[topics.booking("+")] * bool(fleet.senders),
         ]
-        self.link = Link(access, name, subscriptions, self._on_message)
+        self.link = BrokerConnection(access, name, subscriptions, self._on_message)
 
     def turn(self, timeout_s: float = 0.1) -> None:
         until = time.monotonic() + timeout_s

@@ -9,12 +9,13 @@ import msgspec
 import numpy as np
 
 from aoi_adapters.errors import InputError, UserError
+from aoi_adapters.monitoring.rejections import Rejections
 from aoi_adapters.mqtt.access import Access
-from aoi_adapters.mqtt.inbox import Inbox
-from aoi_adapters.mqtt.link import Link
-from aoi_adapters.mqtt.messages import BeaconMessage
-from aoi_adapters.mqtt.rejections import Rejections
-from aoi_adapters.mqtt.topics import Topics, guest_id
+from aoi_adapters.mqtt.broker_connection import BrokerConnection
+from aoi_adapters.mqtt.names import unique_client_id
+from aoi_adapters.protocol.inbox import Inbox
+from aoi_adapters.protocol.messages import BeaconMessage
+from aoi_adapters.protocol.topics import Topics
 from aoi_controller.arrays import Floats
 from aoi_controller.events import Batch, Report, Update
 from aoi_controller.plan import Plan
@@ -41,7 +42,7 @@ class Recorder:
         self._inbox = Inbox(topics, plan.ids, plan.subchannels, Rejections().add, booked)
         # Booked sensors are silent in most slots, and then only the schedules say that time passes.
         subscriptions = [topics.batch, topics.report("+"), *[topics.update("+"), topics.schedule] * bool(booked)]
-        self.link = Link(access, guest_id("aoirec", cell), subscriptions, self._on_message)
+        self.link = BrokerConnection(access, unique_client_id("aoirec", cell), subscriptions, self._on_message)
 
     @property
     def finished(self) -> bool:

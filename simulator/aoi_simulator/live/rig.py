@@ -12,10 +12,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
 
+from aoi_adapters.cli.status_view import fetch
 from aoi_adapters.config import load_config
 from aoi_adapters.errors import UserError
-from aoi_adapters.monitoring.status_view import fetch
-from aoi_adapters.mqtt.embedded import EmbeddedBroker, end, spawn
+from aoi_adapters.mqtt.embedded_broker import EmbeddedBroker, end, spawn
 from aoi_simulator.live.client import FleetClient
 from aoi_simulator.scenario import Scenario
 from aoi_simulator.world.accounts import Result

@@ -9,7 +9,7 @@ import numpy as np
 
 from aoi_controller.arrays import Floats
 from aoi_controller.plan import Plan
-from aoi_controller.radio import Radios
+from aoi_controller.radio import RadioTable
 from aoi_controller.solvers.problem import Problem
 from aoi_simulator.scenario import Scenario
 from aoi_simulator.studies import bounds, in_memory
@@ -51,7 +51,7 @@ def compare(plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], N
 def solo_costs_w(plan: Plan, scenario: Scenario, slots: int) -> Floats:
     """(slots, sensors): no more than what a sample costs with every subchannel to itself."""
     # On several subchannels our choice of levels is only nearly the best, which a bound cannot rest on.
-    radios = Radios.of(
+    radios = RadioTable.of(
         [
             one.radio if one.radio.max_subchannels == 1 else replace(one.radio, power_step_db=None, min_power_dbm=None)
             for one in plan.sensors

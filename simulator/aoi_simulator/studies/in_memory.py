@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from aoi_adapters.state.keeper import LEASE_SLOTS
+from aoi_adapters.state.checkpointer import LEASE_SLOTS
 from aoi_controller.cell import Cell
 from aoi_controller.events import Batch, Beacon, Schedule, Update
 from aoi_simulator.world.accounts import Result

@@ -6,11 +6,10 @@ import numpy as np
 from msgspec import structs
 
 from aoi_adapters.config import schema
-from aoi_adapters.config.devices import models_of, plan_of
-from aoi_adapters.lorawan.application import Application
+from aoi_adapters.config.lorawan import application_of, models_of, plan_of
 from aoi_adapters.lorawan.history import History, mean_age_s
+from aoi_controller.accounting.health_monitor import Health
 from aoi_controller.cell import Cell
-from aoi_controller.health import Health
 from aoi_simulator.world.class_a import ClassADevice
 from aoi_simulator.world.faults import Faults
 from aoi_simulator.world.network_server import NetworkServer
@@ -79,7 +78,7 @@ def play(trial: Trial) -> Outcome:
     """The daemon's own cell and the server's own JSON, with no broker between them."""
     cell, device = trial.cell(), trial.device()
     server = NetworkServer(trial.lorawan, [device], _EPOCH_S)
-    application = Application(trial.lorawan, [trial.sensor], _never_rejected)
+    application = application_of(trial.lorawan, [trial.sensor], _never_rejected)
     devices, flags = cell.scheduler.devices, set()
     assert devices is not None
     cell.poll(0.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from aoi_adapters import text
 from aoi_adapters.errors import InputError
-from aoi_adapters.mqtt.messages import MAX_DECIBELS
+from aoi_adapters.protocol.messages import MAX_DECIBELS
 from aoi_simulator.traces import k7, long_csv, npz
 from aoi_simulator.traces.trace import Trace, TraceError
 

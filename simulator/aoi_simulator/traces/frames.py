@@ -7,7 +7,7 @@ from aoi_adapters import text
 from aoi_adapters.errors import InputError, quoted
 from aoi_adapters.logs import log
 from aoi_adapters.lorawan.history import History
-from aoi_adapters.lorawan.servers.base import dev_eui_of
+from aoi_adapters.lorawan.servers.server import dev_eui_of
 from aoi_adapters.lorawan.survey import MAX_BYTES, parse_saved
 from aoi_simulator.traces import table
 from aoi_simulator.traces.trace import TraceError, composed, in_natural_order

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from aoi_adapters.errors import quoted
-from aoi_adapters.mqtt.messages import MAX_DECIBELS
+from aoi_adapters.protocol.messages import MAX_DECIBELS
 from aoi_adapters.text import number
 from aoi_simulator.traces.trace import TraceError
 

@@ -14,10 +14,10 @@ from aoi_controller.plan import Plan
 from aoi_simulator.world.accounts import Account, Result
 from aoi_simulator.world.air import Air
 from aoi_simulator.world.backhaul import Backhaul
+from aoi_simulator.world.booked_fleet import BookedFleet
 from aoi_simulator.world.channels import MAX_CATCH_UP_SLOTS, Channel
 from aoi_simulator.world.faults import Faults
-from aoi_simulator.world.reporters import Reporters
-from aoi_simulator.world.senders import Senders
+from aoi_simulator.world.reporting_fleet import ReportingFleet
 
 
 class Fleet:
@@ -47,8 +47,8 @@ class Fleet:
         self._accounts = [Account(sensor) for sensor in plan.sensors]
         self._air = Air(channel, faults, seed)
         self._backhaul = Backhaul(self._accounts, faults.update_delay_slots)
-        self._reporters = Reporters(plan, played, faults, self._rng, self._air, self._backhaul, self._accounts)
-        self._senders = Senders(plan, played, faults, seed, self._air, self._backhaul, self._accounts)
+        self._reporters = ReportingFleet(plan, played, faults, self._rng, self._air, self._backhaul, self._accounts)
+        self._senders = BookedFleet(plan, played, faults, seed, self._air, self._backhaul, self._accounts)
 
     @property
     def senders(self) -> int:

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from aoi_adapters.config.schema import Lorawan
-from aoi_adapters.lorawan.servers.base import dev_eui_of
+from aoi_adapters.lorawan.servers.server import dev_eui_of
 from aoi_simulator.world.class_a import ClassADevice
 
 _PORT, _DATA = 85, base64.b64encode(bytes(11)).decode()

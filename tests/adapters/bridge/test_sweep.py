@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from aoi_adapters.bridge.sweep import window_warning
-from aoi_adapters.cli import app
+from aoi_adapters.cli.aoictl import app
 from tests.adapters.bridge.sinks import SECTIONS, config_of
 
 SLEEPY = [{"id": "s1", "max_mean_age_s": 15}, {"id": "s2", "max_mean_age_s": 900}]

@@ -4,7 +4,7 @@ import pytest
 
 from aoi_adapters.config.profiles import ProfileName, profiles
 from aoi_adapters.errors import InputError
-from tests.adapters.test_config import parse
+from tests.adapters.config.test_config import parse
 
 
 def cell(radio="profile: nrf52840", sensor="wakes: to_send"):

@@ -8,7 +8,7 @@ from google.protobuf import json_format
 
 from aoi_adapters.lorawan.application import Application
 from aoi_adapters.lorawan.models import shipped_models
-from aoi_adapters.lorawan.servers.base import airtime_s
+from aoi_adapters.lorawan.servers.server import airtime_s
 from aoi_controller.events import BatteryLevel, IntervalRequest, Join
 from tests.lorawan import APPLICATION, EPOCH_S, EUI, OTHER_EUI, chirpstack_uplink, config, things_stack_uplink
 

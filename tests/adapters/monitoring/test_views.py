@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from structlog.testing import capture_logs
 
-from aoi_adapters import terminal
-from aoi_adapters.monitoring.gateway_watch import GatewayWatch
+from aoi_adapters.cli import terminal
+from aoi_adapters.cli.status_view import render
+from aoi_adapters.monitoring.gateway_monitor import GatewayMonitor
 from aoi_adapters.monitoring.health_log import HealthLog
 from aoi_adapters.monitoring.metrics import Metrics, Vitals
 from aoi_adapters.monitoring.snapshot import Origin, Snapshot
-from aoi_adapters.monitoring.status_view import render
 from aoi_adapters.units import span
 from aoi_controller.cell import Cell
 from aoi_controller.events import Batch, Update
@@ -119,7 +119,7 @@ def test_when_the_batches_stop_ages_grow_and_sensors_go_silent_everywhere():
 
 
 def test_the_radio_is_blamed_only_for_time_in_which_it_could_have_been_heard():
-    cell, watch, verdicts = run(gateway_cell(), 20), GatewayWatch("aoi/c/csi"), []
+    cell, watch, verdicts = run(gateway_cell(), 20), GatewayMonitor("aoi/c/csi"), []
     with capture_logs() as lines:
         for listening, now in ((True, 19), (False, 100), (True, 101), (True, 112), (True, 113)):
             watch.review(cell, listening, now)

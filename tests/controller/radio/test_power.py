@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aoi_controller.radio import Radios
+from aoi_controller.radio import RadioTable
 from aoi_controller.solvers.problem import Problem
 from tests import cells
 
@@ -14,7 +14,7 @@ airtimes = st.sampled_from([100.0, 1.0, 0.01, 0.001])
 
 
 def fill(gain_db, radio):
-    problem = Problem.of(np.array([gain_db], dtype=float), Radios.of([radio]))
+    problem = Problem.of(np.array([gain_db], dtype=float), RadioTable.of([radio]))
     return problem.power_w(np.ones((1, len(gain_db)), bool))[0], np.array(
         cells.floors_w(10 ** (np.array(gain_db) / 10), radio)
     )

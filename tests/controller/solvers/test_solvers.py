@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aoi_controller import solve_slot
-from aoi_controller.radio import Radios
+from aoi_controller.radio import RadioTable
 from aoi_controller.solvers.auto import exact
 from aoi_controller.solvers.problem import Problem
 from benchmarks.solver import excess, problems
@@ -75,7 +75,7 @@ def test_auto_keeps_every_rule_at_any_size(seed, sensors, subchannels, airtime_s
     gain, worth_w, radios = random_slot(seed, sensors, subchannels, choices, airtime_s)
     power_w = solve_slot(gain, worth_w, radios).power_w
     assert_allowed(power_w, gain, radios)
-    best_alone_w = max((worth_w - Problem.of_linear(gain, Radios.of(radios)).solo_cost_w).max(), 0)
+    best_alone_w = max((worth_w - Problem.of_linear(gain, RadioTable.of(radios)).solo_cost_w).max(), 0)
     assert profit_w(power_w, worth_w, radios) >= 0.97 * best_alone_w
 
 
@@ -155,6 +155,6 @@ def test_bad_arguments_are_named(gain, worth_w, solver, cause):
 def test_screening_a_large_slot_loses_no_contender(limits):
     gain_db = cells.gains_db(1, 600, 8)[0]
     gain_db[::7, :5], gain_db[::50] = np.nan, np.nan
-    problem = Problem.of(gain_db, Radios.of([cells.radio(8, **limits)] * 600))
+    problem = Problem.of(gain_db, RadioTable.of([cells.radio(8, **limits)] * 600))
     worth_w = np.nan_to_num(problem.solo_cost_w, posinf=1) * np.random.default_rng(0).uniform(-0.2, 1.5, 600)
     assert problem.worth_sampling(worth_w).tolist() == np.flatnonzero(problem.solo_cost_w < worth_w).tolist() != []

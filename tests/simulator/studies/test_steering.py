@@ -9,7 +9,7 @@ from aoi_adapters.lorawan.history import History
 from aoi_simulator.cli import app as aoisim
 from aoi_simulator.studies import steering
 from aoi_simulator.world.faults import Faults
-from tests.adapters.test_cli import invoke
+from tests.adapters.cli.test_aoictl import invoke
 from tests.lorawan import EUI, chirpstack_uplink, config
 
 DAY_SLOTS = 864_000

@@ -1,8 +1,10 @@
-"""The network servers, by their names in the config."""
+"""The network servers, by their names in the config. To add one, implement `Server` in a new file and list it here."""
 
-from aoi_adapters.config.schema import ServerName
-from aoi_adapters.lorawan.servers.base import Server
+from typing import Literal
+
 from aoi_adapters.lorawan.servers.chirpstack import ChirpStack
+from aoi_adapters.lorawan.servers.server import Server
 from aoi_adapters.lorawan.servers.things_stack import ThingsStack
 
+ServerName = Literal["chirpstack", "things-stack"]
 SERVERS: dict[ServerName, type[Server]] = {"chirpstack": ChirpStack, "things-stack": ThingsStack}

@@ -5,7 +5,7 @@ from typing import Any
 import msgspec
 from msgspec import field, json
 
-from aoi_adapters.lorawan.servers.base import (
+from aoi_adapters.lorawan.servers.server import (
     Counter,
     Downlink,
     Message,

@@ -8,8 +8,8 @@ import numpy as np
 
 from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_adapters.monitoring.timeline import COLUMNS, Past
+from aoi_controller.accounting.health_monitor import Health
 from aoi_controller.arrays import Floats, Ints
-from aoi_controller.health import Health
 
 ROWS = 25
 # Worst first. Unknown: we could not hear it if it were well. Settling: its mean is high, but it is too soon to tell.

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import pairwise
 
-from aoi_adapters.terminal import watts
+from aoi_adapters.units import watts
 from aoi_simulator.studies.compare import AGE_TOLERANCE, Outcome
 from aoi_simulator.studies.paper.experiments import PAPER_V, VS, Findings, History
 

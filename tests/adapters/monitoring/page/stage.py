@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from aoi_adapters.config import parse_config
-from aoi_adapters.monitoring.page import Page
+from aoi_adapters.monitoring.page.page import Page
 from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_adapters.monitoring.timeline import Timeline
 from aoi_controller.cell import Cell

@@ -1,0 +1,1 @@
+"""`aoictl`: a file for each command, and what they print. Commands import late, which keeps `--help` quick."""

@@ -1,0 +1,23 @@
+"""`aoictl bridge`."""
+
+from typing import Annotated
+
+import typer
+
+from aoi_adapters.cli import broker_options
+from aoi_adapters.cli.terminal import ConfigPath, Version
+
+
+def bridge(
+    config: ConfigPath,
+    device: Annotated[str, typer.Argument(metavar="DEVICE", help="The sink's serial port, such as /dev/ttyACM0.")],
+    baud: Annotated[int, typer.Option(min=1, max=10**8, help="The serial port's speed.")] = 115200,
+    url: broker_options.Url = None,
+    username: broker_options.Username = None,
+    password_file: broker_options.PasswordFile = None,
+    version: Version = False,
+) -> None:
+    """Join a sink radio on a serial port to the broker. SIGHUP reloads the config."""
+    from aoi_adapters.bridge.service import Bridge
+
+    Bridge(config, lambda loaded: broker_options.access_of(loaded, url, username, password_file)).run(device, baud)

@@ -1,0 +1,77 @@
+"""Loads a config file, whole or not at all."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from aoi_adapters import text
+from aoi_adapters.config import lorawan
+from aoi_adapters.config.advice import warnings_of
+from aoi_adapters.config.convert import settings_of
+from aoi_adapters.config.document import ConfigError, line_of, parse
+from aoi_adapters.config.network import access_of, brokers_of, listen_of, path_of
+from aoi_adapters.config.planning import plan_of
+from aoi_adapters.config.radios import radio_of, shared_radio
+from aoi_adapters.config.schema import Settings
+from aoi_adapters.errors import InputError
+from aoi_adapters.mqtt.access import Access, Broker
+from aoi_adapters.mqtt.names import unfit_for_topic
+from aoi_controller.plan import Plan
+from aoi_controller.radio import Radio
+
+MAX_BYTES = 8 << 20
+
+
+@dataclass(frozen=True)
+class Config:
+    path: Path
+    settings: Settings
+    plan: Plan
+    radio: Radio  # the cell's, before any sensor's own settings
+    brokers: tuple[Broker, ...]  # none: start the embedded one
+    listen: tuple[str, int]
+    warnings: list[str]
+
+    @property
+    def cell(self) -> str:
+        return self.settings.cell
+
+    @property
+    def state_dir(self) -> Path:
+        if self.settings.state.dir:
+            return path_of(self.settings.state.dir, self.path)
+        if systemd_dirs := os.environ.get("STATE_DIRECTORY"):
+            return Path(systemd_dirs.split(":")[0])
+        return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "aoictl" / self.cell
+
+    def access(self) -> Access:
+        """Reads the password and certificates. A simulation needs neither, so loading does not."""
+        try:
+            return access_of(self.settings.mqtt, self.brokers, self.path)
+        except ConfigError as error:
+            raise InputError(f"{self.path}: {error.key}: {error}") from None
+
+
+def load_config(path: Path) -> Config:
+    return parse_config(text.decode(text.read_bytes(path, MAX_BYTES), str(path)), path)
+
+
+def parse_config(content: str, path: Path) -> Config:
+    root = None
+    try:
+        root = parse(content)
+        settings = settings_of(root)
+        if cause := unfit_for_topic(settings.cell):
+            raise ConfigError(cause, key="cell")
+        if settings.lorawan:
+            radio, plan = lorawan.RADIO, lorawan.plan_of(settings, settings.lorawan)
+            warnings = lorawan.warnings_of(settings, settings.lorawan, plan)
+        else:
+            radio, plan = radio_of(settings, shared_radio(settings), "radio"), plan_of(settings)
+            warnings = warnings_of(settings, plan)
+        brokers, listen = brokers_of(settings.mqtt), listen_of(settings.http.listen)
+        return Config(path, settings, plan, radio, brokers, listen, warnings)
+    except ConfigError as error:
+        line = error.line or (line_of(root, error.key) if root else None)
+        place = [f"{path}:{line}" if line else str(path), error.key, str(error)]
+        raise InputError(": ".join(filter(None, place))) from None

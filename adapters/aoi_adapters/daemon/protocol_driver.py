@@ -1,0 +1,73 @@
+"""A station joins a cell to a broker. There is one for our own protocol, and one for a LoRaWAN network server."""
+
+import threading
+import time
+from abc import ABC, abstractmethod
+
+from aoi_adapters.config import Config
+from aoi_adapters.monitoring.metrics import Metrics
+from aoi_adapters.monitoring.snapshot import Origin, Snapshot
+from aoi_adapters.monitoring.timeline import Past, Timeline
+from aoi_adapters.mqtt.access import Access
+from aoi_adapters.mqtt.broker_connection import BrokerConnection
+from aoi_adapters.mqtt.names import client_id, plain_id
+from aoi_adapters.state.checkpointer import Checkpointer
+from aoi_controller.cell import Cell
+
+
+class ProtocolDriver(ABC):
+    """One thread calls `turn` and owns the cell. Others may only ask for a `snapshot`, or `observe`."""
+
+    def __init__(self, config: Config, access: Access, cell: Cell, keeper: Checkpointer, metrics: Metrics) -> None:
+        self._keeper, self._metrics = keeper, metrics
+        self._stepping = threading.Lock()
+        self.cell, self._timeline = cell, Timeline(cell)
+        cell.wait_from(now := time.monotonic())
+        self._origin = Origin.of(cell, now)
+        self.link = self._connect(config, access, _client_id(config))
+        self._adopt(config)
+
+    @abstractmethod
+    def turn(self, until: float) -> None:
+        """Take messages and do what falls due. Returns at `until`, or sooner."""
+
+    def switch(self, config: Config, access: Access, cell: Cell, reconnect: bool) -> None:
+        """Go on under a new config, with a fresh cell that takes over from the old."""
+        with self._stepping:
+            cell.take_over(self.cell)
+            self.cell, self._origin = cell, self._origin.for_sensors(cell.plan.ids)
+            self._timeline = Timeline(cell)
+            self._adopt(config)
+        self.link.access, self.link.client_id = access, _client_id(config)
+        if reconnect:
+            self.link.reconnect()
+
+    def snapshot(self) -> Snapshot:
+        return self.observe()[0]
+
+    def observe(self) -> tuple[Snapshot, Past]:
+        if not self._stepping.acquire(timeout=5):
+            raise TimeoutError
+        try:
+            now = time.monotonic()
+            return Snapshot.of(self.cell, now, self._origin, **self._troubles()), self._timeline.past(now)
+        finally:
+            self._stepping.release()
+
+    @abstractmethod
+    def _connect(self, config: Config, access: Access, client_id: str) -> BrokerConnection:
+        """Make the link, and whatever lasts as long as it does."""
+
+    @abstractmethod
+    def _adopt(self, config: Config) -> None:
+        """`self.cell` is new: at the start, and after each reload."""
+
+    def _troubles(self) -> dict[str, bool]:
+        return {"second_controller": self.link.evicted}
+
+
+def _client_id(config: Config) -> str:
+    given = config.settings.mqtt.client_id
+    if not given:
+        return client_id("aoictl", config.cell)
+    return given if config.brokers else plain_id(given)  # the embedded broker refuses dots and spaces

@@ -1,0 +1,57 @@
+"""The live page: the files in static/, and the one route that feeds them. All under /page/ is private to it."""
+
+import threading
+import time
+from collections.abc import Callable
+from functools import partial
+from importlib import resources
+
+import msgspec
+
+from aoi_adapters.monitoring.page.overview import Overview, Question
+from aoi_adapters.monitoring.snapshot import Snapshot
+from aoi_adapters.monitoring.timeline import Past
+from aoi_adapters.monitoring.web import Queried, Response, Routes
+
+_SHARED_FOR_S = 0.9  # a page asks once a second
+_PATIENCE_S = 3.0
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+
+
+class Page:
+    """However many are open, the control loop is asked for one copy of its figures a second; with none, for nothing."""
+
+    def __init__(
+        self,
+        cell_name: str,
+        observe: Callable[[], tuple[Snapshot, Past]],
+        ready: Callable[[], bool],
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._cell_name, self._observe, self._ready, self._clock = cell_name, observe, ready, clock
+        self._answering = threading.Lock()  # one at a time, or they would crowd the loop out of the interpreter
+        self._overview: Overview | None = None
+        self._observed_at = 0.0
+
+    def routes(self) -> Routes:
+        files = {
+            f"/page/{file.name}": partial(Response, file.read_bytes(), content_type=f"{kind}; charset=utf-8")
+            for file in (resources.files("aoi_adapters.monitoring.page") / "static").iterdir()
+            if (kind := _TYPES.get(file.name.rpartition(".")[2]))
+        }
+        return {"/": files.pop("/page/index.html"), **files, "/page/cell": Queried(self._answer)}
+
+    def _answer(self, query: dict[str, str]) -> Response:
+        try:
+            question = msgspec.convert(query, Question, strict=False)
+        except msgspec.ValidationError as error:
+            return Response(f"{error}\n".encode(), 400)
+        if not self._answering.acquire(timeout=_PATIENCE_S):
+            raise TimeoutError
+        try:
+            if self._overview is None or self._clock() - self._observed_at >= _SHARED_FOR_S:
+                self._overview = Overview(self._cell_name, self._ready(), *self._observe())
+                self._observed_at = self._clock()
+            return Response(self._overview.answer(question), content_type="application/json")
+        finally:
+            self._answering.release()

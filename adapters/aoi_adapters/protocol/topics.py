@@ -1,0 +1,23 @@
+"""A cell's topics."""
+
+
+class Topics:
+    def __init__(self, cell: str) -> None:
+        self._root = root = f"aoi/{cell}/"
+        self.slot = root + "slot"
+        self.batch = root + "csi"
+        self.schedule = root + "schedule"
+        self.status = root + "status"
+        self.config = root + "config"
+
+    def report(self, sensor_id: str) -> str:
+        return f"{self._root}csi/{sensor_id}"
+
+    def command(self, sensor_id: str) -> str:
+        return f"{self._root}cmd/{sensor_id}"
+
+    def booking(self, sensor_id: str) -> str:
+        return f"{self._root}booking/{sensor_id}"
+
+    def update(self, sensor_id: str) -> str:
+        return f"{self._root}update/{sensor_id}"

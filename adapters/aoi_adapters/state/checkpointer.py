@@ -1,0 +1,103 @@
+"""Saves a running cell from a thread of its own, so that the disk never holds up a slot."""
+
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+
+from aoi_adapters.logs import Throttle, log
+from aoi_adapters.state.checkpoint import Checkpoint, Moment
+from aoi_adapters.state.store import Store
+from aoi_controller.cell import Cell
+from aoi_controller.plan import Plan
+
+# Slot numbers are leased from the disk in blocks. After a crash, the rest of the block is skipped.
+LEASE_SLOTS = 100_000
+_RETRY_S = 5.0
+
+
+class Checkpointer:
+    def __init__(self, store: Store) -> None:
+        self.saved_at = time.monotonic()
+        self.failures = 0
+        self._store = store
+        self._writer = ThreadPoolExecutor(1, thread_name_prefix="state")
+        self._writing: Future[bool] | None = None
+        self._throttle = Throttle(600)
+        self._checkpoint_tried_at = self.saved_at
+        self._leased = 0
+        self._lease_tried_at = -math.inf
+
+    def resume(self, plan: Plan) -> Cell:
+        saved, first_slot = self._store.load()
+        elapsed_slots = Moment.now().since(saved.saved_at) / plan.timing.duration_s if saved else 0.0
+        if saved and _sleepers_count_slots(plan):
+            first_slot = max(first_slot, saved.next_slot + math.ceil(elapsed_slots))
+        cell = Cell(plan, first_slot)
+        if saved:
+            downtime_slots = max(round(elapsed_slots), 1)
+            cell.scheduler.restore(saved.memory, downtime_slots)
+            log.info("state restored", next_slot=first_slot, downtime_slots=downtime_slots)
+        if self._store.lost_state and cell.scheduler.devices:
+            cell.scheduler.devices.spend_budgets()
+        self._attempt(lambda: self._lease(first_slot + LEASE_SLOTS))
+        if _sleepers_count_slots(plan):
+            self._checkpoint_tried_at = -math.inf  # the numbers may have jumped, and the next start must know when
+        return cell
+
+    def cover(self, slot: int, now: float) -> None:
+        """Call before announcing a slot."""
+        if slot + LEASE_SLOTS // 2 < self._leased or now - self._lease_tried_at < _RETRY_S:
+            return
+        self._lease_tried_at = now
+        was_healthy = not self.failures
+        renewal = self._writer.submit(self._attempt, lambda: self._lease(slot + LEASE_SLOTS))
+        if slot >= self._leased and was_healthy:
+            wait([renewal], timeout=1)  # only after a long pause has skipped past the lease
+
+    def checkpoint_if_due(self, cell: Cell, interval_s: float, now: float) -> None:
+        if now - self._checkpoint_tried_at >= interval_s and (self._writing is None or self._writing.done()):
+            self._checkpoint_tried_at = now
+            self.checkpoint(cell)
+
+    def checkpoint(self, cell: Cell) -> Future[bool]:
+        """Save the cell as it is now. The result is whether that reached the disk."""
+        state = _checkpoint_of(cell)
+        self._writing = self._writer.submit(self._attempt, lambda: self._save(state))
+        return self._writing
+
+    def close(self, cell: Cell) -> None:
+        self._writer.shutdown()
+        self._attempt(lambda: self._save(_checkpoint_of(cell)))
+        self._attempt(lambda: self._lease(cell.next_slot))
+
+    def _save(self, state: Checkpoint) -> None:
+        self._store.save(state)
+        self.saved_at = time.monotonic()
+
+    def _lease(self, next_slot: int) -> None:
+        self._store.lease(next_slot)
+        self._leased, self._lease_tried_at = next_slot, -math.inf
+
+    def _attempt(self, write: Callable[[], None]) -> bool:
+        try:
+            write()
+        except OSError as error:
+            self.failures += 1
+            if self._throttle.allows(str(error.errno)):
+                log.error("cannot save state; control goes on", dir=str(self._store.folder), cause=error.strerror)
+            return False
+        return True
+
+
+def _sleepers_count_slots(plan: Plan) -> bool:
+    """By their own clocks, while the daemon is down too. Our numbers must never run behind theirs."""
+    return plan.timing.clock == "timer" and plan.has_sleepers
+
+
+def _checkpoint_of(cell: Cell) -> Checkpoint:
+    next_slot, now = cell.next_slot, time.monotonic()
+    if _sleepers_count_slots(cell.plan):  # by the clock, even if the cell has not started or has been held up
+        passed = int((now - cell.opened_at) / cell.plan.timing.duration_s) if cell.started else cell.overdue_slots(now)
+        next_slot = cell.slot + passed + 1
+    return Checkpoint(Moment.now(), next_slot, cell.scheduler.memory())

@@ -1,0 +1,16 @@
+"""The three records that every group of sensors writes to."""
+
+from dataclasses import dataclass
+
+from aoi_controller.accounting.age_tracker import AgeTracker
+from aoi_controller.accounting.energy_meter import EnergyMeter
+from aoi_controller.accounting.health_monitor import HealthMonitor
+
+
+@dataclass(frozen=True)
+class Accounting:
+    """What the cell keeps on all its sensors, however they wake."""
+
+    ledger: AgeTracker
+    watch: HealthMonitor
+    meter: EnergyMeter

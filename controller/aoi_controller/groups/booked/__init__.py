@@ -1,0 +1,1 @@
+"""Sensors that sleep until their booking says to send: `to_send`."""

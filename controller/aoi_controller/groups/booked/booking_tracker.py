@@ -1,0 +1,107 @@
+"""Where one sensor is in its bookings, as far as its packets tell.
+
+Nothing reports a lost packet. But a sensor changes its booking only when it is heard, so each packet that does
+arrive, with its booking and attempt, tells exactly which ones were lost since the last.
+"""
+
+from array import array
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from aoi_controller.events import Attempt, Booking, Reception
+from aoi_controller.groups.booked.calendar import Calendar, Claim
+
+_BOOKINGS_KEPT = 3  # after lost acknowledgements, a sensor follows an older one
+_MISSED_ROUNDS = 2  # after one more, it joins afresh
+_LAG_SLOTS = 2  # rounds this close may outrun their bookings, so such a sensor holds its subchannel throughout
+_REPEAT_CLAIM = 0.1  # a booking repeats unless it is replaced, which keeps a busy sensor its place
+
+
+class Packet(NamedTuple):
+    slot: int  # in which it was sent
+    booking: Booking | None  # None: a joiner's, or one from before the controller started
+    attempt: int
+
+    @property
+    def round(self) -> int:
+        return self.slot - (self.booking.attempts[self.attempt].after_slots if self.booking else 0)
+
+
+class _Place(NamedTuple):
+    """A round in the calendar. Its claims are worked out when needed, since a large cell has very many."""
+
+    booking: Booking
+    slot: int
+    chances: Sequence[float]
+    may_repeat: bool = True
+
+    def claims(self) -> Iterator[Claim]:
+        for attempt, chance in zip(self.booking.attempts, self.chances, strict=True):
+            yield self.slot + attempt.after_slots, attempt.subchannel, chance
+        if self.may_repeat:
+            yield from self.repeats()
+
+    def repeats(self) -> list[Claim]:
+        every, subchannel = self.booking.every_slots, self.booking.attempts[0].subchannel
+        if every <= _LAG_SLOTS:
+            return [(self.slot + after, subchannel, 1.0) for after in range(1, _LAG_SLOTS + 2)]
+        return [(self.slot + every, subchannel, _REPEAT_CLAIM)]
+
+
+@dataclass(slots=True)
+class BookingTracker:
+    bookings: list[Booking] = field(default_factory=list)  # oldest first
+    last: Packet | None = None
+    next_round: int | None = None
+    book_at: int | None = None  # the slot in which to make its next booking
+    _chances: Sequence[float] = ()  # that each attempt of the newest booking is needed
+    _following: _Place | None = None  # its next round
+    _offered: _Place | None = None  # the round after that, which it does not know of yet
+
+    def identify(self, seen: Reception, sampled: int, now: int) -> Packet:
+        attempt = seen.attempt or 0
+        booking = next((one for one in self.bookings if one.number == seen.booking), None)
+        if booking is None or attempt >= len(booking.attempts):
+            return Packet(sampled, None, attempt)
+        sample_age = 0 if booking.resample else booking.attempts[attempt].after_slots
+        return Packet(min(sampled + sample_age, now), booking, attempt)
+
+    def lost_before(self, packet: Packet) -> list[Attempt]:
+        """The attempts between the last packet and this one, if its booking is known."""
+        booking, last = packet.booking, self.last
+        if booking is None:
+            return []
+        if last and last.booking is booking and last.round == packet.round:  # the acknowledgement was lost
+            return list(booking.attempts[last.attempt + 1 : packet.attempt])
+        missed = (packet.round - booking.round_after(last.slot)) // booking.every_slots if last else 0
+        # More than the protocol allows means that it was we who were not listening.
+        return [*booking.attempts * (missed if missed <= _MISSED_ROUNDS else 0), *booking.attempts[: packet.attempt]]
+
+    def heard(self, packet: Packet, now: int, calendar: Calendar) -> int:
+        """The acknowledgement has given it the newest booking. Returns when to make the next."""
+        for place in filter(None, (self._following, self._offered)):
+            calendar.release(place.claims())
+        self.last, self.book_at, self._following, self._offered = packet, now + 1, None, None
+        if self.bookings:
+            self.next_round = self.bookings[-1].round_after(packet.slot)
+            self._following = self._claim(self.next_round, calendar)
+            # Late enough that any retries are over, and early enough to reach the gateway.
+            self.book_at = max(self.next_round - max(self.bookings[-1].every_slots // 4, 2), now + 1)
+        return self.book_at
+
+    def withdraw_repeats(self, calendar: Calendar) -> None:
+        """Its booking is about to be replaced."""
+        if self._following:
+            calendar.release(self._following.repeats())
+            self._following = self._following._replace(may_repeat=False)
+
+    def offer(self, booking: Booking, first_round: int, chances: list[float], calendar: Calendar) -> None:
+        """Call it once after each packet, or once before any."""
+        self.bookings, self._chances = [*self.bookings[1 - _BOOKINGS_KEPT :], booking], array("f", chances)
+        self.book_at, self._offered = None, self._claim(first_round, calendar)
+
+    def _claim(self, slot: int, calendar: Calendar) -> _Place:
+        place = _Place(self.bookings[-1], slot, self._chances)
+        calendar.claim(place.claims())
+        return place

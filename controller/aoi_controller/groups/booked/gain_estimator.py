@@ -1,0 +1,148 @@
+"""A Kalman estimate of each booked sensor's gain on each subchannel, from the packets that it sends anyway.
+
+    gain[n] = common + own[n],    reading = gain[n] + fading
+
+The common part is path loss and shadowing, so one packet says something about every subchannel. To keep the state
+linear in the subchannels, their errors are taken to be related only through it:
+
+    error[n] = coupling[n] * (the common part's error) + (an error of its own, with variance[n])
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from aoi_controller.arrays import Columns, Floats
+from aoi_controller.groups.booked.receiver_model import Loss
+
+# Round figures for a link indoors; variances in dB squared.
+_COMMON_VARIANCE, _OWN_VARIANCE, _FADING_VARIANCE = 15.0**2, 20.0, 2.5**2
+_COMMON_DRIFT = 0.01  # in a second
+# How long a subchannel's own part lasts is learnt, for the whole cell: where it starts, and its bounds.
+_FIRST_MEMORY_S, _LEAST_MEMORY_S, _MOST_MEMORY_S = 4000.0, 5.0, 20_000.0
+_FIRST_EVIDENCE, _MOST_EVIDENCE = 2.0, 30.0  # about its logarithm, as a precision
+_LONGEST_STEP_S = 100.0  # what changes faster than packets come cannot be followed, and counts as fading
+_FADING_MEMORY_PACKETS, _LEAST_FADING_VARIANCE = 50, 0.5
+_JUMP_SIGMAS = 3.5  # a reading further out means that the whole link has moved
+
+
+@dataclass(slots=True)
+class GainEstimate:
+    """One sensor's estimate. The arrays are by subchannel."""
+
+    mean_db: Floats
+    variance: Floats
+    coupling: Floats
+    common_db: float
+    common_variance: float
+    fading_variance: float
+    readings: float
+    memory_s: float
+    # What this copy's readings say about the log of the memory: the slope and curvature of their log likelihood.
+    memory_slope: float = 0.0
+    memory_evidence: float = 0.0
+
+    @property
+    def doubt(self) -> Floats:
+        """The variance of the next reading on each subchannel."""
+        return self.variance + self.coupling * self.coupling * self.common_variance + self.fading_variance
+
+    def expect(self, subchannel: int) -> tuple[float, float]:
+        """The mean and variance of the next reading there."""
+        shared = self.coupling.item(subchannel) ** 2 * self.common_variance
+        return self.mean_db.item(subchannel), self.variance.item(subchannel) + shared + self.fading_variance
+
+    def drift(self, seconds: float, rounds: int = 1) -> None:
+        seconds = rounds * min(seconds, _LONGEST_STEP_S)
+        kept = math.exp(-seconds / self.memory_s)
+        self.mean_db += (1 - kept) * (self.common_db - self.mean_db)
+        self.coupling += (1 - kept) * (1 - self.coupling)
+        self.variance += (1 - kept**2) * (_OWN_VARIANCE - self.variance)
+        self._shake(_COMMON_DRIFT * seconds)
+
+    def read(self, subchannel: int, gain_db: float) -> None:
+        mean_db, variance = self.expect(subchannel)
+        error_db = gain_db - mean_db
+        credible_db = math.copysign(min(abs(error_db), _JUMP_SIGMAS * math.sqrt(variance)), error_db)
+        self._calibrate(subchannel, credible_db, credible_db**2, variance)
+        if (unexplained := error_db**2 / _JUMP_SIGMAS**2 - variance) > 0:
+            self._shake(4 * unexplained)
+        self._correct(subchannel, error_db, self.fading_variance)
+
+    def lose(self, subchannel: int, loss: Loss) -> None:
+        """A loss is a low reading, and a vague one."""
+        variance = self.expect(subchannel)[1]
+        self._calibrate(subchannel, loss.shift_db, loss.shift_db**2 + loss.narrowing * variance, variance)
+        vague = variance / max(1 - loss.narrowing, 0.02)  # the variance of a reading that would narrow it as much
+        self._correct(subchannel, loss.shift_db * vague / variance, vague - variance + self.fading_variance)
+
+    def _correct(self, subchannel: int, error_db: float, noise: float) -> None:
+        own, coupling = self.variance.item(subchannel), self.coupling.item(subchannel)
+        shared = coupling * self.common_variance
+        total = own + coupling * shared + noise
+        self.mean_db += self.coupling * (shared * error_db / total)
+        self.mean_db[subchannel] += own * error_db / total
+        self.common_db += shared * error_db / total
+        self.common_variance -= shared * shared / total
+        self.variance[subchannel] *= noise / (own + noise)
+        self.coupling[subchannel] *= noise / (own + noise)
+
+    def _shake(self, variance: float) -> None:
+        """The common part has moved by an unknown step with this variance."""
+        loose, share = 1 - self.coupling, variance / (self.common_variance + variance)
+        self.variance += loose * loose * (self.common_variance * share)
+        self.coupling += loose * share
+        self.common_variance += variance
+
+    def _calibrate(self, subchannel: int, error_db: float, square_error: float, variance: float) -> None:
+        """Move the fading and the memory towards values under which this error would have been likelier."""
+        own = self.variance.item(subchannel)
+        faded = -math.log(max(1 - own / _OWN_VARIANCE, 1e-3))  # twice the time since it was known, over the memory
+        pull_db = (self.mean_db.item(subchannel) - self.common_db) * faded / 2  # what a longer memory would add
+        spread = -(_OWN_VARIANCE - min(own, _OWN_VARIANCE)) * faded / variance  # and to the log of the variance
+        self.memory_slope += error_db * pull_db / variance + spread * (square_error / variance - 1) / 2
+        self.memory_evidence += pull_db**2 / variance + spread**2 / 2
+
+        self.readings += 1
+        share = self.fading_variance / variance
+        rate = share**2 / min(self.readings / 2 + 2, _FADING_MEMORY_PACKETS / 2)
+        self.fading_variance = max(self.fading_variance + rate * (square_error - variance), _LEAST_FADING_VARIANCE)
+
+
+class GainEstimator:
+    """All the sensors' estimates, in arrays that can be saved."""
+
+    def __init__(self, first_guess_db: Floats, subchannels: int) -> None:
+        self._by_subchannel = np.empty((len(first_guess_db), 3, subchannels))
+        self._by_subchannel[:] = np.array([0, _OWN_VARIANCE, 1])[:, None]
+        self._by_subchannel[:, 0] = first_guess_db[:, None]
+        self._by_sensor = np.tile([0, _COMMON_VARIANCE, _FADING_VARIANCE, 0], (len(first_guess_db), 1))
+        self._by_sensor[:, 0] = first_guess_db
+        self._memory = np.array([_FIRST_MEMORY_S, _FIRST_EVIDENCE])
+
+    def cell_columns(self) -> Columns:
+        return {"gain_memory": self._memory}
+
+    def columns(self) -> Columns:
+        by_subchannel = zip(("db", "variance", "coupling"), self._by_subchannel.transpose(1, 2, 0), strict=True)
+        names = ("common_db", "common_variance", "fading_variance", "readings")
+        return {
+            f"gain_{name}": column for name, column in (*by_subchannel, *zip(names, self._by_sensor.T, strict=True))
+        }
+
+    def __getitem__(self, row: int) -> GainEstimate:
+        """A copy."""
+        mean_db, variance, coupling = self._by_subchannel[row].copy()
+        common_db, common_variance, fading_variance, readings = self._by_sensor[row].tolist()
+        return GainEstimate(
+            mean_db, variance, coupling, common_db, common_variance, fading_variance, readings, self._memory.item(0)
+        )
+
+    def __setitem__(self, row: int, gain: GainEstimate) -> None:
+        self._by_subchannel[row] = gain.mean_db, gain.variance, gain.coupling
+        self._by_sensor[row] = gain.common_db, gain.common_variance, gain.fading_variance, gain.readings
+        memory_s, evidence = self._memory.tolist()
+        evidence = min(evidence + gain.memory_evidence, _MOST_EVIDENCE)
+        memory_s *= math.exp(min(max(gain.memory_slope / evidence, -0.5), 0.5))
+        self._memory[:] = min(max(memory_s, _LEAST_MEMORY_S), _MOST_MEMORY_S), evidence

@@ -1,0 +1,1 @@
+"""LoRaWAN devices, which send on their own timers."""

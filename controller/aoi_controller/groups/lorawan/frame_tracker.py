@@ -1,0 +1,103 @@
+"""Follows each device's frame counter, to tell new uplinks from repeats, stragglers and a counter that restarts.
+
+The server's clock may be wrong by any amount, so its stamps are only ever compared with each other.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_controller.arrays import Columns
+from aoi_controller.events import Refusal, Uplink
+
+_WINDOW = 52  # frames whose arrival is remembered, as the bits of a float
+_LONGEST_JUMP = 16_384  # beyond this, a counter that outruns the seconds was set by hand
+_OUT_OF_TURN_S = 600.0  # no server reorders or repeats events over so long
+_STRAYS_TO_RESTART = 3
+
+
+class Arrival(NamedTuple):
+    lost: int  # frames before it; -1 for a straggler that had been counted as lost
+    newest: bool = True
+    restarted: bool = False  # its counter does not run on from the last
+
+
+class FrameTracker:
+    def __init__(self, devices: int) -> None:
+        self.heard_at_s, self.stamp_s = np.zeros((2, devices))  # of the newest frame; a stamp of 0 is none
+        self._counter, self._former_counter = np.full((2, devices), -1.0)  # the second from before its restart
+        self._first, self._seen, self._session, self._joined, self._strays = np.zeros((5, devices))
+
+    def columns(self) -> Columns:
+        return {
+            "frame_heard_at_s": self.heard_at_s,
+            "frame_stamp_s": self.stamp_s,
+            "frame_counter": self._counter,
+            "former_frame_counter": self._former_counter,
+            "first_frame_counter": self._first,
+            "frames_seen": self._seen,
+            "session": self._session,
+            "joined": self._joined,
+            "stray_frames": self._strays,
+        }
+
+    def joined(self, device: int) -> None:
+        self._joined[device] = 1
+
+    def take(self, device: int, uplink: Uplink, now_s: float) -> Arrival | Refusal:
+        counter, last = uplink.counter, int(self._counter[device])
+        # How much later than the newest frame the server says that this one came; 0 if it does not say.
+        later_s = uplink.stamp_s - self.stamp_s.item(device) if uplink.stamp_s and self.stamp_s[device] else 0.0
+        silent_s = now_s - self.heard_at_s[device]
+        if last < 0:
+            return self._restart(device, uplink, now_s)
+        if counter > last:
+            from_before = later_s < 0 and counter > last + 1 and self._is_near_former(device, counter)
+            if not from_before and counter - last > max(_LONGEST_JUMP, silent_s):
+                return self._restart(device, uplink, now_s)
+            if not from_before:
+                return self._accept(device, uplink, now_s, counter - last)
+        elif self._has_restarted(device, uplink, later_s):
+            return self._restart(device, uplink, now_s)
+        elif self._is_unseen(device, last - counter):
+            self._seen[device] += 1 << (last - counter)
+            return Arrival(-int(counter > self._first[device]), newest=False)
+        # Whatever we have misjudged, a device that keeps sending is not shut out for good.
+        self._strays[device] += silent_s > _OUT_OF_TURN_S and counter != last
+        if self._strays[device] >= _STRAYS_TO_RESTART:
+            return self._restart(device, uplink, now_s)
+        return Refusal.DUPLICATE if 0 <= last - counter < _WINDOW else Refusal.LATE
+
+    def _has_restarted(self, device: int, uplink: Uplink, later_s: float) -> bool:
+        """For a counter that has not risen."""
+        counter, last, session = uplink.counter, int(self._counter[device]), self._session.item(device)
+        if uplink.session and session and uplink.session != session:
+            return True
+        if self._joined[device]:
+            return later_s >= 0 or counter < last / 2
+        if later_s > _OUT_OF_TURN_S:
+            return True
+        if later_s < 0 or (self._is_unseen(device, last - counter) and counter > self._first[device]):
+            return False
+        return counter < last / 2 and (later_s > 0 or counter <= 1 or last - counter >= _WINDOW)
+
+    def _is_near_former(self, device: int, counter: int) -> bool:
+        """Whether it could be one of the last frames before the counter restarted."""
+        former = int(self._former_counter[device])
+        return former >= 0 and -_WINDOW < counter - former <= 2
+
+    def _is_unseen(self, device: int, back: int) -> bool:
+        return back < _WINDOW and not int(self._seen.item(device)) >> back & 1
+
+    def _restart(self, device: int, uplink: Uplink, now_s: float) -> Arrival:
+        former = int(self._counter[device])
+        self._former_counter[device], self._first[device] = former, uplink.counter
+        self._accept(device, uplink, now_s, _WINDOW)
+        return Arrival(0, restarted=former >= 0)
+
+    def _accept(self, device: int, uplink: Uplink, now_s: float, step: int) -> Arrival:
+        self._seen[device] = (int(self._seen[device]) << min(step, _WINDOW) | 1) % (1 << _WINDOW)
+        self._counter[device], self._session[device] = uplink.counter, uplink.session
+        self.heard_at_s[device], self.stamp_s[device] = now_s, uplink.stamp_s or 0
+        self._joined[device] = self._strays[device] = 0
+        return Arrival(step - 1)

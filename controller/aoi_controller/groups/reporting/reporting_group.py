@@ -1,0 +1,170 @@
+"""Sensors that report their channel and are granted slot by slot: `every_slot`, and `to_report` while awake."""
+
+import numpy as np
+
+from aoi_controller.accounting.accounting import Accounting
+from aoi_controller.accounting.health_monitor import Health
+from aoi_controller.arrays import Bools, Columns, Floats, Ints
+from aoi_controller.events import Batch, Grant, Refusal, Report, Update
+from aoi_controller.groups.group import Group
+from aoi_controller.groups.reporting.grant_tracker import GrantTracker
+from aoi_controller.groups.reporting.report_buffer import ReportBuffer
+from aoi_controller.plan import Plan
+from aoi_controller.policies import make_policy
+from aoi_controller.radio import RadioTable
+from aoi_controller.solvers.problem import Decision, Problem
+
+_DBM_STEPS = 1e4  # powers go out in ten-thousandths of a dB
+
+
+class ReportingGroup(Group):
+    wakes = ("every_slot", "to_report")
+
+    def __init__(self, plan: Plan, books: Accounting) -> None:
+        super().__init__(plan, books)
+        plan, rows = self._plan, len(self.members)
+        self._radios = RadioTable.of([sensor.radio for sensor in plan.sensors])
+        self._policy = make_policy(plan)
+        self.tied_to_limit = ("wake_in_slots", *self._policy.tied_to_limit)
+        self._reports = ReportBuffer(rows, plan.subchannels, plan.timing.report_reuse_slots)
+        self.grants = GrantTracker(plan, books, self.members)
+        self._airtime_s = np.array([sensor.radio.airtime_s for sensor in plan.sensors])
+        self._report_j = np.array([sensor.radio.report_energy_j or 0.0 for sensor in plan.sensors])
+        self._pays_to_report = bool(self._report_j.any())
+        # Whole-dB reports are full of ties, which rounding noise would settle differently at each scale
+        # of the gains. A fixed and negligible handicap on each link settles them instead.
+        handicap = np.random.default_rng(0).random(rows * plan.subchannels).cumsum()
+        self._handicap_db = (handicap * (1e-6 / handicap[-1])).reshape(-1, plan.subchannels)
+
+        self._sleeps = np.array([sensor.wakes == "to_report" for sensor in plan.sensors])
+        self._has_sleepers = bool(self._sleeps.any())
+        self._wake_in_slots = np.zeros(rows)  # from this slot; 0 while it is awake
+        self._slept_at = np.full(rows, -np.inf)  # the tick of the packet after which it went to sleep
+        self._unheard: Bools | None = np.ones(rows, dtype=bool)  # since the start; None once all have reported
+        self._tick = 0
+        self._unlearnt: tuple[Problem, Decision, Floats, Bools] | None = None
+
+    @property
+    def awaited(self) -> int:
+        return self._reports.awaited
+
+    @property
+    def answered(self) -> bool:
+        return not self.grants.awaits(self._tick)
+
+    def columns(self) -> Columns:
+        return {"wake_in_slots": self._wake_in_slots} | self.grants.columns() | self._policy.columns()
+
+    def restored(self, downtime_slots: int) -> None:
+        np.maximum(self._wake_in_slots - downtime_slots, 0, out=self._wake_in_slots)
+        self.grants.restored()
+
+    def open(self, renumbered: bool) -> None:
+        expected = None
+        if self._has_sleepers:  # one whose update is probably on its way is probably asleep
+            expected = ~self._sleeps | ((self._wake_in_slots == 0) & self.grants.eligible(self._tick))
+        self._reports.open(renumbered, expected)
+
+    def prepare(self) -> None:
+        self._policy.prepare(self._books.ledger.ages(self._own))
+
+    def take(self, event: Report | Batch, slot: int) -> Refusal | None:
+        if isinstance(event, Report):
+            if (row := self._row_of.item(event.sensor)) < 0:
+                return None
+            self._rouse(row, slot - event.slot)
+            return self._reports.take(event.slot, row, event.gain_db, slot)
+        rows, gain_db = event.sensors, event.gain_db
+        if not isinstance(self._own, slice):
+            rows = self._row_of[rows]
+            rows, gain_db = rows[rows >= 0], gain_db[rows >= 0]
+        self._rouse(rows, slot - event.slot)
+        return self._reports.take_batch(event.slot, rows, gain_db, slot)
+
+    def decide(self, slot: int, taken: list[int]) -> list[Grant]:
+        """Grant any subchannels but those `taken`."""
+        gain_db, reported = self._reports.usable(slot, self._wake_in_slots == 0 if self._has_sleepers else None)
+        gain_db = gain_db - self._handicap_db
+        if self.grants.has_margins:
+            gain_db -= self.grants.margin_db[:, None]
+        problem = seen = Problem.of(gain_db, self._radios)
+        if taken:
+            gain_db[:, taken] = np.nan
+            problem = Problem.of(gain_db, self._radios)
+        ages = self._books.ledger.ages(self._own)
+        decision = self._policy.decide(problem, ages, self.grants.eligible(self._tick))
+        rows = decision.samplers
+        sleep_slots = (
+            self._policy.sleep_slots(problem, ages, rows) * self._sleeps[rows] if self._has_sleepers else 0 * rows
+        )
+        self.grants.granted(self._tick, dict(zip(rows.tolist(), sleep_slots.tolist(), strict=True)))
+        radiated_w = self._radios.radiated_w(gain_db, rows, decision.power_w)
+        self._unlearnt = seen, decision, radiated_w, reported
+        return self._commands(slot, rows, radiated_w, sleep_slots)
+
+    def learn(self) -> None:
+        if self._unlearnt is None:
+            return
+        (problem, decision, radiated_w, reported), self._unlearnt = self._unlearnt, None
+        self._policy.learn(problem, decision)
+        watch, meter, reachable = self._books.watch, self._books.meter, problem.solo_cost_w < np.inf
+        watch.silent_slots[self.members[reported]] = watch.unreachable_slots[self.members[reachable]] = 0
+        if self.grants.has_margins:
+            self.grants.relax(reported & ~reachable)
+        if self._unheard is not None:
+            self._unheard &= ~reported
+            self._unheard = self._unheard if self._unheard.any() else None
+        if len(rows := decision.samplers):
+            power_w, samplers = radiated_w.sum(axis=1), self.members[rows]
+            meter.power_sum_w[samplers] += power_w
+            meter.energy_j[samplers] += self._radios.packet_w(rows, power_w) * self._airtime_s[rows]
+
+    def update(self, event: Update, slot: int, slots_ago: int) -> None:
+        row, sampled = self._row_of.item(event.sensor), self._tick - slots_ago
+        sleep_slots = self.grants.answered(self._tick, sampled, row, event.lost) - slots_ago
+        if sleep_slots > 0:
+            self.learn()  # or its last report would count as its last sign of life
+            self._wake_in_slots[row], self._slept_at[row] = sleep_slots, sampled
+            self._books.watch.expect(event.sensor, sleep_slots)
+            self._reports.excuse(row, slot)
+
+    def close(self, slots: int) -> None:
+        self.learn()
+        ledger, watch, meter = self._books.ledger, self._books.watch, self._books.meter
+        if self._pays_to_report:
+            awake_slots = np.maximum(slots - self._wake_in_slots, 0) + (self._slept_at == self._tick)
+            meter.energy_j[self._own] += self._report_j * awake_slots * (watch.health[self._own] != Health.SILENT)
+        if self._unheard is not None:  # nobody could have granted a sensor before its first report
+            waiting = np.zeros(len(ledger.age_slots), dtype=bool)
+            waiting[self._own] = self._unheard & (self._wake_in_slots == 0)
+            ledger.excuse(waiting & (ledger.age_slots > ledger.limit_slots))
+        if self._has_sleepers:
+            np.maximum(self._wake_in_slots - slots, 0, out=self._wake_in_slots)
+        self._tick += slots
+        self.grants.expire(self._tick)
+
+    def advance(self, slots: int, excess_age: Floats) -> None:
+        self._policy.advance(slots, excess_age, self._books.ledger.ages(self._own))
+
+    def _rouse(self, rows: int | Ints, slots_ago: int) -> None:
+        """A report from after its packet, even a late one, shows that a sleeper missed its acknowledgement."""
+        if self._has_sleepers and slots_ago >= 0:
+            self._wake_in_slots[rows] *= self._slept_at[rows] >= self._tick - slots_ago
+
+    def _commands(self, slot: int, rows: Ints, power_w: Floats, sleep_slots: Ints) -> list[Grant]:
+        grants = [
+            Grant(sensor, [], [], slot + sleep if sleep else None)
+            for sensor, sleep in zip(self.members[rows].tolist(), sleep_slots.tolist(), strict=True)
+        ]
+        if not grants:
+            return grants
+        which, subchannels = power_w.nonzero()
+        exact_dbm = 10 * np.log10(power_w[which, subchannels]) + 30
+        # Up, so that the packet still fits, unless that would cross the radio's maximum.
+        power_dbm = np.ceil(exact_dbm * _DBM_STEPS - 1e-6) / _DBM_STEPS + 0.0
+        total_w = np.bincount(which, 10 ** (power_dbm / 10 - 3), minlength=len(grants))
+        power_dbm = np.where((total_w > self._radios.max_w[rows])[which], exact_dbm, power_dbm)
+        for index, subchannel, dbm in zip(which.tolist(), subchannels.tolist(), power_dbm.tolist(), strict=True):
+            grants[index].subchannels.append(subchannel)
+            grants[index].power_dbm.append(dbm)
+        return grants

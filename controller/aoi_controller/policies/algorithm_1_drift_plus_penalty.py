@@ -1,0 +1,29 @@
+"""The paper's Algorithm 1: drift-plus-penalty with one weight V for the whole cell."""
+
+import numpy as np
+
+from aoi_controller.accounting.age_tracker import Ages
+from aoi_controller.arrays import Bools, Ints
+from aoi_controller.policies.policy import Policy
+from aoi_controller.solvers import Solver
+from aoi_controller.solvers.problem import Decision, Problem
+
+
+class DriftPlusPenalty(Policy):
+    def __init__(self, v: float, solve: Solver) -> None:
+        self._v = v
+        self._solve = solve
+
+    def decide(self, problem: Problem, ages: Ages, eligible: Bools) -> Decision:
+        age = ages.age_slots
+        worth_w = ((age + 1) ** 2 - 1 + 2 * ages.virtual_queue * age) / (2 * self._v)
+        return self._solve(problem, worth_w * eligible)
+
+    def sleep_slots(self, problem: Problem, ages: Ages, samplers: Ints) -> Ints:
+        """Until the age at which a sample that costs what this one did would be worth it, and no longer than fixed."""
+        limit = ages.limit_slots[samplers]
+        queue = np.maximum(ages.virtual_queue[samplers] - limit, 0) + 1  # as the delivery leaves it
+        age = np.sqrt((queue + 1) ** 2 + 2 * self._v * problem.solo_cost_w[samplers]) - (queue + 1)
+        # The queue shrinks as the sensor sleeps, so this errs towards waking early.
+        slots: Ints = np.clip(np.ceil(age), 1, np.floor(2 * limit - 1)).astype(np.intp)
+        return slots

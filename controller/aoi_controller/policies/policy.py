@@ -1,0 +1,31 @@
+"""What is asked of a policy that grants slot by slot."""
+
+from abc import ABC, abstractmethod
+
+from aoi_controller.accounting.age_tracker import Ages
+from aoi_controller.arrays import Bools, Columns, Floats, Ints
+from aoi_controller.solvers.problem import Decision, Problem
+
+
+class Policy(ABC):
+    # Columns that start afresh when a sensor's limit changes.
+    tied_to_limit: tuple[str, ...] = ()
+
+    def prepare(self, ages: Ages) -> None:  # noqa: B027
+        """May be called while the slot's reports are awaited. Late updates can still change the ages."""
+
+    @abstractmethod
+    def decide(self, problem: Problem, ages: Ages, eligible: Bools) -> Decision: ...
+
+    @abstractmethod
+    def sleep_slots(self, problem: Problem, ages: Ages, samplers: Ints) -> Ints:
+        """For each of this slot's samplers: in how many slots it should report again, if it may sleep."""
+
+    def learn(self, problem: Problem, decision: Decision) -> None:  # noqa: B027
+        """Called once the slot's commands are on their way, so that it delays none of them."""
+
+    def advance(self, slots: int, excess_age: Floats, ages: Ages) -> None:  # noqa: B027
+        """`slots` have ended, in which ages stood `excess_age` above their limits in all."""
+
+    def columns(self) -> Columns:
+        return {}

@@ -1,0 +1,59 @@
+"""`aoictl init` on saved events."""
+
+import json
+
+import pytest
+
+from aoi_adapters.cli.aoictl import app as aoictl
+from aoi_adapters.config import load_config
+from tests.adapters.cli.test_aoictl import invoke
+from tests.lorawan import EUI, chirpstack_uplink, things_stack_uplink
+
+FORMS = {
+    "lines": lambda events: "\n".join(json.dumps(event) for _, event in events).encode(),
+    "topics": lambda events: "\r\n".join(f"{topic} {json.dumps(event)}" for topic, event in events).encode("utf-16"),
+    "list, newest first": lambda events: json.dumps([event for _, event in events[::-1]], indent=2).encode(),
+    "wrapped and cut short": lambda events: (
+        "".join(f'{{"result":{json.dumps(one)}}}\n' for _, one in events).encode() + b'{"res'
+    ),
+}
+
+
+def init(tmp_path, content, *options):
+    (tmp_path / "events").write_bytes(content)
+    return invoke(aoictl, "init", tmp_path / "cell.yaml", "--events", tmp_path / "events", *options)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(
+    ("server", "uplink"), [("chirpstack", chirpstack_uplink), ("things-stack", things_stack_uplink)]
+)
+def test_saved_events_become_a_config_that_only_watches(tmp_path, form, server, uplink):
+    assert init(tmp_path, FORMS[form]([uplink(n, 600 * n) for n in (0, 1, 1, 2, 4)])).exit_code == 0
+    loaded = load_config(tmp_path / "cell.yaml")
+    (sensor,), lorawan = loaded.settings.sensors, loaded.settings.lorawan
+    assert (sensor.id, sensor.max_mean_age_s, sensor.model) == (EUI, 600, "milesight-em300")
+    assert (lorawan.server, lorawan.downlinks_per_day, loaded.warnings) == (server, 0, [])
+    assert "every 10 min, 25% lost, mean age 7.5 min" in loaded.path.read_text()
+
+
+def test_a_devices_name_stays_a_comment(tmp_path):
+    topic, event = chirpstack_uplink(1)
+    event["deviceInfo"]["deviceName"] = "温度\ncell: other\u2028x: \x1b[2J"
+    init(tmp_path, FORMS["lines"]([(topic, event)]))
+    assert load_config(tmp_path / "cell.yaml").cell == "lorawan"
+
+
+def test_several_applications_need_a_choice(tmp_path):
+    content = FORMS["lines"]([chirpstack_uplink(1), things_stack_uplink(1, eui="00" * 8)])
+    assert "choose with --application" in init(tmp_path, content).output
+    init(tmp_path, content, "--application", "farm@ttn")
+    assert load_config(tmp_path / "cell.yaml").settings.lorawan.application == "farm@ttn"
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"), [(b"", "holds no uplink"), (b"\n{'a': 1}", "events:2: not a JSON event")]
+)
+def test_a_file_with_no_events_writes_nothing(tmp_path, content, cause):
+    result = init(tmp_path, content)
+    assert (result.exit_code, cause in result.output, (tmp_path / "cell.yaml").exists()) == (2, True, False)

@@ -1,0 +1,131 @@
+import contextlib
+import socket
+import subprocess
+import threading
+import time
+
+import pytest
+from structlog.testing import capture_logs
+
+from aoi_adapters.mqtt.access import Access, Broker
+from aoi_adapters.mqtt.broker_connection import BrokerConnection
+from aoi_adapters.mqtt.client import dial
+from aoi_adapters.mqtt.connection_states import TRANSITIONS, Event, State
+from aoi_adapters.mqtt.embedded_broker import EmbeddedBroker
+from tests.processes import PATIENCE_S, Mosquitto, nats_cluster, until
+
+WILL = ("aoi/c/status", b"offline")
+
+
+def link_to(port, client_id="test", on_message=print, **options):
+    return contextlib.closing(
+        BrokerConnection(Access((Broker("127.0.0.1", port),)), client_id, ["in/#"], on_message, **options)
+    )
+
+
+def turn_until(link, condition):
+    return until(lambda: link.turn(time.monotonic) or condition())
+
+
+def cause_of_failure(port, client_id="test"):
+    with capture_logs() as lines, link_to(port, client_id, will=WILL) as link:
+        return turn_until(link, lambda: next((line["cause"] for line in lines if "cause" in line), None))
+
+
+def test_every_state_can_be_reached_and_can_end():
+    assert {state for moves in TRANSITIONS.values() for state in moves.values()} == set(TRANSITIONS) == set(State)
+    assert [state for state, moves in TRANSITIONS.items() if Event.ENDED not in moves] == [State.WAITING]
+
+
+def test_messages_of_every_length_class_arrive_whole_and_in_order(broker):
+    sent = [("in/é", bytes([size % 251]) * size) for size in (0, 120, 121, 16376, 16377, 900_000)]
+    heard = []
+    with link_to(broker.port, on_message=lambda topic, payload, _: heard.append((topic, payload))) as link:
+        assert not link.publish(sent)
+        turn_until(link, lambda: link.ready)
+        assert link.publish(sent)
+        turn_until(link, lambda: len(heard) == len(sent))
+    assert (heard, link.dropped) == (sent, len(sent))
+
+
+def test_packets_may_arrive_in_any_pieces():
+    stream = b"\x20\x02\0\0" + b"\x31\x85\x01\0\x01a" + b"x" * 130 + b"\xd0\0" + b"\x30\x03\0\x01b"
+    for size in (1, 2, 7, len(stream)):
+        heard = []
+        with socket.create_server(("127.0.0.1", 0)) as server:
+            broker = Broker(*server.getsockname())
+            client = dial(Access((broker,)), broker, "test", None)
+            client.deliver = lambda *message, heard=heard: heard.append(message)
+            with server.accept()[0] as connection:
+                connection.recv(99)
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                for start in range(0, len(stream), size):
+                    connection.sendall(stream[start : start + size])
+                    client.read_until(time.monotonic)
+        client.wait_until(lambda: False, PATIENCE_S)
+        assert (heard, client.socket()) == ([("a", b"x" * 130, True), ("b", b"", False)], None)
+
+
+def test_a_stall_pauses_publishing_and_names_no_topic_of_the_links_own(need, tmp_path):
+    need("mosquitto")
+    with Mosquitto(tmp_path, "allow_anonymous true\nlog_type all") as broker, link_to(broker.port) as link:
+        turn_until(link, lambda: link.ready)
+        with broker.frozen():
+            turn_until(link, lambda: not link.publish([("out", b"")]))
+            assert link.state is State.STALLED
+        turn_until(link, lambda: link.ready)
+    said = (tmp_path / "mosquitto.log").read_text()
+    assert ("PINGREQ" in said, "aoi" in said.replace(str(tmp_path), ""), link.connects) == (True, False, 1)
+
+
+def test_a_broker_with_no_retain_is_named(need, tmp_path):
+    need("mosquitto")
+    with Mosquitto(tmp_path, "allow_anonymous true\nretain_available false") as broker:
+        cause = cause_of_failure(broker.port)
+    assert ("retain_available" in cause, "mqtts" in cause) == (True, False)
+
+
+def test_a_tls_port_is_named(need, tmp_path):
+    need("mosquitto")
+    options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key -out crt -subj /CN=a"
+    subprocess.run([need("openssl"), *options.split()], cwd=tmp_path, check=True, capture_output=True)
+    with Mosquitto(tmp_path, f"certfile {tmp_path}/crt\nkeyfile {tmp_path}/key") as broker:
+        assert "begin mqtt.url with mqtts://" in cause_of_failure(broker.port)
+
+
+def test_a_cluster_with_no_quorum_is_named(monkeypatch):
+    monkeypatch.setattr("aoi_adapters.mqtt.broker_connection.CONNECT_TIMEOUT_S", 0.5)
+    with nats_cluster() as (survivor, *others):
+        for node in others:
+            node.kill()
+        cause = cause_of_failure(survivor.address.port)
+    assert ("no quorum" in cause, "mqtts" in cause) == (True, False)
+
+
+def test_a_refused_client_id_is_named():
+    with EmbeddedBroker() as broker:
+        assert "client id 'a.b'" in cause_of_failure(broker.address.port, "a.b")
+
+
+@pytest.mark.parametrize("hangs_up", [False, True])
+def test_the_link_does_without_an_optional_topic_that_is_refused(hangs_up):
+    def serve(connection):
+        with connection, connection.makefile("rb") as stream, contextlib.suppress(ConnectionError):
+            while len(head := stream.read(2)) == 2:
+                body = stream.read(head[1])
+                if head[0] == 0x10:
+                    connection.sendall(b"\x20\x02\0\0")
+                elif hangs_up and b"secret" in body:
+                    return
+                elif head[0] == 0x82:
+                    connection.sendall(b"\x90\x03" + body[:2] + (b"\x80" if b"secret" in body else b"\0"))
+                elif head[0] == 0x30:
+                    connection.sendall(head + body)
+
+    heard = []
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=lambda: [serve(server.accept()[0]) for _ in range(1 + hangs_up)], daemon=True).start()
+        port = server.getsockname()[1]
+        with link_to(port, on_message=lambda *one: heard.append(one), optional_subscriptions=["secret"]) as link:
+            turn_until(link, lambda: link.publish([("in/a", b"")]) and heard)
+            assert link.ready

@@ -1,0 +1,190 @@
+import json
+import time
+import tracemalloc
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from structlog.testing import capture_logs
+
+from aoi_adapters.errors import InputError, UserError
+from aoi_adapters.state import checkpoint
+from aoi_adapters.state.checkpoint import Checkpoint, Moment
+from aoi_adapters.state.checkpointer import LEASE_SLOTS, Checkpointer
+from aoi_adapters.state.store import Store
+from aoi_controller.cell import Cell
+from aoi_controller.scheduler import SavedState
+from aoi_simulator.scenario import Scenario
+from aoi_simulator.studies import in_memory
+from tests import cells
+from tests.processes import until
+
+PLAN = cells.plan(2, 2)
+VERSION_1 = Path(__file__).with_name("state-v1")
+
+
+def trained():
+    cell = Cell(PLAN)
+    list(in_memory.schedules(cell, Scenario().fleet(PLAN), 60))
+    return cell
+
+
+SAVED = Checkpoint(Moment(1.7e9, "a boot", 100.0), 60, trained().scheduler.memory())
+ENCODED = checkpoint.encode(SAVED)
+
+
+def test_a_checkpoint_comes_back_exactly_even_if_reformatted():
+    loaded = checkpoint.decode(json.dumps(json.loads(ENCODED), indent=2).encode().replace(b"e-0", b"e-"))
+    assert (loaded.next_slot, loaded.saved_at, loaded.memory.ids) == (60, SAVED.saved_at, ["s1", "s2"])
+    np.testing.assert_equal(loaded.memory.columns, SAVED.memory.columns)
+
+
+def test_what_belongs_to_the_whole_cell_comes_back_too():
+    memory = SavedState(["s1"], {"gain_db": np.array([[-70.5], [-80.0]])}, {"heard": np.array([0.5, 1e-9])})
+    loaded = checkpoint.decode(encoded := checkpoint.encode(replace(SAVED, memory=memory))).memory
+    np.testing.assert_equal((loaded.columns, loaded.cell), (memory.columns, memory.cell))
+    assert json.loads(encoded)["version"] == 1
+
+
+def test_saving_a_large_cell_needs_less_memory_than_a_copy_of_it(tmp_path):
+    gain_db = np.random.default_rng(0).normal(-80, 9, (32, 2000))
+    state = replace(SAVED, memory=SavedState([f"s{number}" for number in range(2000)], {"gain_db": gain_db}))
+    with Store(tmp_path) as store:
+        tracemalloc.start()
+        store.save(state)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        np.testing.assert_array_equal(store.load()[0].memory.columns["gain_db"], gain_db)
+    assert peak < gain_db.nbytes
+
+
+def test_version_1_opens_whole():
+    """These files are frozen. A change of format needs a migration that keeps this test passing."""
+    with Store(VERSION_1) as store:
+        saved, first_slot = store.load()
+    cell = Cell(PLAN, first_slot)
+    cell.scheduler.restore(saved.memory, 0)
+    restored = cell.scheduler.memory().columns
+    assert (first_slot, restored["slots"].tolist()) == (60, [59, 59])
+    for name, column in saved.memory.columns.items():
+        if name != "age_slots":  # it resumes from closing_age_slots
+            np.testing.assert_array_equal(restored[name], column, name)
+
+
+@given(st.binary(max_size=20), st.integers(0, len(ENCODED)), st.integers(0, 3000))
+def test_damage_is_always_noticed(junk, at, length):
+    try:
+        loaded = checkpoint.decode(ENCODED[:at] + junk + ENCODED[at + length :])
+    except (checkpoint.CorruptError, checkpoint.NewerVersionError):
+        return
+    np.testing.assert_equal(loaded.memory.columns, SAVED.memory.columns)
+
+
+def test_a_corrupt_file_is_set_aside_and_slots_still_do_not_repeat(tmp_path):
+    with Store(tmp_path) as store, capture_logs() as logs:
+        store.lease(500)
+        (tmp_path / "state.json").write_bytes(ENCODED[:99])
+        assert store.load() == (None, 500)
+    assert [path.read_bytes() for path in tmp_path.glob("state.json*")] == [ENCODED[:99]]
+    assert "set aside" in logs[0]["event"]
+
+
+def test_a_corrupt_lease_skips_far_ahead(tmp_path):
+    with Store(tmp_path) as store, capture_logs():
+        store.save(SAVED)
+        (tmp_path / "slots.json").write_bytes(b"\0" * 64)
+        assert store.load()[1] > 10 * LEASE_SLOTS
+
+
+@pytest.mark.parametrize("name", ["state.json", "slots.json"])
+def test_a_newer_version_is_refused_untouched(tmp_path, name):
+    files = {"state.json": b"junk", "slots.json": b"junk", name: b'{"version": 2, "of": "another shape"}'}
+    for file, data in files.items():
+        (tmp_path / file).write_bytes(data)
+    with Store(tmp_path) as store, pytest.raises(InputError, match="format version 2"):
+        store.load()
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == files
+
+
+def test_a_second_holder_is_refused(tmp_path):
+    with Store(tmp_path), pytest.raises(UserError, match="another daemon"), Store(tmp_path):
+        pass
+
+
+def test_a_full_disk_keeps_the_last_checkpoint(tmp_path):
+    with Store(tmp_path) as store, capture_logs() as logs:
+        store.save(SAVED)
+        keeper = Checkpointer(store)
+        cell = keeper.resume(PLAN)
+        (tmp_path / "state.tmp").symlink_to("/dev/full")
+        keeper.close(cell)
+    assert (keeper.failures, logs[-1]["cause"]) == (1, "No space left on device")
+    assert (tmp_path / "state.json").read_bytes() == ENCODED
+
+
+def test_the_lease_stays_ahead_of_the_slots(tmp_path):
+    with Store(tmp_path) as store:
+        keeper = Checkpointer(store)
+        cell = keeper.resume(PLAN)
+        for slot in (0, 5 * LEASE_SLOTS, 50 * LEASE_SLOTS):
+            keeper.cover(slot, now=0)
+            assert store.load()[1] > slot
+        keeper.close(cell)
+
+
+def waking(wakes, clock="timer"):
+    """With slots of an hour, so that the test's own time is nothing."""
+    sensors = (
+        PLAN.sensors[0],
+        replace(PLAN.sensors[1], wakes=wakes, radio=replace(PLAN.sensors[1].radio, max_power_dbm=14)),
+    )
+    return replace(PLAN, sensors=sensors, timing=replace(PLAN.timing, clock=clock, duration_s=3600))
+
+
+@pytest.mark.parametrize(
+    ("wakes", "clock", "first_slot"),
+    [("to_send", "timer", 161), ("to_report", "timer", 161), ("every_slot", "timer", 60), ("to_send", "lockstep", 60)],
+)
+def test_slot_numbers_keep_up_with_sensors_that_counted_through_the_downtime(tmp_path, wakes, clock, first_slot):
+    now, down_s = Moment.now(), 100.5 * 3600
+    with Store(tmp_path) as store, capture_logs():
+        store.save(replace(SAVED, saved_at=Moment(now.wall_s - down_s, now.boot_id, now.boot_s - down_s)))
+        store.lease(60)
+        assert Checkpointer(store).resume(waking(wakes, clock)).next_slot == first_slot
+        assert store.load()[1] == first_slot + LEASE_SLOTS
+
+
+@pytest.mark.parametrize("started", [False, True], ids=["no broker", "held up"])
+def test_the_slots_for_which_a_cell_with_sleepers_stood_still_are_saved_too(tmp_path, started):
+    with Store(tmp_path) as store:
+        keeper = Checkpointer(store)
+        cell, then = keeper.resume(waking("to_send")), time.monotonic() - 7.5 * 3600
+        cell.wait_from(then)
+        if started:
+            cell.poll(then)
+        keeper.close(cell)
+        assert store.load()[1] == 8
+
+
+def test_a_cell_with_sleepers_saves_its_new_numbering_at_once(tmp_path):
+    with Store(tmp_path) as store:
+        store.lease(5 * LEASE_SLOTS)
+        keeper = Checkpointer(store)
+        keeper.checkpoint_if_due(keeper.resume(waking("to_send")), 300, time.monotonic())
+        assert until(lambda: store.load()[0]).next_slot > 5 * LEASE_SLOTS
+
+
+@pytest.mark.parametrize(
+    ("now", "downtime_s"),
+    [
+        pytest.param(Moment(0.0, "a boot", 160.0), 60, id="same boot, wall clock reset"),
+        pytest.param(Moment(1.7e9 + 3600, "next", 20.0), 3600, id="rebooted"),
+        pytest.param(Moment(0.0, "next", 20.0), 20, id="rebooted into 1970"),
+        pytest.param(Moment(4e9, "next", 20.0), 20, id="rebooted into the far future"),
+    ],
+)
+def test_downtime_survives_a_wrong_wall_clock(now, downtime_s):
+    assert now.since(SAVED.saved_at) == downtime_s
