@@ -81,10 +81,11 @@ class Lone:
     def wait(self, seconds):
         self.now += seconds
         self.cell.poll(self.now)
+        self.cell.catch_up()
 
     def tell(self, news):
         refusal = self.cell.receive(Notice(0, news), self.now)
-        self.asked += [(self.now, request.interval_s) for request in self.cell.scheduler.devices.take_requests()]
+        self.asked += [(self.now, request.interval_s) for request in self.cell.scheduler.lorawan.take_requests()]
         return refusal
 
     def send(self, uplinks, every_s=None, frames=1, **fields):
@@ -95,9 +96,9 @@ class Lone:
             self.tell(Uplink(self.counter, **{"stamp_s": EPOCH_S + self.now} | fields))
 
     def restart(self, downtime_s, plan=None):
-        memory, self.cell = self.cell.scheduler.memory(), Cell(plan or self.plan)
+        memory, self.cell = self.cell.scheduler.saved_state(), Cell(plan or self.plan)
         self.cell.scheduler.restore(memory, round(downtime_s / self.plan.timing.duration_s))
-        self.cell.scheduler.devices.interrupted()
+        self.cell.scheduler.lorawan.interrupted()
         self.wait(downtime_s)
 
     def __getitem__(self, reading):

@@ -27,7 +27,7 @@ class Counts:
 class Cell:
     def __init__(self, plan: Plan, first_slot: int = 0) -> None:
         self.plan = plan
-        self._scheduler = Scheduler(plan)
+        self.scheduler = Scheduler(plan)
         self._unsettled: tuple[int, bool] | None = None  # slots passed, and whether renumbered
         self.slot = first_slot
         self.started = False
@@ -37,18 +37,6 @@ class Cell:
         self._waiting_since: float | None = None
         self._awaits_gateway = False
         self._renumbering: tuple[int, int] | None = None  # the first number after it, and the one that it replaced
-
-    @property
-    def scheduler(self) -> Scheduler:
-        """A beacon does not wait for the books to be made up, so whoever looks at them next does that first."""
-        if self._unsettled:
-            (slots, renumbered), self._unsettled = self._unsettled, None
-            self._scheduler.open(slots, renumbered)
-            # With no report to wait for, a lockstep cell would leave its booked sensors behind.
-            self._awaits_gateway = bool(self._scheduler.booked) and not (
-                self._clock.keeps_time or self._scheduler.awaited
-            )
-        return self._scheduler
 
     @property
     def next_slot(self) -> int:
@@ -71,10 +59,13 @@ class Cell:
         return self.scheduler.idle_slots(self.slot)
 
     def bookings(self) -> list[Booking]:
-        """Each booked sensor's newest booking. Joiners need not wait for the first slot to have one."""
+        """Each booked sensor's newest booking."""
+        return self.scheduler.bookings()
+
+    def book_before_start(self) -> None:
+        """Make first bookings, so that joiners need not wait for the first slot to have one."""
         if self.scheduler.booked and not self.started:
             self.scheduler.booked.decide(self.slot)
-        return self.scheduler.bookings()
 
     def wait_from(self, now: float) -> None:
         """The first slot is due from now on, so that data grows older even if it never comes."""
@@ -94,9 +85,10 @@ class Cell:
 
     def take_over(self, old: "Cell") -> None:
         """Carry on from a cell with another plan, in its next slot."""
+        old.catch_up()
         self.slot, self.counts = old.next_slot, old.counts
         self._waiting_since = old.opened_at + old.plan.timing.duration_s if old.started else old._waiting_since
-        self.scheduler.restore(old.scheduler.memory(), downtime_slots=int(old.started))
+        self.scheduler.restore(old.scheduler.saved_state(), downtime_slots=int(old.started))
 
     def receive(self, event: Report | Batch | Update | Notice, now: float) -> Refusal | None:
         if isinstance(event, Batch) and not self._clock.leads:
@@ -106,9 +98,10 @@ class Cell:
                 self._open(turn, event.slot)
         if not self.started:
             return Refusal.FUTURE
+        self._close_last_slot()
         scheduler = self.scheduler
         if isinstance(event, Notice):
-            return scheduler.devices.take(event, now - self.opened_at) if scheduler.devices else None
+            return scheduler.lorawan.take(event, now - self.opened_at) if scheduler.lorawan else None
         if isinstance(event, Update):
             if (slots_ago := self._slots_since(event.slot)) < 0:
                 return Refusal.FUTURE
@@ -126,7 +119,7 @@ class Cell:
     def poll(self, now: float) -> Beacon | Schedule | None:
         """Take the next step that is due, if any. Call it until it returns None."""
         clock, scheduler = self._clock, self.scheduler
-        scheduler.learn()
+        self.catch_up()
         if not self.started:
             # Sleepers count the slots for themselves, and the numbers must not fall behind theirs.
             missed = self.overdue_slots(now) * (clock.keeps_time and self.plan.has_sleepers)
@@ -138,8 +131,14 @@ class Cell:
         waiting = clock.leads and (scheduler.awaited or self._awaits_gateway) and now < clock.deadline
         return None if waiting else self._decide(now)
 
+    def catch_up(self) -> None:
+        """Do the accounting that `poll` put off, so as not to delay the beacon or the schedule that it returned."""
+        self._close_last_slot()
+        self.scheduler.learn()
+
     def prepare(self) -> None:
         """Use the wait for the reports. Optional: all that is not done here is done when it is needed."""
+        self.catch_up()
         self.scheduler.prepare()
 
     def sent(self, now: float) -> None:
@@ -148,10 +147,11 @@ class Cell:
 
     def _start(self, now: float, number: int) -> Beacon:
         if self._clock.keeps_time and (missed := self.overdue_slots(now)) > 1:
-            self.scheduler.resume_after(missed, self.scheduler.ledger.slots > 0)
+            self.scheduler.resume_after(missed, self.scheduler.age_tracker.slots > 0)
         return self._open(Turn(0, now), number)
 
     def _open(self, turn: Turn, number: int) -> Beacon:
+        self._close_last_slot()
         if renumbered := self.started and number != self.slot + turn.slots:
             self._renumbering = number, self.slot + turn.slots
         self._unsettled = turn.slots, renumbered
@@ -160,6 +160,14 @@ class Cell:
         self.counts.overruns += turn.overruns
         self._clock.open(turn.at)
         return Beacon(number)
+
+    def _close_last_slot(self) -> None:
+        if self._unsettled is None:
+            return
+        (slots, renumbered), self._unsettled = self._unsettled, None
+        self.scheduler.open(slots, renumbered)
+        # With no report to wait for, a lockstep cell would leave its booked sensors behind.
+        self._awaits_gateway = bool(self.scheduler.booked) and not (self._clock.keeps_time or self.scheduler.awaited)
 
     def _decide(self, now: float) -> Schedule:
         self.decided = True

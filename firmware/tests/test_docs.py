@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from aoi_adapters.bridge.sweep import unfit_for_sink, window_warning
+from aoi_adapters.bridge.sweep import unfit_for_sink
+from aoi_adapters.bridge.window import window_warning
 from aoi_adapters.config import parse_config
 
 FIRMWARE = Path(__file__).parents[1]

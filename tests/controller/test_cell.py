@@ -21,7 +21,7 @@ def eager_cell(clock="timer", **timing):
 
 
 def ages(cell):
-    return cell.scheduler.ledger.age_slots.tolist()
+    return cell.scheduler.age_tracker.age_slots.tolist()
 
 
 def batch(slot):
@@ -58,6 +58,7 @@ def test_age_falls_only_when_an_update_arrives():
     assert len(cell.poll(3).grants) == 2
     cell.receive(Update(3, 0), 3.5)
     cell.poll(4)
+    cell.catch_up()
     assert ages(cell) == [1, 4]
 
 
@@ -96,7 +97,7 @@ def test_after_a_pause_it_goes_straight_to_the_present_on_the_same_grid():
     overruns = cell.counts.overruns
     assert [cell.poll(500.25), cell.poll(500.25)] == [Beacon(500), None]
     assert (cell.opened_at, ages(cell), cell.counts.overruns - overruns) == (500, [500, 500], 499)
-    assert cell.scheduler.ledger.virtual_queue.max() < 5
+    assert cell.scheduler.age_tracker.virtual_queue.max() < 5
 
 
 def test_lockstep_waits_for_reports_then_for_updates_and_gives_up_on_each():
@@ -174,7 +175,7 @@ def test_no_order_of_events_corrupts_the_cell(clock, policy, script):
                 solved.append(step.slot)
         assert cell.deadline > now
         assert min(ages(cell)) >= 0
-    assert all(np.isfinite(column).all() for column in cell.scheduler.memory().columns.values())
+    assert all(np.isfinite(column).all() for column in cell.scheduler.saved_state().columns.values())
     assert clock == "gateway" or solved == sorted(set(solved))
 
 
@@ -212,7 +213,7 @@ def test_the_wait_for_a_first_report_is_no_debt(policy):
     cell, fleet = Cell(plan), Scenario(faults=Faults(dead=(("s1", 0, 40),))).fleet(plan)
     granted = [any(grant.sensor == 0 for grant in one.grants) for one in in_memory.schedules(cell, fleet, 42)]
     assert granted[40]
-    assert cell.scheduler.ledger.virtual_queue[0] < 20
+    assert cell.scheduler.age_tracker.virtual_queue[0] < 20
 
 
 def test_preparing_for_a_slot_changes_no_decision_even_if_updates_come_late():

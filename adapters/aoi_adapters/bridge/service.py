@@ -8,7 +8,8 @@ from pathlib import Path
 
 from aoi_adapters.bridge.device import Device
 from aoi_adapters.bridge.relay import Relay
-from aoi_adapters.bridge.sweep import unfit_for_sink, window_warning
+from aoi_adapters.bridge.sweep import unfit_for_sink
+from aoi_adapters.bridge.window import window_warning
 from aoi_adapters.config import Config, load_config
 from aoi_adapters.daemon.systemd import Notifier
 from aoi_adapters.errors import InputError, UserError

@@ -7,7 +7,7 @@ from aoi_adapters.cli.terminal import ConfigPath, Version
 
 def check(config: ConfigPath, version: Version = False) -> None:
     """Validate a config, with the password and certificates that it names."""
-    from aoi_adapters.bridge.sweep import window_warning
+    from aoi_adapters.bridge.window import window_warning
     from aoi_adapters.config import load_config
 
     loaded = load_config(config)

@@ -60,7 +60,7 @@ class Daemon:
                 self._chores(time.monotonic())
                 until = time.monotonic() + min(_CHORES_EVERY_S, self._config.settings.state.checkpoint_interval_s)
                 while time.monotonic() < until and not self._stop_wanted:
-                    self._station.turn(until)
+                    self._driver.turn(until)
             self._notifier.send("STOPPING=1")
         log.info("stopped")
 
@@ -68,18 +68,20 @@ class Daemon:
         config = self._config
         access = config.access()
         store = stack.enter_context(Store(config.state_dir))
-        self._keeper = Checkpointer(store)
-        cell = self._keeper.resume(config.plan)
-        stack.callback(lambda: self._keeper.close(self._station.cell if hasattr(self, "_station") else cell))
+        self._checkpointer = Checkpointer(store)
+        cell = self._checkpointer.resume(config.plan)
+        stack.callback(lambda: self._checkpointer.close(self._driver.cell if hasattr(self, "_station") else cell))
         if not config.brokers:
             self._embedded = stack.enter_context(EmbeddedBroker(config.settings.mqtt.embedded_port))
             log.info("embedded broker listening", url=str(self._embedded.address))
             with contextlib.suppress(OSError):
                 stack.callback(broker_url_path(store.folder).unlink, missing_ok=True)
                 broker_url_path(store.folder).write_text(str(self._embedded.address))
-        station = LorawanDriver if config.settings.lorawan else SlotDriver
-        self._station: ProtocolDriver = station(config, self._with_embedded(access), cell, self._keeper, self._metrics)
-        stack.callback(self._station.link.close)
+        driver = LorawanDriver if config.settings.lorawan else SlotDriver
+        self._driver: ProtocolDriver = driver(
+            config, self._with_embedded(access), cell, self._checkpointer, self._metrics
+        )
+        stack.callback(self._driver.link.close)
         url = stack.enter_context(web.serve(config.listen, self._routes()))
         log.info(
             "started", cell=config.cell, sensors=len(config.plan.sensors), page=f"{url}/", metrics=f"{url}/metrics"
@@ -96,8 +98,8 @@ class Daemon:
     def _chores(self, now: float) -> None:
         self._turned_at = now
         self._notifier.feed(now)
-        cell = self._station.cell
-        self._keeper.checkpoint_if_due(cell, self._config.settings.state.checkpoint_interval_s, now)
+        cell = self._driver.cell
+        self._checkpointer.checkpoint_if_due(cell, self._config.settings.state.checkpoint_interval_s, now)
         self._health_log.review(cell)
         if self._reloading and self._reloading.done():
             self._finish_reload(self._reloading)
@@ -113,7 +115,7 @@ class Daemon:
         self._notifier.describe(self._summary, now)
 
     def _summary(self) -> str:
-        snapshot = self._station.snapshot()
+        snapshot = self._driver.snapshot()
         online = snapshot.sensors["online"]
         remarks = {
             f"{online.sum()} of {len(online)} sensors online": True,
@@ -121,7 +123,7 @@ class Daemon:
             "overloaded": snapshot.overloaded,
             "the gateway radio is silent": snapshot.gateway_silent,
             "a second controller": snapshot.second_controller,
-            "no broker": not self._station.link.ready,
+            "no broker": not self._driver.link.ready,
             "the last reload was refused": not self._config_current,
         }
         return ", ".join(remark for remark, holds in remarks.items() if holds)
@@ -136,7 +138,7 @@ class Daemon:
             return
         # New certificates or a new password wait for the next connection: this one is already trusted.
         reconnect = config.settings.mqtt != self._config.settings.mqtt
-        self._station.switch(config, self._with_embedded(access), cell, reconnect)
+        self._driver.switch(config, self._with_embedded(access), cell, reconnect)
         self._config, self._config_current = config, True
         self._health_log.forget_all_but(config.plan.ids)
         log.info("config reloaded", sensors=len(config.plan.sensors))
@@ -147,15 +149,15 @@ class Daemon:
         return replace(access, brokers=(self._embedded.address,)) if self._embedded else access
 
     def _routes(self) -> web.Routes:
-        station, link, keeper = self._station, self._station.link, self._keeper
+        driver, link, checkpointer = self._driver, self._driver.link, self._checkpointer
 
         def metrics() -> web.Response:
-            age_s = time.monotonic() - keeper.saved_at
-            vitals = Vitals(link.ready, link.connects, link.dropped, age_s, keeper.failures, self._config_current)
-            return web.Response(self._metrics.page(self._config.cell, station.snapshot(), vitals))
+            age_s = time.monotonic() - checkpointer.saved_at
+            vitals = Vitals(link.ready, link.connects, link.dropped, age_s, checkpointer.failures, self._config_current)
+            return web.Response(self._metrics.page(self._config.cell, driver.snapshot(), vitals))
 
         def status() -> web.Response:
-            body = station.snapshot().status_json(self._config.cell, link.ready)
+            body = driver.snapshot().status_json(self._config.cell, link.ready)
             return web.Response(body, content_type="application/json")
 
         def health() -> web.Response:
@@ -166,7 +168,7 @@ class Daemon:
         def readiness() -> web.Response:
             return health() if link.ready else web.Response(b"not subscribed to a broker that answers\n", 503)
 
-        page = Page(self._config.cell, station.observe, lambda: readiness().status == 200)
+        page = Page(self._config.cell, driver.observe, lambda: readiness().status == 200)
         routes = {**page.routes(), "/metrics": metrics, "/status": status, "/healthz": health, "/readyz": readiness}
         if self._embedded:
             whereabouts = msgspec.json.encode(Whereabouts(self._config.cell, str(self._embedded.address)))

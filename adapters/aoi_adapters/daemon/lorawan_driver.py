@@ -25,12 +25,12 @@ class LorawanDriver(ProtocolDriver):
         assert lorawan is not None
         subscriptions = SERVERS[lorawan.server](lorawan.application).subscriptions
         link = BrokerConnection(access, client_id, subscriptions, self._on_message, lambda: self._devices.interrupted())
-        self._outbox = Outbox(link, lambda: self._keeper.checkpoint(self.cell))
+        self._outbox = Outbox(link, lambda: self._checkpointer.checkpoint(self.cell))
         self._throttle = Throttle()
         return link
 
     def _adopt(self, config: Config) -> None:
-        lorawan, devices = config.settings.lorawan, self.cell.scheduler.devices
+        lorawan, devices = config.settings.lorawan, self.cell.scheduler.lorawan
         assert lorawan is not None
         assert devices is not None
         self._devices = devices
@@ -40,7 +40,7 @@ class LorawanDriver(ProtocolDriver):
     def _catch_up(self, now: float) -> None:
         """Nobody else hears of these slots. They only count the ages, with a broker or without."""
         while self.cell.poll(now):
-            self._keeper.cover(self.cell.slot, now)
+            self._checkpointer.cover(self.cell.slot, now)
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         self._metrics.received += 1

@@ -18,8 +18,10 @@ from aoi_controller.cell import Cell
 class ProtocolDriver(ABC):
     """One thread calls `turn` and owns the cell. Others may only ask for a `snapshot`, or `observe`."""
 
-    def __init__(self, config: Config, access: Access, cell: Cell, keeper: Checkpointer, metrics: Metrics) -> None:
-        self._keeper, self._metrics = keeper, metrics
+    def __init__(
+        self, config: Config, access: Access, cell: Cell, checkpointer: Checkpointer, metrics: Metrics
+    ) -> None:
+        self._checkpointer, self._metrics = checkpointer, metrics
         self._stepping = threading.Lock()
         self.cell, self._timeline = cell, Timeline(cell)
         cell.wait_from(now := time.monotonic())

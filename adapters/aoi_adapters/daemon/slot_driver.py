@@ -113,7 +113,7 @@ class SlotDriver(ProtocolDriver):
         self._config_owed = not self.link.publish([(self._topics.config, self._config_payload)], retain=True)
 
     def _send_beacon(self, beacon: Beacon, now: float) -> None:
-        self._keeper.cover(beacon.slot, now)
+        self._checkpointer.cover(beacon.slot, now)
         self.link.publish([(self._topics.slot, messages.encode(messages.BeaconMessage(beacon.slot)))])
         self._refill(now)
 

@@ -37,8 +37,8 @@ class HealthLog:
         if not self._ids:
             self.forget_all_but(cell.plan.ids)
         scheduler = cell.scheduler
-        health = scheduler.watch.health_after(overdue_slots)
-        states = np.where(health > 0, health, scheduler.ledger.over_limit() * _OVER_LIMIT)
+        health = scheduler.health_monitor.health_after(overdue_slots)
+        states = np.where(health > 0, health, scheduler.age_tracker.over_limit() * _OVER_LIMIT)
         changed = states != self._logged
         for state in np.bincount(states[changed]).nonzero()[0].tolist():
             if self._throttle.allows(str(state)):

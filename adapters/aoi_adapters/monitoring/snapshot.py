@@ -65,7 +65,7 @@ class Snapshot:
     @classmethod
     def of(cls, cell: Cell, now: float, origin: Origin | None = None, **troubles: bool) -> Self:
         sensors, plan = cell.readings(now), cell.plan
-        seconds = np.maximum(cell.scheduler.ledger.slots, 1) * plan.timing.duration_s
+        seconds = np.maximum(cell.scheduler.age_tracker.slots, 1) * plan.timing.duration_s
         sensors["mean_draw_w"] = sensors["energy_j"] / seconds
         overloaded, overdue_slots = cell.scheduler.overloaded(), cell.overdue_slots(now)
         counters = origin.counters(sensors) if origin else {}

@@ -58,6 +58,7 @@ class RetainedBookings:
             return math.inf
         if self._behind:
             self._behind = False
+            self._cell.book_before_start()
             self._owed |= {self._topic_of[booking.sensor]: booking for booking in self._cell.bookings()}
         if self._echo_due_at is not None and now > self._echo_due_at:
             self._echo_due_at = math.inf

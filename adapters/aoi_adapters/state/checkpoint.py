@@ -51,7 +51,7 @@ class Moment(msgspec.Struct, frozen=True):
 class Checkpoint:
     saved_at: Moment
     next_slot: int
-    memory: SavedState
+    saved_state: SavedState
 
 
 class _Versioned(msgspec.Struct):
@@ -87,9 +87,9 @@ def encode(checkpoint: Checkpoint) -> bytes:
 def pieces(checkpoint: Checkpoint) -> Iterator[bytes]:
     """The file, a row at a time: a large cell's is never all in memory, and the control loop runs in between."""
     yield b'{"version":%d,"state":' % VERSION
-    memory, crc32 = checkpoint.memory, 0
-    heading = {"saved_at": checkpoint.saved_at, "next_slot": checkpoint.next_slot, "sensors": memory.ids}
-    for piece in _pieces(heading | {"columns": memory.columns, "cell": memory.cell}):
+    saved_state, crc32 = checkpoint.saved_state, 0
+    heading = {"saved_at": checkpoint.saved_at, "next_slot": checkpoint.next_slot, "sensors": saved_state.ids}
+    for piece in _pieces(heading | {"columns": saved_state.columns, "cell": saved_state.cell}):
         crc32 = zlib.crc32(piece, crc32)
         yield piece
     yield b',"crc32":%d}' % crc32

@@ -36,10 +36,10 @@ class Checkpointer:
         cell = Cell(plan, first_slot)
         if saved:
             downtime_slots = max(round(elapsed_slots), 1)
-            cell.scheduler.restore(saved.memory, downtime_slots)
+            cell.scheduler.restore(saved.saved_state, downtime_slots)
             log.info("state restored", next_slot=first_slot, downtime_slots=downtime_slots)
-        if self._store.lost_state and cell.scheduler.devices:
-            cell.scheduler.devices.spend_budgets()
+        if self._store.lost_state and cell.scheduler.lorawan:
+            cell.scheduler.lorawan.spend_budgets()
         self._attempt(lambda: self._lease(first_slot + LEASE_SLOTS))
         if _sleepers_count_slots(plan):
             self._checkpoint_tried_at = -math.inf  # the numbers may have jumped, and the next start must know when
@@ -100,4 +100,4 @@ def _checkpoint_of(cell: Cell) -> Checkpoint:
     if _sleepers_count_slots(cell.plan):  # by the clock, even if the cell has not started or has been held up
         passed = int((now - cell.opened_at) / cell.plan.timing.duration_s) if cell.started else cell.overdue_slots(now)
         next_slot = cell.slot + passed + 1
-    return Checkpoint(Moment.now(), next_slot, cell.scheduler.memory())
+    return Checkpoint(Moment.now(), next_slot, cell.scheduler.saved_state())

@@ -11,6 +11,6 @@ from aoi_controller.accounting.health_monitor import HealthMonitor
 class Accounting:
     """What the cell keeps on all its sensors, however they wake."""
 
-    ledger: AgeTracker
-    watch: HealthMonitor
+    age_tracker: AgeTracker
+    health_monitor: HealthMonitor
     meter: EnergyMeter

@@ -14,7 +14,7 @@ class Ages(NamedTuple):
     age_slots: Floats
     limit_slots: Floats
     virtual_queue: Floats
-    liable: Floats
+    accrues_debt: Floats
 
 
 class AgeTracker:
@@ -33,7 +33,7 @@ class AgeTracker:
         self.recent_age_slots = np.zeros(sensors)
         self._recent_slots = np.zeros(sensors)  # since the start, or the end of the last outage
         # 1 while age counts as debt. 0 from an outage until the next update: nobody could have prevented that age.
-        self.liable = np.ones(sensors)
+        self.accrues_debt = np.ones(sensors)
         self._settled_queue = np.zeros(sensors)  # just after the last update
         self._closing_age = np.zeros(sensors)  # as `age_slots`, but 0 once this slot's sample is in
 
@@ -47,12 +47,12 @@ class AgeTracker:
             "age_sum": self.age_sum,
             "recent_age_slots": self.recent_age_slots,
             "recent_slots": self._recent_slots,
-            "liable": self.liable,
+            "liable": self.accrues_debt,
         }
 
     def ages(self, sensors: Ints | slice) -> Ages:
         return Ages(
-            self.age_slots[sensors], self.limit_slots[sensors], self.virtual_queue[sensors], self.liable[sensors]
+            self.age_slots[sensors], self.limit_slots[sensors], self.virtual_queue[sensors], self.accrues_debt[sensors]
         )
 
     def readings(self, after_slots: int) -> dict[str, NDArray[Any]]:
@@ -81,22 +81,22 @@ class AgeTracker:
         self._closing_age[sensor] = slots_ago
         if slots_ago:
             # The queue has already been charged this slot's age.
-            refund = (self.age_slots[sensor] - slots_ago) * self.liable[sensor]
+            refund = (self.age_slots[sensor] - slots_ago) * self.accrues_debt[sensor]
             self.virtual_queue[sensor] = max(self.virtual_queue[sensor] - refund, 0)
             self._settled_queue[sensor] = self.virtual_queue[sensor]
             self.age_slots[sensor] = slots_ago
-            self.liable[sensor] = 1
+            self.accrues_debt[sensor] = 1
 
-    def excuse(self, sensors: Bools) -> None:
+    def suspend_debt(self, sensors: Bools) -> None:
         """Forgive the debt run up since each one's last update, and charge no more until its next."""
-        self.liable[sensors] = 0
+        self.accrues_debt[sensors] = 0
         np.minimum(self.virtual_queue, self._settled_queue, out=self.virtual_queue, where=sensors)
 
     def advance(self, slots: int) -> Floats:
         """Close this slot and pass over `slots - 1` more. Returns the age above the limit that counts as debt."""
         passed_sum = (slots - 1) * (self._closing_age + slots / 2)
         age_sum = self.age_slots + passed_sum
-        excess = (age_sum - slots * self.limit_slots) * self.liable
+        excess = (age_sum - slots * self.limit_slots) * self.accrues_debt
         self.age_sum += age_sum
         self.slots += slots
         self._recent_slots += slots
@@ -104,12 +104,12 @@ class AgeTracker:
         self.recent_age_slots += share * (age_sum / slots - self.recent_age_slots)
 
         delivered = self._closing_age < self.age_slots
-        self._recent_slots *= self.liable
-        self.liable[delivered] = 1
+        self._recent_slots *= self.accrues_debt
+        self.accrues_debt[delivered] = 1
         self._closing_age += slots
         self.age_slots[:] = self._closing_age
         queue = np.maximum(self.virtual_queue + passed_sum - slots * self.limit_slots, 0) + self.age_slots
-        np.minimum(queue, self._queue_cap, out=self.virtual_queue, where=self.liable > 0)
+        np.minimum(queue, self._queue_cap, out=self.virtual_queue, where=self.accrues_debt > 0)
         np.copyto(self._settled_queue, self.virtual_queue, where=delivered)
         return excess
 
@@ -117,7 +117,7 @@ class AgeTracker:
         """The controller was down: the data grew older, but that is nobody's debt."""
         self._closing_age += slots
         self.age_slots[:] = self._closing_age
-        self.liable[(slots > 1) & (self.age_slots > self.limit_slots)] = 0
+        self.accrues_debt[(slots > 1) & (self.age_slots > self.limit_slots)] = 0
 
     def _too_high(self, recent_age_slots: Floats) -> Bools:
         settled = self._recent_slots >= 100 + 10 * self.limit_slots

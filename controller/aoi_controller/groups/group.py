@@ -17,10 +17,10 @@ class Group(ABC):
     wakes: tuple[Kind, ...]  # of its members
     tied_to_limit: tuple[str, ...] = ()  # columns that start afresh when a sensor's limit or waking changes
 
-    def __init__(self, plan: Plan, books: Accounting) -> None:
+    def __init__(self, plan: Plan, accounting: Accounting) -> None:
         belongs = np.array([sensor.wakes in self.wakes for sensor in plan.sensors])
         self.members: Ints = belongs.nonzero()[0]
-        self._books = books
+        self._accounting = accounting
         self._plan = replace(plan, sensors=tuple(plan.sensors[sensor] for sensor in self.members.tolist()))
         self._row_of: Ints = np.where(belongs, belongs.cumsum() - 1, -1)
         self._own: Ints | slice = slice(None) if belongs.all() else self.members  # a slice copies nothing

@@ -29,6 +29,7 @@ def schedules(cell: Cell, fleet: Fleet, slots: int) -> Iterator[Schedule]:
 
     Slots in which neither the cell nor the fleet has anything to do are jumped over, and have no schedule.
     """
+    cell.book_before_start()
     for booking in cell.bookings():  # as the daemon publishes them when it connects
         fleet.book(booking.sensor, booking)
     play = _gateway_schedules if cell.plan.timing.clock == "gateway" else _beacon_schedules
@@ -91,6 +92,7 @@ def _crash(cell: Cell, fleet: Fleet, slots: int) -> Cell:
     if slots:
         fleet.begin((fleet.slot or 0) + slots, slots)
         fleet.end()
+    cell.catch_up()
     successor = Cell(cell.plan, cell.next_slot + slots + LEASE_SLOTS)
-    successor.scheduler.restore(cell.scheduler.memory(), downtime_slots=slots + 1)
+    successor.scheduler.restore(cell.scheduler.saved_state(), downtime_slots=slots + 1)
     return successor

@@ -79,13 +79,14 @@ def play(trial: Trial) -> Outcome:
     cell, device = trial.cell(), trial.device()
     server = NetworkServer(trial.lorawan, [device], _EPOCH_S)
     application = application_of(trial.lorawan, [trial.sensor], _never_rejected)
-    devices, flags = cell.scheduler.devices, set()
+    devices, flags = cell.scheduler.lorawan, set()
     assert devices is not None
     cell.poll(0.0)
     while (now := server.next_at_s) < trial.duration_s:
         cell.poll(now)
-        flags.add(Health(cell.scheduler.watch.health[0]).name.lower())
-        flags.add("over_limit" if cell.scheduler.ledger.over_limit()[0] else "ok")
+        cell.catch_up()
+        flags.add(Health(cell.scheduler.health_monitor.health[0]).name.lower())
+        flags.add("over_limit" if cell.scheduler.age_tracker.over_limit()[0] else "ok")
         for event in server.step():
             if notice := application.read(*event):
                 cell.receive(notice, now)

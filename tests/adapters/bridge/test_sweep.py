@@ -3,7 +3,7 @@ import json
 import pytest
 from typer.testing import CliRunner
 
-from aoi_adapters.bridge.sweep import window_warning
+from aoi_adapters.bridge.window import window_warning
 from aoi_adapters.cli.aoictl import app
 from tests.adapters.bridge.sinks import SECTIONS, config_of
 

@@ -6,7 +6,7 @@ import pytest
 from chirpstack_api import integration
 from google.protobuf import json_format
 
-from aoi_adapters.lorawan.application import Application
+from aoi_adapters.config.lorawan import application_of
 from aoi_adapters.lorawan.models import shipped_models
 from aoi_adapters.lorawan.servers.server import airtime_s
 from aoi_controller.events import BatteryLevel, IntervalRequest, Join
@@ -16,10 +16,11 @@ THINGS_STACK = {"server": "things-stack", "application": "farm@ttn"}
 BOTH = pytest.mark.parametrize(("options", "uplink"), [({}, chirpstack_uplink), (THINGS_STACK, things_stack_uplink)])
 
 
-class Listener(Application):
+class Listener:
     def __init__(self, **options):
         settings, self.reasons = config(**options).settings, []
-        super().__init__(settings.lorawan, settings.sensors, lambda reason, *_: self.reasons.append(reason))
+        application = application_of(settings.lorawan, settings.sensors, lambda reason, *_: self.reasons.append(reason))
+        self.read, self.command = application.read, application.command
 
     def news(self, topic, event):
         notice = self.read(topic, json.dumps(event).encode())

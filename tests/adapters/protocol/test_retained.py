@@ -32,7 +32,9 @@ def booking(sensor, number):
 
 def cell(ids, standing=()):
     sensors = [SimpleNamespace(id=one, wakes="to_send") for one in ids]
-    return SimpleNamespace(plan=SimpleNamespace(sensors=sensors), bookings=lambda: standing)
+    return SimpleNamespace(
+        plan=SimpleNamespace(sensors=sensors), bookings=lambda: standing, book_before_start=lambda: None
+    )
 
 
 def retained_bookings(of_cell):

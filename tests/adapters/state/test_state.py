@@ -32,32 +32,32 @@ def trained():
     return cell
 
 
-SAVED = Checkpoint(Moment(1.7e9, "a boot", 100.0), 60, trained().scheduler.memory())
+SAVED = Checkpoint(Moment(1.7e9, "a boot", 100.0), 60, trained().scheduler.saved_state())
 ENCODED = checkpoint.encode(SAVED)
 
 
 def test_a_checkpoint_comes_back_exactly_even_if_reformatted():
     loaded = checkpoint.decode(json.dumps(json.loads(ENCODED), indent=2).encode().replace(b"e-0", b"e-"))
-    assert (loaded.next_slot, loaded.saved_at, loaded.memory.ids) == (60, SAVED.saved_at, ["s1", "s2"])
-    np.testing.assert_equal(loaded.memory.columns, SAVED.memory.columns)
+    assert (loaded.next_slot, loaded.saved_at, loaded.saved_state.ids) == (60, SAVED.saved_at, ["s1", "s2"])
+    np.testing.assert_equal(loaded.saved_state.columns, SAVED.saved_state.columns)
 
 
 def test_what_belongs_to_the_whole_cell_comes_back_too():
-    memory = SavedState(["s1"], {"gain_db": np.array([[-70.5], [-80.0]])}, {"heard": np.array([0.5, 1e-9])})
-    loaded = checkpoint.decode(encoded := checkpoint.encode(replace(SAVED, memory=memory))).memory
-    np.testing.assert_equal((loaded.columns, loaded.cell), (memory.columns, memory.cell))
+    saved_state = SavedState(["s1"], {"gain_db": np.array([[-70.5], [-80.0]])}, {"heard": np.array([0.5, 1e-9])})
+    loaded = checkpoint.decode(encoded := checkpoint.encode(replace(SAVED, saved_state=saved_state))).saved_state
+    np.testing.assert_equal((loaded.columns, loaded.cell), (saved_state.columns, saved_state.cell))
     assert json.loads(encoded)["version"] == 1
 
 
 def test_saving_a_large_cell_needs_less_memory_than_a_copy_of_it(tmp_path):
     gain_db = np.random.default_rng(0).normal(-80, 9, (32, 2000))
-    state = replace(SAVED, memory=SavedState([f"s{number}" for number in range(2000)], {"gain_db": gain_db}))
+    state = replace(SAVED, saved_state=SavedState([f"s{number}" for number in range(2000)], {"gain_db": gain_db}))
     with Store(tmp_path) as store:
         tracemalloc.start()
         store.save(state)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        np.testing.assert_array_equal(store.load()[0].memory.columns["gain_db"], gain_db)
+        np.testing.assert_array_equal(store.load()[0].saved_state.columns["gain_db"], gain_db)
     assert peak < gain_db.nbytes
 
 
@@ -66,10 +66,10 @@ def test_version_1_opens_whole():
     with Store(VERSION_1) as store:
         saved, first_slot = store.load()
     cell = Cell(PLAN, first_slot)
-    cell.scheduler.restore(saved.memory, 0)
-    restored = cell.scheduler.memory().columns
+    cell.scheduler.restore(saved.saved_state, 0)
+    restored = cell.scheduler.saved_state().columns
     assert (first_slot, restored["slots"].tolist()) == (60, [59, 59])
-    for name, column in saved.memory.columns.items():
+    for name, column in saved.saved_state.columns.items():
         if name != "age_slots":  # it resumes from closing_age_slots
             np.testing.assert_array_equal(restored[name], column, name)
 
@@ -80,7 +80,7 @@ def test_damage_is_always_noticed(junk, at, length):
         loaded = checkpoint.decode(ENCODED[:at] + junk + ENCODED[at + length :])
     except (checkpoint.CorruptError, checkpoint.NewerVersionError):
         return
-    np.testing.assert_equal(loaded.memory.columns, SAVED.memory.columns)
+    np.testing.assert_equal(loaded.saved_state.columns, SAVED.saved_state.columns)
 
 
 def test_a_corrupt_file_is_set_aside_and_slots_still_do_not_repeat(tmp_path):
@@ -117,22 +117,22 @@ def test_a_second_holder_is_refused(tmp_path):
 def test_a_full_disk_keeps_the_last_checkpoint(tmp_path):
     with Store(tmp_path) as store, capture_logs() as logs:
         store.save(SAVED)
-        keeper = Checkpointer(store)
-        cell = keeper.resume(PLAN)
+        checkpointer = Checkpointer(store)
+        cell = checkpointer.resume(PLAN)
         (tmp_path / "state.tmp").symlink_to("/dev/full")
-        keeper.close(cell)
-    assert (keeper.failures, logs[-1]["cause"]) == (1, "No space left on device")
+        checkpointer.close(cell)
+    assert (checkpointer.failures, logs[-1]["cause"]) == (1, "No space left on device")
     assert (tmp_path / "state.json").read_bytes() == ENCODED
 
 
 def test_the_lease_stays_ahead_of_the_slots(tmp_path):
     with Store(tmp_path) as store:
-        keeper = Checkpointer(store)
-        cell = keeper.resume(PLAN)
+        checkpointer = Checkpointer(store)
+        cell = checkpointer.resume(PLAN)
         for slot in (0, 5 * LEASE_SLOTS, 50 * LEASE_SLOTS):
-            keeper.cover(slot, now=0)
+            checkpointer.cover(slot, now=0)
             assert store.load()[1] > slot
-        keeper.close(cell)
+        checkpointer.close(cell)
 
 
 def waking(wakes, clock="timer"):
@@ -160,20 +160,20 @@ def test_slot_numbers_keep_up_with_sensors_that_counted_through_the_downtime(tmp
 @pytest.mark.parametrize("started", [False, True], ids=["no broker", "held up"])
 def test_the_slots_for_which_a_cell_with_sleepers_stood_still_are_saved_too(tmp_path, started):
     with Store(tmp_path) as store:
-        keeper = Checkpointer(store)
-        cell, then = keeper.resume(waking("to_send")), time.monotonic() - 7.5 * 3600
+        checkpointer = Checkpointer(store)
+        cell, then = checkpointer.resume(waking("to_send")), time.monotonic() - 7.5 * 3600
         cell.wait_from(then)
         if started:
             cell.poll(then)
-        keeper.close(cell)
+        checkpointer.close(cell)
         assert store.load()[1] == 8
 
 
 def test_a_cell_with_sleepers_saves_its_new_numbering_at_once(tmp_path):
     with Store(tmp_path) as store:
         store.lease(5 * LEASE_SLOTS)
-        keeper = Checkpointer(store)
-        keeper.checkpoint_if_due(keeper.resume(waking("to_send")), 300, time.monotonic())
+        checkpointer = Checkpointer(store)
+        checkpointer.checkpoint_if_due(checkpointer.resume(waking("to_send")), 300, time.monotonic())
         assert until(lambda: store.load()[0]).next_slot > 5 * LEASE_SLOTS
 
 

@@ -30,7 +30,7 @@ class Bench:
     def __init__(self, monkeypatch):
         self.now, self.update_slots = 0.0, []
         monkeypatch.setattr(client_module, "time", SimpleNamespace(monotonic=lambda: self.now))
-        monkeypatch.setattr(client_module, "Link", self._link)
+        monkeypatch.setattr(client_module, "BrokerConnection", self._link)
         self.client = FleetClient(sleepers.fleet(sleepers.plan("to_send")), "c", None)
 
     def _link(self, access, name, subscriptions, on_message):

@@ -45,8 +45,8 @@ class BookedGroup(Group):
     wakes = ("to_send",)
     tied_to_limit = ("booked_debt", "booked_arrears", "booked_instalment")
 
-    def __init__(self, plan: Plan, books: Accounting) -> None:
-        super().__init__(plan, books)
+    def __init__(self, plan: Plan, accounting: Accounting) -> None:
+        super().__init__(plan, accounting)
         plan = self._plan
         self._sensors, self._subchannels = plan.sensors, plan.subchannels
         # A short slot is no sign of a slow channel: a simulation may run slots faster than life.
@@ -113,7 +113,7 @@ class BookedGroup(Group):
         packet = track.identify(seen, slot - slots_ago, slot)
         if event.lost or (track.last and packet.slot <= track.last.slot):
             return  # repeated, or overtaken
-        if not self._books.ledger.liable[event.sensor]:
+        if not self._accounting.age_tracker.accrues_debt[event.sensor]:
             self._debt[row] = 0
         if packet.booking:
             booked, lost = packet.booking.attempts[packet.attempt], track.lost_before(packet)
@@ -129,7 +129,9 @@ class BookedGroup(Group):
             lost = [heard] * min(packet.attempt + self._failed_joins(row, packet, seen), _MOST_ATTEMPTS)
         self._count(row, packet, [*lost, heard])
         heapq.heappush(self._due, (track.heard(packet, slot, self._calendar), row))
-        self._books.watch.expect(event.sensor, _JOIN_SLOTS if track.next_round is None else track.next_round - slot)
+        self._accounting.health_monitor.expect(
+            event.sensor, _JOIN_SLOTS if track.next_round is None else track.next_round - slot
+        )
 
     def advance(self, slots: int, excess_age: Floats) -> None:
         self._debt += excess_age
@@ -147,7 +149,7 @@ class BookedGroup(Group):
         """About how many attempts a newcomer made in vain, if it joined with the crowd. Then its wait is a debt."""
         if self._first_heard_slot is None:
             self._first_heard_slot = packet.slot
-        if seen.booking is not None or self._books.meter.updates[self.members[row]]:
+        if seen.booking is not None or self._accounting.meter.updates[self.members[row]]:
             return 0
         waited = packet.slot - self._first_heard_slot
         waited *= 0 <= waited <= _CROWD_SLOTS
@@ -157,7 +159,7 @@ class BookedGroup(Group):
 
     def _count(self, row: int, packet: Packet, attempts: list[Attempt]) -> None:
         """All but the last were lost."""
-        meter, sensor, radio = self._books.meter, self.members.item(row), self._sensors[row].radio
+        meter, sensor, radio = self._accounting.meter, self.members.item(row), self._sensors[row].radio
         meter.grants[sensor] += len(attempts)
         meter.losses[sensor] += len(attempts) - 1
         meter.updates[sensor] += 1
@@ -189,7 +191,7 @@ class BookedGroup(Group):
             previous = slot + int(row * GOLDEN % 1 * period)
         else:
             previous, asked = track.next_round, track.bookings[-1].attempts[0].subchannel
-            age = self._books.ledger.age_slots.item(sensor)
+            age = self._accounting.age_tracker.age_slots.item(sensor)
             due = min(self._arrears.item(row), self._instalment.item(row) * track.bookings[-1].every_slots)
             self._arrears[row] -= due
             period, self._debt[row] = period_for(self._debt.item(row) + due, age, limit, previous - slot)

@@ -22,8 +22,8 @@ class LorawanGroup(Group):
     wakes = ("on_interval",)
     tied_to_limit = ("interval_debt",)
 
-    def __init__(self, plan: Plan, books: Accounting) -> None:
-        super().__init__(plan, books)
+    def __init__(self, plan: Plan, accounting: Accounting) -> None:
+        super().__init__(plan, accounting)
         sensors, self._slot_s = self._plan.sensors, plan.timing.duration_s
         self._frames = FrameTracker(len(sensors))
         self._intervals = IntervalController(
@@ -58,9 +58,9 @@ class LorawanGroup(Group):
 
     def restored(self, downtime_slots: int) -> None:
         for row, sensor in enumerate(self.members.tolist()):
-            self._books.watch.finding[sensor] = self._intervals.health(row)
+            self._accounting.health_monitor.finding[sensor] = self._intervals.health(row)
         self._expect_all()
-        self._books.watch.advance(0)
+        self._accounting.health_monitor.advance(0)
 
     def interrupted(self) -> None:
         """We have not been listening, so the next gap in each counter says nothing about the device."""
@@ -94,7 +94,7 @@ class LorawanGroup(Group):
         arrival = self._frames.take(row, uplink, now_s)
         if isinstance(arrival, Refusal):
             return arrival
-        meter = self._books.meter
+        meter = self._accounting.meter
         meter.grants[sensor] += 1 + arrival.lost
         meter.updates[sensor] += 1
         meter.losses[sensor] += arrival.lost
@@ -113,7 +113,7 @@ class LorawanGroup(Group):
         if uplink.has_data:
             self._take_sample(sensor, row, now_s, self._delay_s(row, now_s, since_s, stamped_since_s))
             self._steer(sensor, row, now_s, uplink.airtime_s)
-        self._books.watch.expect(sensor, self._grace_slots(row))
+        self._accounting.health_monitor.expect(sensor, self._grace_slots(row))
         return None
 
     def _delay_s(self, row: int, now_s: float, since_s: float, stamped_since_s: float) -> float:
@@ -130,7 +130,7 @@ class LorawanGroup(Group):
         return max(float(now_s - self._sampled_at_s[row] - stamped_since_s), 0.0)
 
     def _take_sample(self, sensor: int, row: int, now_s: float, delay_s: float) -> None:
-        self._books.ledger.deliver(sensor, int(delay_s / self._slot_s))
+        self._accounting.age_tracker.deliver(sensor, int(delay_s / self._slot_s))
         gap_s = now_s - delay_s - self._sampled_at_s[row]
         if self._frames_since_sample[row] >= 0 and gap_s > 0:
             self._intervals.learn(row, gap_s, int(self._frames_since_sample[row]) + 1)
@@ -142,7 +142,7 @@ class LorawanGroup(Group):
         if interval_s := self._intervals.ask(row, now_s):
             self._downlinks[row] += 1
             self._requests.append(IntervalRequest(sensor, interval_s, self._intervals.valid_s(row)))
-        self._books.watch.finding[sensor] = self._intervals.health(row)
+        self._accounting.health_monitor.finding[sensor] = self._intervals.health(row)
 
     def _note_battery(self, row: int, percent: float | None) -> None:
         self._battery_percent[row] = percent if percent is not None and 0 <= percent <= 100 else _UNKNOWN
@@ -154,7 +154,7 @@ class LorawanGroup(Group):
         """Each device's silence runs from its last uplink, or from its first day in the cell."""
         for row, sensor in enumerate(self.members.tolist()):
             silent_slots = (self._clock_s[row] - self._frames.heard_at_s[row]) / self._slot_s
-            self._books.watch.expect(sensor, self._grace_slots(row) - silent_slots)
+            self._accounting.health_monitor.expect(sensor, self._grace_slots(row) - silent_slots)
 
     def _reported(self) -> Columns:
         return {"rssi_dbm": self._rssi_dbm, "snr_db": self._snr_db, "battery_percent": self._battery_percent}

@@ -14,9 +14,9 @@ _LONGEST_BACKOFF_SLOTS = 50
 class GrantTracker:
     """Times here are ticks: slots since the cell began, which run on when a gateway renumbers."""
 
-    def __init__(self, plan: Plan, books: Accounting, members: Ints) -> None:
+    def __init__(self, plan: Plan, accounting: Accounting, members: Ints) -> None:
         rows = len(plan.sensors)
-        self._meter, self._losses_in_a_row = books.meter, books.watch.losses_in_a_row
+        self._meter, self._losses_in_a_row = accounting.meter, accounting.health_monitor.losses_in_a_row
         self._sensor_of: list[int] = members.tolist()
         self._limit_slots: list[float] = plan.limit_slots.tolist()
         self._timeout = plan.timing.update_timeout_slots

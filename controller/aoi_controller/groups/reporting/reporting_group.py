@@ -20,14 +20,14 @@ _DBM_STEPS = 1e4  # powers go out in ten-thousandths of a dB
 class ReportingGroup(Group):
     wakes = ("every_slot", "to_report")
 
-    def __init__(self, plan: Plan, books: Accounting) -> None:
-        super().__init__(plan, books)
+    def __init__(self, plan: Plan, accounting: Accounting) -> None:
+        super().__init__(plan, accounting)
         plan, rows = self._plan, len(self.members)
         self._radios = RadioTable.of([sensor.radio for sensor in plan.sensors])
         self._policy = make_policy(plan)
         self.tied_to_limit = ("wake_in_slots", *self._policy.tied_to_limit)
         self._reports = ReportBuffer(rows, plan.subchannels, plan.timing.report_reuse_slots)
-        self.grants = GrantTracker(plan, books, self.members)
+        self.grants = GrantTracker(plan, accounting, self.members)
         self._airtime_s = np.array([sensor.radio.airtime_s for sensor in plan.sensors])
         self._report_j = np.array([sensor.radio.report_energy_j or 0.0 for sensor in plan.sensors])
         self._pays_to_report = bool(self._report_j.any())
@@ -66,7 +66,7 @@ class ReportingGroup(Group):
         self._reports.open(renumbered, expected)
 
     def prepare(self) -> None:
-        self._policy.prepare(self._books.ledger.ages(self._own))
+        self._policy.prepare(self._accounting.age_tracker.ages(self._own))
 
     def take(self, event: Report | Batch, slot: int) -> Refusal | None:
         if isinstance(event, Report):
@@ -91,7 +91,7 @@ class ReportingGroup(Group):
         if taken:
             gain_db[:, taken] = np.nan
             problem = Problem.of(gain_db, self._radios)
-        ages = self._books.ledger.ages(self._own)
+        ages = self._accounting.age_tracker.ages(self._own)
         decision = self._policy.decide(problem, ages, self.grants.eligible(self._tick))
         rows = decision.samplers
         sleep_slots = (
@@ -107,8 +107,14 @@ class ReportingGroup(Group):
             return
         (problem, decision, radiated_w, reported), self._unlearnt = self._unlearnt, None
         self._policy.learn(problem, decision)
-        watch, meter, reachable = self._books.watch, self._books.meter, problem.solo_cost_w < np.inf
-        watch.silent_slots[self.members[reported]] = watch.unreachable_slots[self.members[reachable]] = 0
+        health_monitor, meter, reachable = (
+            self._accounting.health_monitor,
+            self._accounting.meter,
+            problem.solo_cost_w < np.inf,
+        )
+        health_monitor.silent_slots[self.members[reported]] = health_monitor.unreachable_slots[
+            self.members[reachable]
+        ] = 0
         if self.grants.has_margins:
             self.grants.relax(reported & ~reachable)
         if self._unheard is not None:
@@ -125,26 +131,32 @@ class ReportingGroup(Group):
         if sleep_slots > 0:
             self.learn()  # or its last report would count as its last sign of life
             self._wake_in_slots[row], self._slept_at[row] = sleep_slots, sampled
-            self._books.watch.expect(event.sensor, sleep_slots)
+            self._accounting.health_monitor.expect(event.sensor, sleep_slots)
             self._reports.excuse(row, slot)
 
     def close(self, slots: int) -> None:
         self.learn()
-        ledger, watch, meter = self._books.ledger, self._books.watch, self._books.meter
+        age_tracker, health_monitor, meter = (
+            self._accounting.age_tracker,
+            self._accounting.health_monitor,
+            self._accounting.meter,
+        )
         if self._pays_to_report:
             awake_slots = np.maximum(slots - self._wake_in_slots, 0) + (self._slept_at == self._tick)
-            meter.energy_j[self._own] += self._report_j * awake_slots * (watch.health[self._own] != Health.SILENT)
+            meter.energy_j[self._own] += (
+                self._report_j * awake_slots * (health_monitor.health[self._own] != Health.SILENT)
+            )
         if self._unheard is not None:  # nobody could have granted a sensor before its first report
-            waiting = np.zeros(len(ledger.age_slots), dtype=bool)
+            waiting = np.zeros(len(age_tracker.age_slots), dtype=bool)
             waiting[self._own] = self._unheard & (self._wake_in_slots == 0)
-            ledger.excuse(waiting & (ledger.age_slots > ledger.limit_slots))
+            age_tracker.suspend_debt(waiting & (age_tracker.age_slots > age_tracker.limit_slots))
         if self._has_sleepers:
             np.maximum(self._wake_in_slots - slots, 0, out=self._wake_in_slots)
         self._tick += slots
         self.grants.expire(self._tick)
 
     def advance(self, slots: int, excess_age: Floats) -> None:
-        self._policy.advance(slots, excess_age, self._books.ledger.ages(self._own))
+        self._policy.advance(slots, excess_age, self._accounting.age_tracker.ages(self._own))
 
     def _rouse(self, rows: int | Ints, slots_ago: int) -> None:
         """A report from after its packet, even a late one, shows that a sleeper missed its acknowledgement."""

@@ -120,6 +120,6 @@ class AdaptivePolicy(Policy):
 
     def advance(self, slots: int, excess_age: Floats, ages: Ages) -> None:
         self._prepared = None
-        self._debt.charge(excess_age, ages.liable, self._forecast.shadowing)
+        self._debt.charge(excess_age, ages.accrues_debt, self._forecast.shadowing)
         if self._search:
-            self._search.charge(excess_age, ages.liable)
+            self._search.charge(excess_age, ages.accrues_debt)

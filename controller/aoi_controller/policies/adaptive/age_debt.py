@@ -51,13 +51,13 @@ class AgeDebt:
         past_wall = (self._debt + age_slots - self._limit - self._wall) / self._wall_softness
         return np.exp(clamp(past_wall, 0, _MAX_LOG_URGENCY))
 
-    def charge(self, excess_age: Floats, liable: Floats, shadowing: Floats) -> None:
+    def charge(self, excess_age: Floats, accrues_debt: Floats, shadowing: Floats) -> None:
         extra_room = clamp(_ROOM_PER_SHADOW * (np.sqrt(shadowing) - _NO_SHADOW), 0, _MOST_ROOM) * self._unit
         self._room += clamp(self._least_room + extra_room - self._room, -self._saving_step, self._saving_step)
         aim = self._wall - self._room
-        ceiling = np.where(liable > 0, self._ceiling, aim)
+        ceiling = np.where(accrues_debt > 0, self._ceiling, aim)
         self._debt[:] = clamp(self._debt + excess_age, aim - _MAX_CREDIT_ROOMS * self._room, ceiling)
-        self._pace_bias[:] = clamp(self._pace_bias + self._integral_gain * liable * self._error(), -1, 1)
+        self._pace_bias[:] = clamp(self._pace_bias + self._integral_gain * accrues_debt * self._error(), -1, 1)
 
     def _error(self) -> Floats:
         """0 at the aim, 1 at the wall."""

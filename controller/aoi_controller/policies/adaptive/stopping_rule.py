@@ -59,9 +59,9 @@ class StoppingRule:
         slots: Ints = np.maximum(np.rint(self._due_age[samplers]), 1).astype(np.intp)
         return slots
 
-    def charge(self, excess_age: Floats, liable: Floats) -> None:
+    def charge(self, excess_age: Floats, accrues_debt: Floats) -> None:
         self._debt += excess_age
-        self._debt *= liable
+        self._debt *= accrues_debt
 
 
 @cache

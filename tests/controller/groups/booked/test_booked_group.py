@@ -141,7 +141,7 @@ def test_a_sleeper_is_silent_only_once_it_is_overdue_and_its_outage_is_not_repai
     plan = booked(limit=100)
     cell, fleet, silent = Cell(plan), sleepers.fleet(plan, dead=(("s1", 2000, 6000),)), []
     for schedule in in_memory.schedules(cell, fleet, 1990):
-        assert not cell.scheduler.watch.health.any(), schedule.slot
+        assert not cell.scheduler.health_monitor.health.any(), schedule.slot
     for slot in range(1990, 2600):
         cell.poll(slot)
         silent.append(cell.readings(slot)["health"] == Health.SILENT)
@@ -162,10 +162,11 @@ def test_what_was_learnt_survives_a_reload_and_follows_the_id():
     old = play(plan, 800, [ONE_GOOD_SUBCHANNEL, ONE_GOOD_SUBCHANNEL[::-1]])[0]
     new = Cell(replace(plan, sensors=plan.sensors[::-1]))
     new.take_over(old)
+    new.book_before_start()
     assert [(one.attempts[0].subchannel, one.attempts[0].power_dbm) for one in new.bookings()] == [(1, 0), (2, 0)]
     assert min(one.number for one in new.bookings()) > max(one.number for one in old.bookings())
     np.testing.assert_equal(
-        new.scheduler.memory().cell["subchannel_packets"], old.scheduler.memory().cell["subchannel_packets"]
+        new.scheduler.saved_state().cell["subchannel_packets"], old.scheduler.saved_state().cell["subchannel_packets"]
     )
 
 
@@ -203,7 +204,7 @@ def test_no_order_of_packets_corrupts_the_bookings(script):
         cell.receive(no_reports(slot := slot + gap), slot)
         cell.poll(slot)
         cell.receive(Update(max(slot - late, 0), sensor, reception=reception), slot)
-    memory = cell.scheduler.memory()
+    memory = cell.scheduler.saved_state()
     assert all(np.isfinite(column).all() for column in (memory.columns | memory.cell).values())
     assert all(1 <= one.every_slots <= 8 for one in cell.bookings())
 

@@ -121,6 +121,6 @@ def test_no_run_of_events_leaves_the_books_unfit_to_save(events):
     for wait_s, news in events:
         device.wait(wait_s)
         device.tell(news)
-    assert all(np.isfinite(column).all() for column in device.cell.scheduler.memory().columns.values())
+    assert all(np.isfinite(column).all() for column in device.cell.scheduler.saved_state().columns.values())
     assert device["losses"] >= 0
     assert all(60 <= interval_s <= 3600 for _, interval_s in device.asked)
