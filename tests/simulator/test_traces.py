@@ -101,7 +101,8 @@ def test_what_cannot_be_read_for_certain_is_refused(load, data, message):
 
 
 def test_k7_sweeps_become_slots_at_the_chosen_sink(load):
-    assert (load(K7).ids, load(K7, "2").ids) == (["1", "2"], ["1"])
+    assert load(K7).ids == ["1", "2"]
+    assert load(K7, "2").ids == ["1"]
     np.testing.assert_array_equal(load(K7).gain_db, [[[-60, -61], [-70, np.nan]], [[-62, np.nan], [np.nan] * 2]])
     with pytest.raises(InputError, match="node '0' hears the most"):
         load(K7, "9")
@@ -158,7 +159,7 @@ def test_a_recording_reads_back_and_holds_no_formula(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", ["out.csv", "out.npz"])
-def test_a_booked_sensors_link_runs_on_between_its_packets_and_a_reporters_gaps_stay(tmp_path, name):
+def test_a_booked_sensors_link_is_interpolated_between_its_packets_and_a_reporters_gaps_stay(tmp_path, name):
     heard_db = np.full((6, 3, 3), np.nan)
     heard_db[1, :2, 0], heard_db[3, :2, 0], heard_db[2, :2, 2] = -60, -70, -80
     with trace_file(tmp_path / name, ["booked", "reporter", "unheard"], booked={"booked", "unheard"}) as save:
@@ -181,7 +182,8 @@ def test_a_recording_of_reports_alone_stays_in_version_1(tmp_path):
 )
 def test_any_bytes_give_a_trace_or_a_message(load, clean, junk, at, length):
     try:
-        outcome = load(clean[:at] + junk + clean[at + length :]).gain_db.ndim == 3
+        trace = load(clean[:at] + junk + clean[at + length :])
     except InputError as error:
-        outcome = "trace" in str(error)
-    assert outcome
+        assert "trace" in str(error)  # noqa: PT017 (a refusal is only one of two right outcomes)
+    else:
+        assert trace.gain_db.ndim == 3

@@ -12,7 +12,7 @@ _ANSWER_BYTES = frames.MAX_ANSWER_BYTES + 17  # with the turnaround, the preambl
 
 
 def window_warning(plan: Plan) -> str | None:
-    """None also for a cell that plainly has no sink: one with no booked sensors, or on another clock."""
+    """Returns None if all fit, or if the cell has no sink because it has no booked sensors or another clock."""
     if plan.timing.clock != "gateway":
         return None
     window_s = plan.timing.duration_s / plan.subchannels
@@ -23,12 +23,12 @@ def window_warning(plan: Plan) -> str | None:
         answer_s = radio.airtime_s * min(_ANSWER_BYTES / (radio.packet_bytes + 17), 1)
         return radio.airtime_s + answer_s, 2 * sleep_s * 2 * _CLOCK_PPM * 1e-6
 
-    cramped = [sensor for sensor in booked_sensors(plan) if sum(needs_s(sensor)) > window_s]
-    if not cramped:
+    too_long = [sensor for sensor in booked_sensors(plan) if sum(needs_s(sensor)) > window_s]
+    if not too_long:
         return None
-    worst = max(cramped, key=lambda sensor: sum(needs_s(sensor)))
+    worst = max(too_long, key=lambda sensor: sum(needs_s(sensor)))
     exchange_s, drift_s = needs_s(worst)
-    others = f", and {len(cramped) - 1} more do not fit either" if len(cramped) > 1 else ""
+    others = f", and {len(too_long) - 1} more do not fit either" if len(too_long) > 1 else ""
     return (
         f"a sink that sweeps {plan.subchannels} subchannels has windows of {window_s * 1e3:.1f} ms, but "
         f"{quoted(worst.id)} needs {exchange_s * 1e3:.1f} ms for its packet and acknowledgement and "

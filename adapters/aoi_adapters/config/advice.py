@@ -5,7 +5,8 @@ from aoi_adapters.errors import quoted
 from aoi_controller.groups.booked.calendar import MOST_DEMAND
 from aoi_controller.plan import Plan, Sensor
 
-_JOINERS = 128  # a joiner tries once in so many slots, at its slowest
+# A joining sensor at its longest backoff sends once in this many slots on average, so more would fill a subchannel.
+_MAX_JOINERS_PER_SUBCHANNEL = 128
 
 
 def warnings_of(settings: schema.Settings, plan: Plan) -> list[str]:
@@ -20,10 +21,11 @@ def warnings_of(settings: schema.Settings, plan: Plan) -> list[str]:
             f"the age limits cannot fit: to_send sensors need {plan.booked_demand:.0%} of the air, and can have "
             f"{MOST_DEMAND:.0%}, as the rest is for retries; loosen limits, shorten the slot or add subchannels"
         )
-    if (booked := sum(sensor.wakes == "to_send" for sensor in plan.sensors)) > _JOINERS * plan.subchannels:
+    booked = sum(sensor.wakes == "to_send" for sensor in plan.sensors)
+    if booked > _MAX_JOINERS_PER_SUBCHANNEL * plan.subchannels:
         warnings.append(
             f"{booked:,} to_send sensors would jam {plan.subchannels} subchannels if they all joined at once, as "
-            f"they do after the gateway radio has been off; keep to {_JOINERS} for each subchannel"
+            f"they do after the gateway radio has been off; keep to {_MAX_JOINERS_PER_SUBCHANNEL} for each subchannel"
         )
     if plan.timing.clock != "lockstep" and any(one.radio.airtime_s > plan.timing.duration_s for one in plan.sensors):
         warnings.append("radio.airtime_s is longer than slot.duration_s, so a packet outlasts its slot")
@@ -32,11 +34,12 @@ def warnings_of(settings: schema.Settings, plan: Plan) -> list[str]:
     if plan.policy != "adaptive" and all(sensor.wakes == "to_send" for sensor in plan.sensors):
         warnings.append("policy.name has no effect on sensors that wake to_send")
     if wasteful := [sensor for sensor in plan.sensors if _reports_cost_more_than_they_save(sensor)]:
-        first, others = wasteful[0], f" and {len(wasteful) - 1} more" * (len(wasteful) > 1)
-        reports_j, saving_j = _reports_j(first) * 1e3, _most_saving_j(first) * 1e3
+        first = wasteful[0]
+        others = f" and {len(wasteful) - 1} more" if len(wasteful) > 1 else ""
+        reports_mj, saving_mj = _reports_j(first) * 1e3, _most_saving_j(first) * 1e3
         warnings.append(
             f"staying awake costs more than it saves for {quoted(first.id)}{others}: with `wakes: {first.wakes}`, "
-            f"reports take {reports_j:.3g} mJ for each sample, and could save at most {saving_j:.3g} mJ. "
+            f"reports take {reports_mj:.3g} mJ for each sample, and could save at most {saving_mj:.3g} mJ. "
             "Try `wakes: to_send`; `aoisim compare` shows what each way would draw"
         )
     return warnings
@@ -47,12 +50,12 @@ def _reports_cost_more_than_they_save(sensor: Sensor) -> bool:
 
 
 def _reports_j(sensor: Sensor) -> float:
-    """The least that it spends on reports for each sample."""
+    """The least energy that the sensor spends on reports for each sample."""
     slots_awake = 2 * sensor.limit_slots - 1 if sensor.wakes == "every_slot" else 1
     return slots_awake * (sensor.radio.report_energy_j or 0.0)
 
 
 def _most_saving_j(sensor: Sensor) -> float:
-    """On each sample, against sending blind at full power."""
+    """The most energy that power control could save on each sample, against always sending at full power."""
     radio = sensor.radio
     return radio.packet_energy_j(radio.levels_dbm[-1]) - radio.packet_energy_j(radio.levels_dbm[0])

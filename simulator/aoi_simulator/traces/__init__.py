@@ -10,7 +10,7 @@ from aoi_adapters.protocol.messages import MAX_DECIBELS
 from aoi_simulator.traces import k7, long_csv, npz
 from aoi_simulator.traces.trace import Trace, TraceError
 
-MAX_BYTES = 512 << 20
+MAX_BYTES = 512 << 20  # a round figure, with room for the largest trace as an uncompressed .npz
 
 
 def load_trace(path: Path, sink: str | None = None) -> Trace:

@@ -10,10 +10,12 @@ import msgspec
 
 from aoi_adapters.errors import quoted
 from aoi_simulator.traces import table
-from aoi_simulator.traces.trace import Trace, TraceError, blank, composed, in_natural_order
+from aoi_simulator.traces.trace import Trace, TraceError, all_gaps, composed, in_natural_order
 
 
 class _Header(msgspec.Struct):
+    """The fields of the first line that we use."""
+
     channels: list[int]
     txpower: float = 0.0  # dBm
 
@@ -32,7 +34,7 @@ def read(text: str, sink: str | None) -> Trace:
         subchannel = subchannel_of.get(table.whole_number(channel, "channel", line)) if channel else None
         if channel and subchannel is None:
             raise TraceError(f"channel {channel} is not among the header's channels", line)
-        # Receivers stamp one burst with different times, so a sweep ends when a link comes round again.
+        # Receivers stamp one burst with different times, so a sweep ends when a link is measured again.
         if (sender, receiver, subchannel) in measured:
             sweep, measured = sweep + 1, set()
         measured.add((sender, receiver, subchannel))
@@ -45,7 +47,7 @@ def read(text: str, sink: str | None) -> Trace:
     rows = heard[composed(sink or best)]
     ids = in_natural_order({sender for _, sender, _, _ in rows})
     place = {sender: index for index, sender in enumerate(ids)}
-    trace_db = blank(sweep + 1, len(ids), len(subchannel_of))
+    trace_db = all_gaps(sweep + 1, len(ids), len(subchannel_of))
     for slot, sender, subchannel, gain_db in rows:
         trace_db[slot, place[sender], slice(None) if subchannel is None else subchannel] = gain_db
     return Trace(trace_db, ids)
@@ -55,7 +57,7 @@ def _links(text: str) -> Iterator[tuple[int, str, str, str, str]]:
     """The rows that measure a link. A blank channel means all, but beside rows that name one it is a summary."""
     wideband, narrowband = [], False
     for line, (sender, receiver, channel, rssi) in table.rows(text, ("src", "dst", "channel", "mean_rssi")):
-        if sender and receiver:  # or it sums up a node
+        if sender and receiver:  # other rows are summaries of a node
             row = line, composed(sender), composed(receiver), channel, rssi
             if channel:
                 narrowband = True

@@ -15,11 +15,11 @@ from aoi_simulator.traces import table
 from aoi_simulator.traces.trace import (
     Trace,
     TraceError,
-    between_packets,
-    blank,
+    all_gaps,
     check_version,
     composed,
     in_natural_order,
+    interpolate_between_packets,
     version_for,
 )
 
@@ -61,30 +61,36 @@ def read(text: str) -> Trace:
     slots = slots - slots.min()
     if channels.min() > 0:  # channel numbers, such as 11 to 26
         channels = np.unique(channels, return_inverse=True)[1]
-    trace_db = blank(int(slots.max()) + 1, len(ids), int(channels.max()) + 1)
+    trace_db = all_gaps(int(slots.max()) + 1, len(ids), int(channels.max()) + 1)
     trace_db[slots, sensors, channels] = gains_db
     kept_db = trace_db[slots, sensors, channels]
     if len(clash := np.flatnonzero((kept_db != gains_db) & ~(np.isnan(kept_db) & np.isnan(gains_db)))):
         cause = f"another row gives {quoted(ids[sensors[clash[0]]])} a different gain for this slot and subchannel"
         raise TraceError(cause, int(lines[clash[0]]))
-    return Trace(between_packets(trace_db, np.bincount(sensors, in_packet) > 0), ids)
+    return Trace(interpolate_between_packets(trace_db, np.bincount(sensors, in_packet) > 0), ids)
 
 
 class Writer:
-    """Each slot is flushed as it is written, so a recording that is cut short still opens."""
+    """Writes a trace as CSV. It flushes each slot, so that a recording that is cut short still opens."""
 
     def __init__(self, file: TextIO, ids: list[str], from_packets: Bools) -> None:
         self._file, self._from_packets = file, from_packets
-        self._ids = ["'" * sensor_id.startswith(_FORMULA_STARTS) + sensor_id for sensor_id in ids]
+        self._ids = [f"'{one}" if one.startswith(_FORMULA_STARTS) else one for one in ids]
         self._csv = csv.writer(file, lineterminator="\n")
         version = version_for(from_packets)
-        self._sources = [[_SOURCES[one]] * (version > 1) for one in from_packets.tolist()]
-        self._csv.writerows([[f"# aoi-trace {version}"], [*COLUMNS, *[_HEARD_IN] * (version > 1)]])
+        columns = list(COLUMNS)
+        self._sources: list[list[str]] = [[] for _ in ids]  # what each sensor's rows end with
+        if version > 1:
+            columns.append(_HEARD_IN)
+            self._sources = [["packet" if one else "report"] for one in from_packets]
+        self._csv.writerows([[f"# aoi-trace {version}"], columns])
 
     def write(self, slot: int, gain_db: Floats) -> None:
-        # Packets are few. Blank rows only give the trace its shape: all in slot 0, and one in an empty slot.
+        # A sensor that is heard in packets alone has mostly gaps, which are left out. Slot 0 is written whole and an
+        # empty slot keeps one row, so that the file still shows the trace's shape.
         kept = ~(np.isnan(gain_db) & self._from_packets[:, None]) | (slot == 0)
-        kept[0, 0] |= not kept.any()
+        if not kept.any():
+            kept[0, 0] = True
         self._csv.writerows(
             (slot, self._ids[sensor], subchannel, "" if math.isnan(gain) else gain, *self._sources[sensor])
             for (sensor, subchannel), gain in zip(np.argwhere(kept).tolist(), gain_db[kept].tolist(), strict=True)

@@ -10,7 +10,14 @@ from typing import BinaryIO
 import numpy as np
 
 from aoi_controller.arrays import Bools
-from aoi_simulator.traces.trace import MAX_GAINS, Trace, TraceError, between_packets, check_version, version_for
+from aoi_simulator.traces.trace import (
+    MAX_GAINS,
+    Trace,
+    TraceError,
+    check_version,
+    interpolate_between_packets,
+    version_for,
+)
 
 
 def read(data: bytes) -> Trace:
@@ -37,7 +44,8 @@ def read(data: bytes) -> Trace:
         raise TraceError("sensors must hold one distinct id for each sensor in gain_db")
     if from_packets.shape not in ((0,), gain_db.shape[1:2]):
         raise TraceError("from_packets must hold one truth value for each sensor in gain_db")
-    return Trace(between_packets(np.where(gain_db == -np.inf, np.nan, gain_db).astype(float), from_packets), ids)
+    gain_db = np.where(gain_db == -np.inf, np.nan, gain_db).astype(float)
+    return Trace(interpolate_between_packets(gain_db, from_packets), ids)
 
 
 def write(file: BinaryIO, trace: Trace, from_packets: Bools) -> None:

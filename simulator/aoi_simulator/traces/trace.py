@@ -12,12 +12,14 @@ from aoi_adapters.logs import log
 from aoi_controller.arrays import Bools, Floats
 from aoi_controller.plan import Plan
 
-MAX_GAINS = 50_000_000
+MAX_GAINS = 50_000_000  # a round figure that keeps a trace within 400 MB of memory
 # Version 2 adds sensors that were heard in packets alone. A recording with none is still written as version 1.
 RECORDING_VERSION = 2
 
 
 class TraceError(Exception):
+    """Why a trace cannot be read, with the line at fault if there is one."""
+
     def __init__(self, cause: str, line: int | None = None) -> None:
         super().__init__(cause)
         self.line = line
@@ -25,6 +27,8 @@ class TraceError(Exception):
 
 @dataclass(frozen=True)
 class Trace:
+    """The channel gain of each sensor on each subchannel, slot by slot."""
+
     gain_db: Floats  # (slots, sensors, subchannels); NaN is a gap
     ids: list[str] | None = None
 
@@ -34,13 +38,13 @@ class Trace:
         if subchannels != plan.subchannels:
             raise InputError(f"the trace has {subchannels} subchannels, but radio.subchannels is {plan.subchannels}")
         ids = self.ids or []
-        # The same spelling first: to a broker, two forms of one id are two sensors.
+        # An exact match wins, because a broker treats two Unicode forms of one id as two sensors.
         place = {spell(sensor_id): index for spell in (composed, str) for index, sensor_id in enumerate(ids)}
         places = [place.get(sensor_id, place.get(composed(sensor_id), -1)) for sensor_id in plan.ids]
         missing = [sensor_id for sensor_id, index in zip(plan.ids, places, strict=True) if index < 0]
         if not missing:
             if unused := sorted(ids[index] for index in set(range(len(ids))) - set(places)):
-                _remark(f"the config lacks {len(unused)} of the trace's sensors, such as {quoted(unused[0])}")
+                _warn_once(f"the config lacks {len(unused)} of the trace's sensors, such as {quoted(unused[0])}")
             return self.gain_db[:, places]
         if len(missing) < len(plan.sensors):
             raise InputError(f"the trace has some of the config's sensors, but not {quoted(missing[0])}")
@@ -49,21 +53,22 @@ class Trace:
                 f"the trace has {sensors} sensors and the config {len(plan.sensors)}, with no id in common"
             )
         if self.ids:
-            _remark(f"the trace has none of the config's ids, so in order, {quoted(self.ids[0])} plays the first")
+            _warn_once(f"the trace has none of the config's ids, so in order, {quoted(self.ids[0])} plays the first")
         return self.gain_db
 
 
 def composed(name: str) -> str:
-    """Some systems save an accent as a character of its own."""
+    """The name in Unicode's composed form, because some systems save an accent as a separate character."""
     return unicodedata.normalize("NFC", name)
 
 
-@cache  # once, however often the trace is played
-def _remark(text: str) -> None:
+@cache  # a study may replay one trace many times
+def _warn_once(text: str) -> None:
     log.warning(text)
 
 
-def blank(slots: int, sensors: int, subchannels: int) -> Floats:
+def all_gaps(slots: int, sensors: int, subchannels: int) -> Floats:
+    """An array of gains for a reader to fill in."""
     if slots * sensors * subchannels > MAX_GAINS:
         shape = f"{slots:,} slots, {sensors:,} sensors and {subchannels:,} subchannels"
         raise TraceError(
@@ -72,10 +77,10 @@ def blank(slots: int, sensors: int, subchannels: int) -> Floats:
     return np.full((slots, sensors, subchannels), np.nan)
 
 
-def between_packets(gain_db: Floats, from_packets: Bools) -> Floats:
+def interpolate_between_packets(gain_db: Floats, from_packets: Bools) -> Floats:
     """Fill in the sensors that were measured only when they sent: for them a gap is no sign of a dead link.
 
-    Each subchannel runs straight from one packet to the next. One that was never heard is the mean of the others.
+    Each subchannel is interpolated linearly. One that was never heard gets the mean of the others.
     """
     slots = np.arange(len(gain_db))
     for sensor in np.flatnonzero(from_packets):

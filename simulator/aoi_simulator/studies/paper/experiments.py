@@ -32,6 +32,8 @@ class History:
 
 @dataclass(frozen=True)
 class Findings:
+    """The results of all the experiments, from which the report and the plots are made."""
+
     slots: int
     seed: int
     fixed: History

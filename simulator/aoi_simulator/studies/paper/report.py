@@ -8,6 +8,10 @@ from aoi_simulator.studies.compare import AGE_TOLERANCE, Outcome
 from aoi_simulator.studies.paper.experiments import PAPER_V, VS, Findings, History
 
 _CLAIMED_SAVING = 0.6
+# The paper makes these three claims in words alone. The figures are round ones, and are our reading of the words.
+_LEVELLED_OFF_STEP = 0.25  # the last step's saving, as a share of the first's
+_NEGLIGIBLE_GAIN = 0.02
+_NEAR_OPTIMUM_GAP = 0.05
 
 
 def report(findings: Findings) -> str:
@@ -51,7 +55,7 @@ def _claims(findings: Findings) -> Iterable[tuple[str, str, bool]]:
     yield (
         "Power levels off at large V",
         f"the first step saves {watts(first)}, the last {watts(last)}",
-        last < first / 4,
+        last < first * _LEVELLED_OFF_STEP,
     )
 
     power_w = _powers(findings.by_subchannels.values())
@@ -61,7 +65,7 @@ def _claims(findings: Findings) -> Iterable[tuple[str, str, bool]]:
     yield (
         "The gain from 10 to 12 is negligible",
         f"the steps save {', '.join(f'{one:.0%}' for one in gains)}",
-        gains[-1] < 0.02,
+        gains[-1] < _NEGLIGIBLE_GAIN,
     )
     power_w = _powers(findings.by_limit.values())
     limits = ", ".join(f"{limit:g}" for limit in findings.by_limit)
@@ -83,7 +87,11 @@ def _claims(findings: Findings) -> Iterable[tuple[str, str, bool]]:
         v: one.power_w[-1] / findings.small_exhaustive[v].power_w[-1] - 1 for v, one in findings.small_greedy.items()
     }
     differences = ", ".join(f"{gap:+.1%}" for gap in gaps.values())
-    yield "Greedy is near the optimum at 5x5", f"its power is {differences} {span}", max(gaps.values()) < 0.05
+    yield (
+        "Greedy is near the optimum at 5x5",
+        f"its power is {differences} {span}",
+        max(gaps.values()) < _NEAR_OPTIMUM_GAP,
+    )
 
 
 def _savings(outcomes: dict[str, Outcome]) -> list[str]:
