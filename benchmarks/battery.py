@@ -21,7 +21,7 @@ from aoi_simulator.world.faults import Faults
 
 SEEDS, SLOTS = range(100, 103), 6000
 PACKET_BYTES = {"nrf52840": 100, "sx1262-sf7": 50}
-HARDSHIPS = {
+FAULT_CASES = {
     "5 subchannels jammed half the time": (10, "jam=0,3,6,9,12:0.5"),
     "the same, in bursts of 100 slots": (10, "jam=0,3,6,9,12:0.5", "jam_slots=100"),
     "5 % of acknowledgements lost": (10, "ack_loss=0.05"),
@@ -48,7 +48,7 @@ def with_radios(plan, change):
 
 
 def against_timers(plan, scenario, names=("adr", "best_fixed")):
-    """The radio current over each timer's, and the worst mean age. The timers meet no fault."""
+    """The radio current over each timer's, and the worst mean age. Faults are not applied to the timers."""
     gain_db, error_db = battery.gains_db(plan, scenario, SLOTS), scenario.faults.sensitivity_error_db
     # The receiver stays as it is, and the config is what is wrong.
     told = with_radios(plan, lambda _, radio: {"sensitivity_dbm": radio.sensitivity_dbm - error_db})
@@ -105,8 +105,8 @@ def main(folder):
     for profile in PACKET_BYTES:
         for limit in (4, 15):
             row(f"{profile}, limit {limit}", (against_timers(cell_of(profile, limit), Scenario(s)) for s in SEEDS))
-    heading("to_send, nrf52840, limit 15", "of untroubled ADR", "worst age / limit")
-    for label, (sensors, *faults) in HARDSHIPS.items():
+    heading("to_send, nrf52840, limit 15", "of ADR with no fault", "worst age / limit")
+    for label, (sensors, *faults) in FAULT_CASES.items():
         plan = cell_of("nrf52840", 15, sensors)
         row(label, (against_timers(plan, Scenario(seed, faults=Faults.parse(faults)), ["adr"]) for seed in SEEDS))
     heading("to_report, the reference cell", "of the exact bound", "worst age / limit")

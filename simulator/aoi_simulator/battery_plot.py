@@ -28,15 +28,15 @@ def draw(outcomes: dict[str, Outcome], plan: Plan, path: Path) -> None:
     else:
         charge = figure.subplots()
     _draw_charge(charge, outcomes)
-    labels = [tables.label(name) + "*" * one.misses_a_limit for name, one in outcomes.items()]
+    labels = [tables.label(name) + ("*" if one.misses_a_limit else "") for name, one in outcomes.items()]
     figure.axes[0].set_yticks(range(len(labels)), labels)
     figure.axes[0].invert_yaxis()
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(axis="y", length=0)
     limit_s = plan.limit_slots * plan.timing.duration_s
-    span = f"{limit_s.min():g}" + f" to {limit_s.max():g}" * bool(limit_s.max() > limit_s.min())
-    missed = " (* misses it)" * any(one.misses_a_limit for one in outcomes.values())
+    span = " to ".join(f"{seconds:g}" for seconds in sorted({limit_s.min(), limit_s.max()}))
+    missed = " (* misses it)" if any(one.misses_a_limit for one in outcomes.values()) else ""
     capacity_mah, *others = {one.radio.battery_mah for one in plan.sensors}
     battery = f" on {capacity_mah:g} mAh" if capacity_mah and not others else ""
     figure.suptitle(f"{len(plan.sensors)} simulated sensors{battery}, with a limit of {span} s on the mean age{missed}")

@@ -31,7 +31,7 @@ def print_result(result: "Result", plan: "Plan", as_json: bool) -> None:
 
 
 def print_json(value: object) -> None:
-    """What is not known is left out."""
+    """Print it as JSON, without the fields that are None."""
 
     def known(part: object) -> object:
         return {key: known(one) for key, one in part.items() if one is not None} if isinstance(part, dict) else part

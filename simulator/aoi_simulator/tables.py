@@ -42,8 +42,8 @@ def sensor_table(result: Result, duration_s: float, rows: int = 50) -> Table:
     shown = list(result.sensors.items())
     metered = {one.mean_current_ua is not None for _, one in shown}
     drawn = "mean power" if True not in metered else "mean draw" if False in metered else "mean current"
-    batteries = any(one.battery_days for _, one in shown)
-    laid_out = table("sensor", "age", "mean age", "limit", drawn, *["battery"] * batteries, "samples", "lost")
+    battery_title = ["battery"] if any(one.battery_days for _, one in shown) else []
+    laid_out = table("sensor", "age", "mean age", "limit", drawn, *battery_title, "samples", "lost")
     if len(shown) > rows:
         laid_out.caption = f"the stalest {rows} of {len(shown)} sensors"
         shown = sorted(shown, key=lambda item: -item[1].mean_age_slots / item[1].limit_slots)[:rows]
@@ -54,7 +54,7 @@ def sensor_table(result: Result, duration_s: float, rows: int = 50) -> Table:
             f"{one.mean_age_slots:.3f}",
             f"{one.limit_slots:g}",
             draw(result, duration_s, one),
-            *[lifetime(one.battery_days)] * batteries,
+            *([lifetime(one.battery_days)] if battery_title else []),
             str(one.samples),
             str(one.losses + one.refused),
             style="yellow" if one.mean_age_slots > 1.05 * one.limit_slots else None,
@@ -86,7 +86,7 @@ def comparison(outcomes: dict[str, Outcome], plan: Plan, slots: int) -> Group:
             f"{one.mean_power_w / fixed_w:.1%}" if fixed_w else "-",
             f"{one.worst_age:.3f}{'*' if over else ' '}" if one.worst_age is not None else "",
         )
-    notes = ["* Misses a limit, so its power is no fair comparison."] * missed
+    notes = ["* Misses a limit, so its power is no fair comparison."] if missed else []
     return Group(laid_out, "", *notes, _scope(outcomes["bound"].kind, slots))
 
 
@@ -109,9 +109,9 @@ def battery_comparison(outcomes: dict[str, battery.Outcome], plan: Plan, slots: 
         )
         if name in itemised:
             charge.add_row(label(name), *(amperes(itemised[name][use]) if itemised[name][use] else "-" for use in uses))
-    notes = ["* Misses a limit, so its current is no fair comparison."] * any(
-        one.misses_a_limit for one in outcomes.values()
-    )
+    notes = []
+    if any(one.misses_a_limit for one in outcomes.values()):
+        notes.append("* Misses a limit, so its current is no fair comparison.")
     if any(sensor.radio.supply_v is None for sensor in plan.sensors):
         notes.append(f"The config gives no supply_v, so currents are at {battery.ASSUMED_SUPPLY_V:g} V.")
     notes.append(_scope(outcomes["bound"].kind, slots))

@@ -25,12 +25,13 @@ def real(tmp_path):
     return tmp_path / "real.yaml"
 
 
-def test_a_run_is_seeded_and_prints_the_contracts_json(config):
+def test_a_run_prints_the_same_json_for_the_same_seed(config):
     first, again, other = (
         invoke(aoisim, "run", config, "--slots", 100, "--seed", s, "--json").stdout for s in (1, 1, 2)
     )
     result = json.loads(first)
-    assert first == again != other
+    assert first == again
+    assert first != other
     assert result["slots"] == 100
     assert result["mean_power_w"] == pytest.approx(sum(one["mean_power_w"] for one in result["sensors"].values()))
     assert 3 < result["sensors"]["s1"]["mean_age_slots"] < 4.5
@@ -47,7 +48,8 @@ def test_compare_on_a_trace_shows_a_bound_that_holds_there(config, tmp_path):
     outcomes = json.loads(invoke(aoisim, *arguments).stdout)
     power_w = [outcomes[name]["mean_power_w"] for name in ("bound", "adaptive", "fixed")]
     assert power_w == sorted(power_w)
-    assert (outcomes["bound"]["kind"], outcomes["dpp"]["worst_age"] <= 1.005) == ("hindsight", True)
+    assert outcomes["bound"]["kind"] == "hindsight"
+    assert outcomes["dpp"]["worst_age"] <= 1.005
 
 
 def test_current_and_battery_life_are_given_where_they_can_be_known(config, real):
@@ -71,7 +73,8 @@ def test_tables_show_energy_over_time_and_not_the_power_on_the_air(tmp_path):
 def test_sensors_stand_within_reach_unless_placed_beyond_it_and_then_they_are_named():
     arguments = ("compare", DEPLOY / "cell.yaml", "--slots", 40, "--json")
     within, beyond = invoke(aoisim, *arguments), invoke(aoisim, *arguments, "--distances", 20, 300)
-    assert ("out of reach" in within.stderr, "limits: 's3'" in beyond.stderr) == (False, True)
+    assert "out of reach" not in within.stderr
+    assert "limits: 's3'" in beyond.stderr
     outcomes = json.loads(within.stdout)
     assert 0 < outcomes["bound"]["mean_power_w"] < outcomes["adaptive"]["mean_power_w"]
     assert outcomes["adaptive"]["worst_age"] < 1.05
@@ -81,7 +84,8 @@ def test_compare_on_a_real_radio_ranks_the_ways_to_wake_and_draws_them(real, tmp
     arguments = ("compare", real, "--slots", 400, "--json", "--plot", tmp_path / "life.svg")
     outcomes = json.loads(invoke(aoisim, *arguments).stdout)
     ranked = [outcomes[name]["mean_current_ua"] for name in ("bound", "to_send", "full_power", "every_slot")]
-    assert (ranked, outcomes["wakes"]) == (sorted(ranked), "to_send")
+    assert ranked == sorted(ranked)
+    assert outcomes["wakes"] == "to_send"
     assert ranked[0] < outcomes["best_fixed"]["mean_current_ua"] < outcomes["adr"]["mean_current_ua"] < ranked[2]
     assert outcomes["every_slot"]["current_ua_by_use"]["reports"] == pytest.approx(32)
     assert "battery life (years)" in (tmp_path / "life.svg").read_text()
@@ -90,7 +94,8 @@ def test_compare_on_a_real_radio_ranks_the_ways_to_wake_and_draws_them(real, tmp
 def test_a_plot_that_cannot_be_drawn_is_refused_before_the_work(config, real):
     for path, name, cause in ((config, "a.png", "needs a real radio"), (real, "a.doc", "must end in .png")):
         result = invoke(aoisim, "compare", path, "--plot", name)
-        assert (result.exit_code, cause in result.output) == (2, True)
+        assert result.exit_code == 2
+        assert cause in result.output
 
 
 def test_reproduce_writes_plots_and_a_verdict_on_each_claim(tmp_path):
@@ -114,4 +119,5 @@ def test_reproduce_writes_plots_and_a_verdict_on_each_claim(tmp_path):
 )
 def test_a_bad_option_is_named(config, arguments, cause):
     result = invoke(aoisim, "run", config, *arguments)
-    assert (result.exit_code, cause in result.output) == (2, True)
+    assert result.exit_code == 2
+    assert cause in result.output

@@ -35,7 +35,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON."
 
 
 def refuse(reason: str, **given: object) -> None:
-    """Options that do not go with this config, if any was given."""
+    """Raise an error if any of these options was given, since they do not go with this config."""
     for name, value in given.items():
         if value:
             raise InputError(f"--{name} {reason}")

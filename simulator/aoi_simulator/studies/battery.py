@@ -20,14 +20,15 @@ from aoi_simulator.world.accounts import Uses, battery_days
 
 WAYS: tuple[Wakes, ...] = get_args(Wakes)
 STEPS = len(WAYS) + len(timers.TIMERS) + 1  # calls of `progress`, at most
-AGE_TOLERANCE = 1.02
+AGE_TOLERANCE = 1.02  # a round figure: in a run of some fifty samples, a mean age is this far off by chance
 ASSUMED_SUPPLY_V = 3.0
+# The default length of a run. Round figures: a longer run depends less on the cold start, and takes longer.
 _SAMPLES_TO_SETTLE, _FEWEST_SLOTS = 50, 2000
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """Means over the sensors, unless it says otherwise."""
+    """What one way to run the cell costs. Figures are means over the sensors, unless a comment says otherwise."""
 
     mean_power_w: float  # of all sensors together, without sleep, spread over the airtime, as for the paper's radio
     mean_current_ua: float
@@ -52,7 +53,7 @@ def applies_to(plan: Plan) -> bool:
 
 
 def enough_slots(plan: Plan) -> int:
-    """For the start to count for little, as far as the channel fits in memory."""
+    """A run long enough for the cold start to matter little, as far as the channel fits in memory."""
     return min(max(int(2 * _SAMPLES_TO_SETTLE * plan.limit_slots.max()), _FEWEST_SLOTS), _most_slots(plan))
 
 
@@ -79,7 +80,7 @@ def compare_ways(plan: Plan, scenario: Scenario, slots: int, progress: Callable[
 
 
 def best_way(outcomes: dict[str, Outcome]) -> Wakes | None:
-    """The cheapest of those that keep the limits."""
+    """The way to wake that draws least, of those that keep the limits."""
     keeping = [way for way in WAYS if way in outcomes and not outcomes[way].misses_a_limit]
     return min(keeping, key=lambda way: outcomes[way].mean_current_ua, default=None)
 
@@ -119,7 +120,7 @@ def _bound(plan: Plan, scenario: Scenario, gain_db: Floats, independent: bool) -
     for number, radio in enumerate(radios):
         if radio.has_ladder:
             cost_j[:, number] = _least_cost_j(radio, gain_db[:, number])
-    # Only the causal bound prices sleeping against looking; only the other holds however short the run.
+    # Only the causal bound counts the cost of reports. Only the hindsight bound holds for a short run.
     causal = independent and bool(report_j.any())
     bound_j, kind = bounds.lower_bound(cost_j, plan.limit_slots, causal, report_j, coarse=True)
     radio_ua = 1e6 * bound_j / plan.timing.duration_s / np.array([radio.supply_v for radio in radios], dtype=float)
@@ -127,7 +128,7 @@ def _bound(plan: Plan, scenario: Scenario, gain_db: Floats, independent: bool) -
 
 
 def _least_cost_j(radio: Radio, gain_db: Floats) -> Floats:
-    """In each slot, what a delivery is expected to cost one who knows the channel: a packet over its chance."""
+    """In each slot, the expected energy of a delivery if the channel is known: a packet's, divided by its chance."""
     best_db = np.fmax.reduce(gain_db, axis=1)[:, None]
     if radio.tx_current_ma:
         level_dbm, level_j = hardware.ladder(radio)

@@ -11,6 +11,7 @@ import numpy as np
 
 from aoi_controller.arrays import Bools, Floats
 
+# The coarse bound splits a limit into this many blocks. A round figure: more are tighter, and slower.
 _COARSE_LIMIT_BLOCKS = 60
 
 
@@ -18,7 +19,7 @@ def lower_bound(
     cost: Floats, limit_slots: Floats, independent: bool, report: Floats | float = 0.0, coarse: bool = False
 ) -> tuple[Floats, str]:
     """Each sensor's bound by the tightest kind that holds, and that kind. In any unit; 0 for one out of reach."""
-    # The causal bound is for the long run, and a run of few samples can undercut it.
+    # The causal bound is for the long run, and a run of few samples can cost less.
     causal = independent and len(cost) >= 100 * limit_slots.max()
     hindsight = _coarse_hindsight_bound_w if coarse else hindsight_bound_w
     bound = causal_bound_w(cost, limit_slots, report) if causal else hindsight(cost + report, limit_slots)
@@ -45,8 +46,8 @@ def _coarse_hindsight_bound_w(cost_w: Floats, limit_slots: Floats) -> Floats:
     for size in np.unique(block_slots):
         group = block_slots == size
         cheapest_w = np.minimum.reduceat(cost_w[:, group], np.arange(0, len(cost_w), size))
-        # Whatever keeps the limit in slots keeps this one in blocks.
-        limit_blocks = limit_slots[group] / size + 1.5 * (size > 1)
+        # Any schedule that keeps the limit in slots also keeps this limit in blocks.
+        limit_blocks = limit_slots[group] / size + (1.5 if size > 1 else 0)
         bound_w[group] = hindsight_bound_w(cheapest_w, limit_blocks) * (len(cheapest_w) / len(cost_w))
     return bound_w
 
@@ -71,7 +72,7 @@ def _by_limit(
         scale_w = np.nanmedian(np.where(np.isfinite(cost_w[:, group]), cost_w[:, group], np.nan), axis=0)
         scale_w += report_w[group]
         cost, report = cost_w[:, group] / scale_w, report_w[group] / scale_w
-        # The dual is concave in mu, so a grid can close in on its peak. It starts at a static channel's.
+        # The dual is concave in mu, so ever finer grids find its maximum. The first is about a static channel's.
         centre, best = np.full(len(scale_w), -np.log(2 * limit**2)), np.zeros(len(scale_w))
         for span in (2.4, 1.2, 0.4, 0.1):
             log_mu = centre + np.linspace(-span, span, 5)[:, None]

@@ -14,13 +14,15 @@ from aoi_controller.solvers.problem import Problem
 from aoi_simulator.scenario import Scenario
 from aoi_simulator.studies import bounds, in_memory
 
-AGE_TOLERANCE = 1.005
-_V_TRIALS = 9
+AGE_TOLERANCE = 1.005  # a round figure: over 2,000 slots at short limits, a mean age is this far off by chance
+_V_TRIALS = 9  # bisections, each a whole run; nine find V to within 2 %
 STEPS = _V_TRIALS + 3  # calls of `progress`, at most
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """What one policy costs, over all sensors."""
+
     mean_power_w: float  # with any fixed energy per sample, spread over the airtime
     worst_age: float | None = None  # the highest mean age over its limit
     v: float | None = None
@@ -50,7 +52,7 @@ def compare(plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], N
 
 def solo_costs_w(plan: Plan, scenario: Scenario, slots: int) -> Floats:
     """(slots, sensors): no more than what a sample costs with every subchannel to itself."""
-    # On several subchannels our choice of levels is only nearly the best, which a bound cannot rest on.
+    # On several subchannels our choice of levels is only nearly the best, so a bound must allow any level.
     radios = RadioTable.of(
         [
             one.radio if one.radio.max_subchannels == 1 else replace(one.radio, power_step_db=None, min_power_dbm=None)
@@ -61,13 +63,13 @@ def solo_costs_w(plan: Plan, scenario: Scenario, slots: int) -> Floats:
 
 
 def _likely_v(cost_w: Floats, limit_slots: Floats) -> float:
-    """The V at which the dearest sensor samples on time with an empty queue."""
+    """The V at which the costliest sensor samples on time with an empty queue."""
     typical_w = np.array([np.median(own[np.isfinite(own)]) if np.isfinite(own).any() else 0 for own in cost_w.T])
     return float(1 / max((typical_w / (2 * limit_slots**2)).max(), 1e-30))
 
 
 def _tuned(play: Callable[[float], Outcome], likely_v: float) -> Outcome:
-    """Bisect for the largest V that keeps the limits: the search that `adaptive` spares its user."""
+    """Bisect for the largest V that keeps the limits. `adaptive` needs no such search."""
     low, high = likely_v / 30, likely_v * 100
     tried = []
     for _ in range(_V_TRIALS):

@@ -17,12 +17,13 @@ TIMERS: tuple[TimerName, ...] = get_args(TimerName)
 
 # LoRaWAN's adaptive data rate: the least level that puts the best of the last packets this far above the sensitivity.
 _ADR_PACKETS, _ADR_MARGIN_DB, _ADR_ATTEMPTS = 20, 10.0, 3
-_LANES = 200  # copies of the sensors that run side by side, to average out luck
-_STEERING_PASSES = 4
+# Round figures: more of either is more exact, and slower.
+_COPIES = 200  # of the sensors, in all, that run side by side to average out chance
+_TUNING_PASSES = 4  # runs in which to find the period that meets the limit
 
 
 class Tally(NamedTuple):
-    """For each sensor, over the whole run."""
+    """What a timer achieved and spent, for each sensor, over the whole run."""
 
     mean_age_slots: Floats
     transmit_j: Floats
@@ -38,12 +39,12 @@ def play(name: TimerName, radio: Radio, limit_slots: Floats, gain_db: Floats, se
     best_fixed: the level and subchannel that are best in hindsight; retries as full_power.
     """
     sensors = len(limit_slots)
-    sensor = np.tile(np.arange(sensors), max(_LANES // sensors, 1))
+    sensor = np.tile(np.arange(sensors), max(_COPIES // sensors, 1))
     fixed = _best_settings(radio, limit_slots, gain_db)[:, sensor] if name == "best_fixed" else None
     period_slots = 2 * limit_slots - 1
-    for _ in range(_STEERING_PASSES):
-        lanes = _run(name, radio, gain_db, sensor, period_slots[sensor], fixed, np.random.default_rng([seed, 3]))
-        tally = Tally._make(column.reshape(-1, sensors).mean(axis=0) for column in lanes)
+    for _ in range(_TUNING_PASSES):
+        copies = _run(name, radio, gain_db, sensor, period_slots[sensor], fixed, np.random.default_rng([seed, 3]))
+        tally = Tally._make(column.reshape(-1, sensors).mean(axis=0) for column in copies)
         period_slots = np.maximum(period_slots - 2 * (tally.mean_age_slots - limit_slots), 1)
     return tally
 
@@ -57,26 +58,26 @@ def _run(
     fixed: Ints | None,
     rng: np.random.Generator,
 ) -> Tally:
-    """One attempt by every lane at a time, each in a slot of its own."""
-    slots, lanes = len(gain_db), len(sensor)
+    """One attempt by every copy at a time, each in a slot of its own."""
+    slots, copies = len(gain_db), len(sensor)
     level_dbm, level_j = hardware.ladder(radio)
     top = len(level_dbm) - 1
     resends = radio.sample_energy_j > level_j[top] + (radio.exchange_energy_j or 0)
-    age_sum, transmit_j, packets, samples = np.zeros((4, lanes))
-    attempt, counted, delivered, heard = np.zeros((4, lanes), dtype=np.intp)
-    heard_db = np.full((lanes, _ADR_PACKETS), -np.inf)
+    age_sum, transmit_j, packets, samples = np.zeros((4, copies))
+    attempt, counted, delivered, heard = np.zeros((4, copies), dtype=np.intp)
+    heard_db = np.full((copies, _ADR_PACKETS), -np.inf)
     # A period between two whole numbers is a mix of the two.
-    slot, spare = np.divmod(period_slots + rng.random(lanes), 1)
+    slot, spare = np.divmod(period_slots + rng.random(copies), 1)
     slot = slot.astype(np.intp)
     while (live := slot < slots).any():
-        level, subchannel = np.full(lanes, top), rng.integers(radio.subchannels, size=lanes)
+        level, subchannel = np.full(copies, top), rng.integers(radio.subchannels, size=copies)
         if fixed is not None:
             level, subchannel = np.where(attempt == 0, fixed, (level, subchannel))
         elif name == "adr":
             wanted_dbm = hardware.needed_dbm(radio) + _ADR_MARGIN_DB - heard_db.max(axis=1)
             level = np.where(attempt < _ADR_ATTEMPTS, np.minimum(level_dbm.searchsorted(wanted_dbm), top), top)
         link_db = gain_db[slot % slots, sensor, subchannel]
-        arrives = live & (rng.random(lanes) < hardware.delivery_chance(radio, level_dbm[level] + link_db))
+        arrives = live & (rng.random(copies) < hardware.delivery_chance(radio, level_dbm[level] + link_db))
         transmit_j += live * level_j[level]
         packets += live
         samples += live & ((attempt == 0) | (not resends))
@@ -89,7 +90,7 @@ def _run(
         spare = np.where(arrives, left_over, spare)
         slot = np.maximum(slot + 1, arrives * (delivered + wait_slots.astype(np.intp)))
         attempt = np.where(arrives, 0, attempt + 1)
-    age_sum += _ages(counted, np.full(lanes, slots - 1), delivered)
+    age_sum += _ages(counted, np.full(copies, slots - 1), delivered)
     return Tally(age_sum / slots, transmit_j, packets, samples)
 
 

@@ -34,8 +34,8 @@ def test_no_schedule_beats_the_hindsight_bound():
     assert 0.7 * min(spent_w) < hindsight_bound_w(cost_w[:, None], np.array([2.0]))[0] <= min(spent_w) + 1e-12
 
 
-def test_with_reports_to_pay_for_the_causal_bound_is_the_optimum_of_sleeping_and_looking():
-    """As a linear programme over how often, at each age, the sensor sleeps or looks with each threshold."""
+def test_with_reports_to_pay_for_the_causal_bound_is_the_optimum_of_sleeping_and_reporting():
+    """As a linear programme over how often, at each age, the sensor sleeps or reports with each threshold."""
     costs, oldest, report = np.array([0.3, 1.0, 1.5, 8.0]), 50, 0.15
     age, action = np.array(list(itertools.product(range(1, oldest + 1), range(5)))).T  # takes the `action` cheapest
     chance, spent = action / 4, np.append(0, report + costs.cumsum() / 4)[action]

@@ -18,7 +18,8 @@ def test_on_a_strong_channel_a_timer_sends_once_a_period_at_its_level(name, pack
 
 def test_adr_keeps_its_margin_where_the_best_setting_needs_none():
     adr, best = (play(name, *[-80.5] * 4).radio_current_ua for name in ("adr", "best_fixed"))
-    assert (adr, best) == pytest.approx((70 / 15, (30 + 0.028 * 70) / 15), rel=0.03)
+    assert adr == pytest.approx(70 / 15, rel=0.03)
+    assert best == pytest.approx((30 + 0.028 * 70) / 15, rel=0.03)
 
 
 def test_retries_are_paid_for_and_the_period_shortens_to_keep_the_limit():
