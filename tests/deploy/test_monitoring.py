@@ -25,7 +25,7 @@ def as_grafana_sends(query, **chosen):
     return query.replace("$__rate_interval", "5m").replace("$__range", "5m")
 
 
-def test_every_alert_fires_and_holds_its_fire(need):
+def test_every_alert_fires_for_a_bad_cell_and_for_no_other(need):
     run(need("promtool"), "check", "config", "prometheus.yml", cwd=DEPLOY / "prometheus")
     run("promtool", "test", "rules", "alerts.test.yml", cwd=DEPLOY / "prometheus")
     tested = yaml.safe_load((DEPLOY / "prometheus/alerts.test.yml").read_text())["tests"]

@@ -15,6 +15,8 @@ from aoi_adapters.units import amperes, lifetime, span, watts
 
 
 class SensorStatus(msgspec.Struct):
+    """One sensor in /status."""
+
     age_slots: int
     mean_age_slots: float
     recent_mean_age_slots: float
@@ -40,6 +42,8 @@ class SensorStatus(msgspec.Struct):
 
 
 class Status(msgspec.Struct):
+    """The body of /status."""
+
     cell: str
     slot: int
     slot_duration_s: float

@@ -3,10 +3,13 @@
 from aoi_adapters.logs import Throttle, log
 from aoi_controller.cell import Cell
 
-_SILENT_AFTER_SLOTS, _SILENT_AFTER_S = 10, 1.0  # both must have passed
+# Both must have passed. Round figures: less reports a stopped gateway sooner, but also reports a busy one.
+_SILENT_AFTER_SLOTS, _SILENT_AFTER_S = 10, 1.0
 
 
 class GatewayMonitor:
+    """Decides whether the gateway radio is silent, and logs when that changes."""
+
     def __init__(self, topic: str) -> None:
         self.silent = False
         self._topic = topic

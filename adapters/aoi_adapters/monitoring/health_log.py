@@ -17,10 +17,12 @@ _LINES = {
     Health.UNRESPONSIVE: "sensors are offline, unresponsive: they are sent commands, but do not follow them",
     _OVER_LIMIT: "sensors are over their age limit",
 }
-_NAMED = 10
+_NAMED = 10  # sensors in one line; a round figure that keeps it readable
 
 
 class HealthLog:
+    """Remembers each sensor's state as last logged, and logs the changes."""
+
     def __init__(self) -> None:
         self._ids: list[str] = []
         self._logged = np.zeros(0, dtype=np.intp)  # each sensor's state, as last logged

@@ -43,7 +43,7 @@ _SENSOR_SERIES = (
 
 @dataclass(frozen=True)
 class Vitals:
-    """The daemon's own figures at one moment."""
+    """The daemon's own figures at one moment: its broker connection, its checkpoints and its config."""
 
     connected: bool
     connects: int
@@ -54,6 +54,8 @@ class Vitals:
 
 
 class Metrics:
+    """The daemon's counters and histograms, and the text that a scrape gets."""
+
     def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self._registry = CollectorRegistry()
@@ -109,7 +111,7 @@ class Metrics:
             yield f'aoi_messages_rejected_total{{reason="{reason}"}} {count}\n'
 
     def _sensor_families(self, snapshot: Snapshot) -> Iterator[bytes]:
-        """By hand: prometheus_client holds the interpreter some twenty times as long, which makes slots late."""
+        """Formatted here, because prometheus_client holds the GIL twenty times as long, which makes slots late."""
         plan, labels, about = self._labels
         if plan is not snapshot.plan:
             names = [(_escaped(sensor.id), sensor.wakes) for sensor in snapshot.plan.sensors]

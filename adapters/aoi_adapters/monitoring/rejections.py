@@ -5,6 +5,8 @@ from aoi_adapters.protocol.inbox import REASONS
 
 
 class Rejections:
+    """How many messages were rejected for each reason."""
+
     def __init__(self) -> None:
         self.counts = dict.fromkeys(REASONS, 0)
         self._throttle = Throttle()

@@ -1,4 +1,4 @@
-"""A consistent copy of the cell's figures, for other threads to render at their leisure."""
+"""A consistent copy of the cell's figures, which other threads can render without holding up the slots."""
 
 from dataclasses import dataclass, replace
 from functools import cache
@@ -21,8 +21,8 @@ _HEALTH_NAMES = np.array([health.name.lower() for health in Health], dtype=objec
 class Origin:
     """Each sensor's lifetime totals when this process began.
 
-    A total falls back to the last checkpoint after a crash, and Prometheus would take all that is left for new.
-    So counters count from here.
+    After a crash a total falls back to the last checkpoint. Prometheus would read the fall as a reset, and count
+    the whole total again. So exported counters count from here.
     """
 
     ids: list[str]
@@ -52,6 +52,8 @@ class Origin:
 
 @dataclass(frozen=True)
 class Snapshot:
+    """The cell and its sensors at one moment."""
+
     plan: Plan
     slot: int
     counts: Counts

@@ -1,4 +1,4 @@
-"""The cell's recent past, for the page. It is bounded, and its cost goes with the packets and not with the sensors.
+"""The cell's recent past, for the page. Its size is bounded, and recording costs time only when a packet comes.
 
 Time here is the count of slots begun, which runs on when a gateway radio renumbers them.
 """
@@ -12,7 +12,7 @@ from aoi_controller.cell import Cell
 from aoi_controller.events import Batch, Notice, Report, Schedule, Update, Uplink
 
 COLUMNS = 60  # of the picture of slots
-DELIVERIES = 24  # kept for each sensor
+DELIVERIES = 24  # kept for each sensor: enough for the plot, which spans about six, at 16 bytes each
 _DELIVERY = struct.Struct("qq")  # when it arrived, and when it was sampled
 _SPARE_ROWS = 8  # for packets with no subchannel, and devices that send more often than they need
 
@@ -27,7 +27,7 @@ class Mark(NamedTuple):
 
 
 class Timeline:
-    """Only the thread that owns the cell may use it. Others get a `past`."""
+    """Records recent grants and deliveries. Only the thread that owns the cell may use it; others get a `past`."""
 
     def __init__(self, cell: Cell) -> None:
         self._cell, self._began = cell, cell.counts.slots + 1

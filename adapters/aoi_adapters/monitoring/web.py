@@ -25,6 +25,8 @@ _HEADERS = {
 
 
 class Response(NamedTuple):
+    """What a route answers."""
+
     body: bytes
     status: int = 200
     content_type: str = "text/plain; version=0.0.4; charset=utf-8"

@@ -31,6 +31,8 @@ _FIGURES = (
 
 
 class Question(msgspec.Struct):
+    """What a page asks for: which rows, in which order, and which sensor to plot."""
+
     find: str = ""
     order: Literal["worst", "battery", "loss", "config"] = "worst"
     start: Annotated[int, msgspec.Meta(ge=0)] = 0
@@ -38,6 +40,8 @@ class Question(msgspec.Struct):
 
 
 class Overview:
+    """Answers every page's questions about one snapshot."""
+
     def __init__(self, cell_name: str, ready: bool, snapshot: Snapshot, past: Past) -> None:
         self._plan, self._past, self._ids = snapshot.plan, past, snapshot.plan.ids
         self._readings = readings = snapshot.sensors.copy()
@@ -51,7 +55,7 @@ class Overview:
             self._share > 1.1,
         ]
         self._states = np.select(holds, range(len(holds)), len(holds))
-        for name in ("mean_current_ua", "mean_draw_w", "battery_days"):  # or one that is absent would seem thrifty
+        for name in ("mean_current_ua", "mean_draw_w", "battery_days"):  # an absent sensor must not seem to save
             readings[name] = np.where(unheard, np.nan, readings[name])
         self._battery: Floats = readings.get("battery_percent", readings["battery_days"])
         self._orders: dict[str, Ints] = {}

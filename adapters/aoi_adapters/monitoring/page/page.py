@@ -14,12 +14,12 @@ from aoi_adapters.monitoring.timeline import Past
 from aoi_adapters.monitoring.web import Queried, Response, Routes
 
 _SHARED_FOR_S = 0.9  # a page asks once a second
-_PATIENCE_S = 3.0
+_TIMEOUT_S = 3.0  # less than the page waits, so that it gets an error to show
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 
 
 class Page:
-    """However many are open, the control loop is asked for one copy of its figures a second; with none, for nothing."""
+    """The page's routes. All open pages share one snapshot a second, and none is taken while no page is open."""
 
     def __init__(
         self,
@@ -29,7 +29,7 @@ class Page:
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self._cell_name, self._observe, self._ready, self._clock = cell_name, observe, ready, clock
-        self._answering = threading.Lock()  # one at a time, or they would crowd the loop out of the interpreter
+        self._answering = threading.Lock()  # one at a time, so that the control loop gets its share of the GIL
         self._overview: Overview | None = None
         self._observed_at = 0.0
 
@@ -46,7 +46,7 @@ class Page:
             question = msgspec.convert(query, Question, strict=False)
         except msgspec.ValidationError as error:
             return Response(f"{error}\n".encode(), 400)
-        if not self._answering.acquire(timeout=_PATIENCE_S):
+        if not self._answering.acquire(timeout=_TIMEOUT_S):
             raise TimeoutError
         try:
             if self._overview is None or self._clock() - self._observed_at >= _SHARED_FOR_S:

@@ -23,7 +23,7 @@ def plan_of(ids, radio, limit=15, **slot):
 
 
 class Stage(Cell):
-    """Tells its timeline what a station would."""
+    """A cell that feeds its own timeline, as the daemon's driver would."""
 
     def __init__(self, plan, name="shed", **faults):
         super().__init__(plan)

@@ -36,7 +36,7 @@ def test_the_deliveries_give_back_the_age_in_every_slot(wakes):
         assert age == min(sampled for arrived, sampled in answer["chosen"]["deliveries"] if arrived > ago) - ago
 
 
-def test_the_history_is_bounded_and_the_picture_owns_up_to_what_it_forgot():
+def test_the_history_is_bounded_and_the_picture_marks_where_it_begins():
     stage = Stage(lorawan.config().plan)
     for counter in range(2000):
         wait(stage, counter * stage.plan.timing.duration_s)
@@ -76,7 +76,8 @@ def test_a_lorawan_device_counts_only_uplinks_with_data_and_reports_its_own_char
         stage.receive(Notice(0, news), stage.now)
     answer, slot_s = stage.ask(), stage.plan.timing.duration_s
     assert answer["chosen"]["deliveries"] == [[1200 / slot_s] * 2]
-    assert (answer["cell"]["first_to_die"]["battery_percent"], answer["cell"]["picture"]["subchannels"]) == (40, 0)
+    assert answer["cell"]["first_to_die"]["battery_percent"] == 40
+    assert answer["cell"]["picture"]["subchannels"] == 0
 
 
 def test_the_worst_come_first_and_the_shortest_battery_life_is_named():
@@ -100,7 +101,7 @@ def test_no_sensor_is_called_fresh_before_it_is_heard_or_while_it_cannot_be():
         assert stage.ask()["cell"]["states"]["unknown"] == 2
 
 
-def test_pages_share_one_look_at_the_cell_and_a_bad_question_is_refused():
+def test_pages_share_one_snapshot_and_a_bad_question_is_refused():
     stage = Stage(plan_of("ab", RADIO)).play(5)
     with web.serve(("127.0.0.1", 0), stage.routes) as url, ThreadPoolExecutor(10) as pages:
         answers = list(pages.map(get, [f"{url}/page/cell?sensor={name}" for name in "ab" * 5]))

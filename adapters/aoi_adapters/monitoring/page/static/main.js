@@ -8,7 +8,7 @@ import { showTable } from "./table.js";
 import { counted, span } from "./words.js";
 
 const EVERY_MS = 1000;
-const PATIENCE_MS = 4000;
+const TIMEOUT_MS = 4000;
 
 const linked = () => new URLSearchParams(location.hash.slice(1)).get("sensor") ?? "";
 const question = { find: "", order: "worst", start: 0, sensor: linked() };
@@ -24,11 +24,11 @@ async function ask() {
   clearTimeout(timer);
   const query = String(new URLSearchParams(question));
   const overtaken = () => query !== String(new URLSearchParams(question));
-  const giveUp = new AbortController();
-  const patience = setTimeout(() => giveUp.abort(), PATIENCE_MS);
+  const request = new AbortController();
+  const timeout = setTimeout(() => request.abort(), TIMEOUT_MS);
   let again = false;
   try {
-    const response = await fetch(`page/cell?${query}`, { signal: giveUp.signal });
+    const response = await fetch(`page/cell?${query}`, { signal: request.signal });
     const answer = response.ok ? await response.json() : null;
     again = overtaken();
     if (!answer) showStale(`The controller answers with an error (${response.status}).`);
@@ -37,7 +37,7 @@ async function ask() {
     console.warn(error);
     showStale("The controller does not answer.");
   }
-  clearTimeout(patience);
+  clearTimeout(timeout);
   asking = false;
   if (again) ask();
   else timer = setTimeout(ask, EVERY_MS);
@@ -108,10 +108,10 @@ byId("rows").addEventListener("click", ({ target }) => choose(target.closest("tr
 byId("first-id").addEventListener("click", ({ target }) => choose(target.textContent));
 addEventListener("hashchange", () => change({ sensor: linked() }));
 addEventListener("resize", showCharts);
-// A phone in a pocket runs no timers, and must not wake to old figures that look live.
+// A hidden page may run no timers, so its figures can be old when it is shown again.
 document.addEventListener("visibilitychange", () => {
   if (document.hidden) return;
-  if (shown && Date.now() - shownAt > EVERY_MS + PATIENCE_MS) showStale("This page has been asleep.");
+  if (shown && Date.now() - shownAt > EVERY_MS + TIMEOUT_MS) showStale("This page has been asleep.");
   ask();
 });
 ask();

@@ -1,0 +1,46 @@
+"""The Prometheus page."""
+
+import pytest
+
+from aoi_adapters.monitoring.snapshot import Origin, Snapshot
+from aoi_adapters.units import span
+from aoi_controller.plan import Sensor
+from tests.adapters.monitoring.views import IDEAL, gateway_cell, metrics, run, shown, status
+
+
+def test_current_and_battery_life_appear_only_where_they_are_known():
+    snapshot = Snapshot.of(run(gateway_cell(), 200), 199)
+    sensors, series = status(snapshot)["sensors"], metrics(snapshot)
+    assert set(sensors["b"]) - set(sensors["a"]) == {"mean_current_ua", "battery_days"}
+    current_a = (3 + 5000 * 0.01 * sensors["b"]["grants"] / 199) / 1e6
+    assert {name: value for name, value in series.items() if "amperes" in name or "battery" in name} == pytest.approx(
+        {
+            'aoi_sensor_mean_current_amperes{sensor="b"}': current_a,
+            'aoi_sensor_battery_life_seconds{sensor="b"}': 0.230 * 3600 / current_a,
+        },
+        rel=0.05,
+    )
+    assert series['aoi_sensor_info{sensor="b",wakes="every_slot"}'] == 1
+    life_s = sensors["b"]["battery_days"] * 86400
+    assert shown(status(snapshot))[0] == f"c: all fresh; shortest battery life {span(life_s)} (b)"
+
+
+def test_counters_count_from_the_start_and_through_a_reload_while_status_keeps_the_totals():
+    cell = run(gateway_cell(), 100)
+    origin, before = Origin.of(cell, 99), status(Snapshot.of(cell, 99))["sensors"]["b"]
+    reloaded = gateway_cell(Sensor("new", 4, IDEAL), cell.plan.sensors[1])
+    reloaded.take_over(cell)
+    snapshot = Snapshot.of(run(reloaded, 50), 149, origin.for_sensors(reloaded.plan.ids))
+    after, series = status(snapshot)["sensors"], metrics(snapshot)
+    for name, total in (("energy_joules", "energy_j"), ("grants", "grants")):
+        assert series[f'aoi_sensor_{name}_total{{sensor="b"}}'] == after["b"][total] - before[total] > 0
+        assert series[f'aoi_sensor_{name}_total{{sensor="new"}}'] == after["new"][total] > 0
+
+
+def test_a_counter_does_not_fall_when_a_loss_is_taken_back():
+    cell = gateway_cell()
+    origin, counted = Origin.of(cell, 0), []
+    for losses in (2, 1, 3):
+        cell.scheduler.meter.losses[0] = losses
+        counted.append(metrics(Snapshot.of(cell, 0, origin))['aoi_sensor_losses_total{sensor="a"}'])
+    assert counted == [2, 2, 3]

@@ -1,0 +1,12 @@
+"""Figures as people read them."""
+
+import pytest
+
+from aoi_adapters.units import span
+
+
+@pytest.mark.parametrize(
+    ("seconds", "text"), [(0.5, "0.5 s"), (90, "90 s"), (900, "15 min"), (129600, "36 h"), (1.45e8, "4.6 years")]
+)
+def test_a_span_of_time_is_given_in_a_fitting_unit(seconds, text):
+    assert span(seconds) == text
