@@ -18,6 +18,8 @@ _SCRIPT_GAINS = 5_000_000
 
 
 class Loop:
+    """A paho client that is subscribed to some of the cell's topics, and is driven by `select`."""
+
     def __init__(self, port, topics, on_message):
         self.client = client = Client(CallbackAPIVersion.VERSION2)
         client.on_socket_open = lambda _, __, sock: sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

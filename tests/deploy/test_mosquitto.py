@@ -51,13 +51,8 @@ def test_each_login_has_its_own_topics_and_no_others(need, tmp_path):
     for tool in ("mosquitto", "mosquitto_passwd", "openssl"):
         need(tool)
     follow_the_steps(tmp_path)
-    assert {
-        (tmp_path / f"mosquitto/aoi.{kind}").stat().st_mode & 0o777
-        for kind in (
-            "acl",
-            "passwd",
-        )
-    } == {0o600}
+    for name in ("aoi.acl", "aoi.passwd"):
+        assert (tmp_path / "mosquitto" / name).stat().st_mode & 0o777 == 0o600, name
     broker, tls_port = Mosquitto(tmp_path), free_port()
     settings = (tmp_path / "mosquitto/conf.d/aoi.conf").read_text().replace("/etc/", f"{tmp_path}/")
     broker.settings = settings.replace("r 1883", f"r {broker.port}").replace("r 8883", f"r {tls_port}")

@@ -117,7 +117,7 @@ def test_an_untrusted_broker_is_named_and_a_reload_rereads_the_certificate(shipp
         until(daemon.ready)
 
 
-def test_client_certificates(need, tmp_path, certificates):
+def test_a_refused_client_certificate_is_named_and_a_reload_takes_another(need, tmp_path, certificates):
     need("mosquitto")
     settings = f"allow_anonymous true\nrequire_certificate true\ncafile {tmp_path}/client.crt\n"
     with Mosquitto(tmp_path, f"{settings}certfile {tmp_path}/aoi.crt\nkeyfile {tmp_path}/aoi.key") as broker:
@@ -139,7 +139,9 @@ def test_client_certificates(need, tmp_path, certificates):
 )
 def test_check_names_a_bad_certificate_file(tmp_path, certificates, tls, cause):
     result = invoke(aoictl, "check", Daemon(tmp_path, "mqtts://127.0.0.1", mqtt={"tls": tls}).config)
-    assert (result.exit_code, cause in result.output, "mqtt.tls." in result.output) == (2, True, True)
+    assert result.exit_code == 2
+    assert cause in result.output
+    assert "mqtt.tls." in result.output
 
 
 def test_a_refused_subscription_is_named(tmp_path):

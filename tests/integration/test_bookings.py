@@ -74,7 +74,9 @@ def test_printf_firmware_is_understood_and_shown_with_its_battery(mosquitto, tmp
         (command,) = tap.heard("cmd/r")
         assert command["wake_slot"] == tap.heard("schedule")[-1]["grants"]["r"]["wake_slot"] > slot
         a, series = daemon.status()["sensors"]["a"], daemon.metrics()
-    assert (a["wakes"], a["updates"], a["battery_days"] > 0) == ("to_send", 1, True)
+    assert a["wakes"] == "to_send"
+    assert a["updates"] == 1
+    assert a["battery_days"] > 0
     assert series['aoi_sensor_battery_life_seconds{sensor="a"}'] == a["battery_days"] * 86400
     rejected = {name.split('"')[1]: count for name, count in series.items() if "rejected" in name and count}
     assert rejected == {"bad_field": 1, "no_reading": 1}

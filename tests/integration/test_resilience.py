@@ -23,7 +23,8 @@ def test_it_starts_before_the_broker_and_outlives_a_restart(need, tmp_path):
     broker = Mosquitto(tmp_path)
     with Daemon(tmp_path, broker.url) as daemon:
         until(lambda: "Connection refused" in daemon.log())
-        assert (daemon.get("/readyz")[0], daemon.metrics()["aoi_slots_total"]) == (503, 0)
+        assert daemon.get("/readyz")[0] == 503
+        assert daemon.metrics()["aoi_slots_total"] == 0
         with broker, playing(daemon):
             until(lambda: updates(daemon) > 2)
             broker.kill()
@@ -146,7 +147,8 @@ def test_a_second_daemon_on_the_same_state_is_refused(broker, tmp_path):
         Daemon(tmp_path / "a", broker.url) as first,
         Daemon(tmp_path / "b", broker.url, state={"dir": "../a/state"}) as second,
     ):
-        assert (second.process.wait(), "another daemon" in second.log()) == (1, True)
+        assert second.process.wait() == 1
+        assert "another daemon" in second.log()
         until(first.ready)
 
 

@@ -1,4 +1,4 @@
-"""Where the brokers are, and how to get in."""
+"""The addresses of brokers, and the credentials for them."""
 
 import re
 import ssl
@@ -12,6 +12,8 @@ _EXPECTED = "expected mqtt://HOST[:PORT] or mqtts://HOST[:PORT]"
 
 @dataclass(frozen=True)
 class Broker:
+    """The address of one broker."""
+
     host: str
     port: int
     tls: bool = False
@@ -41,6 +43,8 @@ class Broker:
 
 @dataclass(frozen=True)
 class Access:
+    """The brokers to try in turn, and the settings and credentials that they share."""
+
     brokers: tuple[Broker, ...]
     keepalive_s: int = 10
     username: str | None = None

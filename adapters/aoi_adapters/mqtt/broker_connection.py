@@ -1,6 +1,6 @@
 """A connection to a broker that keeps itself up, and never blocks its caller or queues for later.
 
-One thread drives it by calling `turn`. Whatever blocks happens on another. `link_states` has its life cycle.
+One thread drives it by calling `turn`. Whatever blocks happens on another. `connection_states` has its life cycle.
 """
 
 import contextlib
@@ -16,28 +16,31 @@ from paho.mqtt.reasoncodes import ReasonCode
 from aoi_adapters.logs import Throttle, log
 from aoi_adapters.mqtt import failure_causes
 from aoi_adapters.mqtt.access import Access, Broker
-from aoi_adapters.mqtt.client import CONNECT_TIMEOUT_S, BufferedClient, Will, dial
+from aoi_adapters.mqtt.backoff import Backoff
+from aoi_adapters.mqtt.client import CONNECT_TIMEOUT_S, BufferedClient, Will, connect
 from aoi_adapters.mqtt.connection_states import TRANSITIONS, Event, State
-from aoi_adapters.mqtt.retries import Retries
 
 # A frozen broker leaves the socket open, and the kernel would store minutes of slots for when it thaws.
-# So after a short silence we ping it, and stop publishing if it does not answer.
+# So after a short silence we ping it, and stop publishing if it does not answer. Both times are round
+# figures: shorter ones let fewer stale messages through, but cost more pings and pause for a broker that is only busy.
 _PING_AFTER_S, _STALLED_AFTER_S = 0.05, 0.3
 
 
-class _Connection:
-    """What lasts as long as one socket."""
+class _Session:
+    """The state of one socket to the broker."""
 
     def __init__(self, client: BufferedClient, now: float) -> None:
         self.client = client
         self.opened_at = self.heard_at = now
         self.pinged_at: float | None = None  # None unless an answer is awaited
-        self.patience_s = _STALLED_AFTER_S
+        self.stalled_after_s = _STALLED_AFTER_S
         self.backlogged = False  # paho's queue has no bound
         self.fault: str | None = None  # noted in paho's callbacks, and acted on outside them
 
 
 class BrokerConnection:
+    """An MQTT client at QoS 0 that reconnects and resubscribes by itself."""
+
     def __init__(
         self,
         access: Access,
@@ -48,7 +51,7 @@ class BrokerConnection:
         will: Will | None = None,
         optional_subscriptions: Sequence[str] = (),
     ) -> None:
-        """`on_ready` is called once for each connection. The link does without optional topics that are refused."""
+        """`on_ready` is called once for each connection. Optional subscriptions that are refused are left out."""
         self.access = access  # may be replaced; it applies from the next connection
         self.client_id = client_id
         self.connects = 0
@@ -56,11 +59,11 @@ class BrokerConnection:
         self.state = State.WAITING
         self._subscriptions, self._optional, self._will = subscriptions, optional_subscriptions, will
         self._on_message, self._on_ready = on_message, on_ready
-        self._throttle, self._retries = Throttle(), Retries()
+        self._throttle, self._backoff = Throttle(), Backoff()
         self._wake_reader, self._wake_writer = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
-        self._connection: _Connection | None = None
+        self._session: _Session | None = None
         self._outcome: BufferedClient | str | None = None  # from the other thread: a client, or why there is none
-        self._dialled_as = access, client_id
+        self._connecting_as = access, client_id
         self._optional_unanswered = False
 
     @property
@@ -71,41 +74,41 @@ class BrokerConnection:
     @property
     def evicted(self) -> bool:
         """Another client seems to be using our client id."""
-        return self._retries.evicted
+        return self._backoff.evicted
 
     @property
     def broker(self) -> Broker:
-        return self.access.brokers[self._retries.attempt % len(self.access.brokers)]
+        return self.access.brokers[self._backoff.attempt % len(self.access.brokers)]
 
     def publish(self, messages: Iterable[tuple[str, bytes]], retain: bool = False) -> bool:
         """Send these now, or never. Returns which."""
-        connection = self._connection
-        if connection is None or not self.ready or (connection.backlogged and not retain):
+        session = self._session
+        if session is None or not self.ready or (session.backlogged and not retain):
             self.dropped += sum(1 for _ in messages)
             return False
-        connection.client.publish_together(messages, retain)
-        if connection.pinged_at is None and (now := time.monotonic()) - connection.heard_at > _PING_AFTER_S:
-            connection.pinged_at = now
-            connection.client.ping()
+        session.client.publish_together(messages, retain)
+        if session.pinged_at is None and (now := time.monotonic()) - session.heard_at > _PING_AFTER_S:
+            session.pinged_at = now
+            session.client.ping()
         return True
 
     def turn(self, deadline: Callable[[], float]) -> None:
         """Wait for messages until `deadline()`, then deliver them until none is left or it has passed."""
         readable = self._wait(deadline() - time.monotonic())
-        if connection := self._connection:
-            client = connection.client
+        if session := self._session:
+            client = session.client
             if readable:
-                connection.heard_at, connection.pinged_at = time.monotonic(), None
+                session.heard_at, session.pinged_at = time.monotonic(), None
                 try:
                     client.read_until(deadline)
                 except Exception as error:  # the same bytes would come up again, for ever
-                    connection.fault = f"the broker sent something that is not MQTT ({error!r})"
+                    session.fault = f"the broker sent something that is not MQTT ({error!r})"
             if client.want_write():
                 client.loop_write()
-            connection.backlogged = client.want_write()
+            session.backlogged = client.want_write()
             client.loop_misc()
-        if self._connection:
-            self._watch(self._connection, time.monotonic())
+        if self._session:
+            self._check(self._session, time.monotonic())
         else:
             self._connect(time.monotonic())
 
@@ -115,26 +118,26 @@ class BrokerConnection:
             os.write(self._wake_writer, b".")
 
     def reconnect(self) -> None:
-        self._hang_up()
-        self._retries.hurry()
+        self._disconnect()
+        self._backoff.reset()
 
     def close(self) -> None:
-        self._hang_up()
+        self._disconnect()
         reader, writer, self._wake_writer = self._wake_reader, self._wake_writer, -1
         os.close(reader)
         os.close(writer)
 
     def _move(self, event: Event) -> None:
         self.state = TRANSITIONS[self.state][event]
-        if self._connection and self.state in (State.WAITING, State.DIAGNOSING):
-            if sock := self._connection.client.socket():
+        if self._session and self.state in (State.WAITING, State.DIAGNOSING):
+            if sock := self._session.client.socket():
                 sock.close()
-            self._connection = None
+            self._session = None
 
     def _wait(self, timeout_s: float) -> bool:
         poller = select.poll()
         poller.register(self._wake_reader, select.POLLIN)
-        if self._connection and (sock := (client := self._connection.client).socket()):
+        if self._session and (sock := (client := self._session.client).socket()):
             if client.has_buffered():
                 return True
             poller.register(sock, select.POLLIN | select.POLLOUT * client.want_write())
@@ -146,20 +149,20 @@ class BrokerConnection:
         return any(event != select.POLLOUT for event in events.values())
 
     def _connect(self, now: float) -> None:
-        if self.state is State.WAITING and now >= self._retries.due_at:
+        if self.state is State.WAITING and now >= self._backoff.due_at:
             self._move(Event.DUE)
-            self._dialled_as = self.access, self.client_id
-            self._in_background(dial)
+            self._connecting_as = self.access, self.client_id
+            self._in_background(connect)
         elif (outcome := self._outcome) is not None:
             self._outcome = None
             if isinstance(outcome, str):
-                self._retries.unreachable()
+                self._backoff.unreachable()
                 self._fail(outcome, now)
                 return
-            self._move(Event.DIALLED)
-            self._connection = _Connection(outcome, now)
+            self._move(Event.CONNECTED)
+            self._session = _Session(outcome, now)
             outcome.on_connect, outcome.on_subscribe, outcome.deliver = self._accepted, self._subscribed, self._deliver
-            if self._dialled_as != (self.access, self.client_id):
+            if self._connecting_as != (self.access, self.client_id):
                 self.reconnect()
 
     def _in_background(self, work: Callable[..., BufferedClient | str], *more: object) -> None:
@@ -172,54 +175,54 @@ class BrokerConnection:
                 self._outcome = failure_causes.explain(error)
             self.wake()
 
-        threading.Thread(target=run, name="mqtt-dial", daemon=True).start()
+        threading.Thread(target=run, name="mqtt-connect", daemon=True).start()
 
-    def _watch(self, connection: _Connection, now: float) -> None:
-        life_s, closed = now - connection.opened_at, connection.client.socket() is None
-        unanswered_s = 0 if connection.pinged_at is None else now - connection.pinged_at
-        if connection.fault:
-            self._fail(connection.fault, now)
-        elif self.state is State.GREETING:
-            if life_s > (failure_causes.NO_ANSWER_AFTER_S if closed else CONNECT_TIMEOUT_S):
+    def _check(self, session: _Session, now: float) -> None:
+        uptime_s, closed = now - session.opened_at, session.client.socket() is None
+        unanswered_s = 0 if session.pinged_at is None else now - session.pinged_at
+        if session.fault:
+            self._fail(session.fault, now)
+        elif self.state is State.LOGGING_IN:
+            if uptime_s > (failure_causes.NO_ANSWER_AFTER_S if closed else CONNECT_TIMEOUT_S):
                 self._fail(failure_causes.NO_ANSWER, now)
             elif closed and self._throttle.allows(f"diagnosis of {self.broker}"):
-                self._move(Event.SHUT_OUT)
-                self._in_background(failure_causes.diagnose, connection.client.read_error)
+                self._move(Event.CLOSED_EARLY)
+                self._in_background(failure_causes.diagnose, session.client.read_error)
             elif closed:
                 self._fail(None, now)
         else:
-            self._retries.lasted(life_s)
+            self._backoff.lasted(uptime_s)
             if closed:
-                self._retries.closed_after(life_s)
+                self._backoff.closed_after(uptime_s)
                 self._fail(failure_causes.eviction(self.client_id) if self.evicted else "the connection was lost", now)
             elif unanswered_s > self.access.keepalive_s:
                 self._fail("the broker has not answered for the whole keepalive", now)
-            elif self.state is State.READY and unanswered_s > connection.patience_s:
+            elif self.state is State.READY and unanswered_s > session.stalled_after_s:
                 self._move(Event.UNANSWERED)
                 if self._throttle.allows("stalled"):
                     log.warning("the broker has stopped answering; publishing is paused", broker=str(self.broker))
-            elif self.state is State.STALLED and connection.pinged_at is None:
-                self._move(Event.HEARD)
+            elif self.state is State.STALLED and session.pinged_at is None:
+                self._move(Event.ANSWERED)
 
     def _accepted(self, client: Any, userdata: Any, flags: Any, reason: ReasonCode, properties: Any) -> None:
-        if self._connection and reason.is_failure:
-            self._connection.fault = failure_causes.refusal(reason, self.client_id)
+        if self._session and reason.is_failure:
+            self._session.fault = failure_causes.refusal(reason, self.client_id)
             return
         client.subscribe([(topic, 0) for topic in self._subscriptions])
-        # Some brokers refuse a topic by hanging up. If the last request got no answer, this connection does without.
+        # Some brokers refuse a topic by disconnecting. If the last request got no answer, this connection does without.
         self._optional_unanswered = bool(self._optional) and not self._optional_unanswered
         if self._optional_unanswered:
             client.subscribe([(topic, 0) for topic in self._optional])
 
     def _subscribed(self, client: Any, userdata: Any, mid: int, reasons: list[ReasonCode], properties: Any) -> None:
-        if not (connection := self._connection) or self.state is not State.GREETING or connection.fault:
+        if not (session := self._session) or self.state is not State.LOGGING_IN or session.fault:
             self._optional_unanswered = False
         elif refused := [topic for topic, code in zip(self._subscriptions, reasons, strict=False) if code.is_failure]:
-            connection.fault = f"the broker refused the subscription to {', '.join(refused)}; check its ACL"
+            session.fault = f"the broker refused the subscription to {', '.join(refused)}; check its ACL"
         else:
             self._move(Event.SUBSCRIBED)
-            # A distant broker is not a frozen one.
-            connection.patience_s = min(max(_STALLED_AFTER_S, 2 * (time.monotonic() - connection.opened_at)), 2.0)
+            # Allow for the round trip to a distant broker, as the login has just measured it.
+            session.stalled_after_s = min(max(_STALLED_AFTER_S, 2 * (time.monotonic() - session.opened_at)), 2.0)
             self.connects += 1
             if not self.evicted or self._throttle.allows("connected"):
                 log.info("connected", broker=str(self.broker))
@@ -236,10 +239,10 @@ class BrokerConnection:
         if cause and self._throttle.allows(f"{self.broker} {cause}"):
             log.warning("no connection to the broker; retrying", broker=str(self.broker), cause=cause)
         self._move(Event.ENDED)
-        self._retries.failed(len(self.access.brokers), now)
+        self._backoff.failed(len(self.access.brokers), now)
 
-    def _hang_up(self) -> None:
-        if self._connection:
+    def _disconnect(self) -> None:
+        if self._session:
             if self.ready:
-                self._connection.client.leave(self._will)
+                self._session.client.leave(self._will)
             self._move(Event.ENDED)

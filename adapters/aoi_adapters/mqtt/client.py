@@ -133,7 +133,7 @@ def _ignore(topic: str, payload: bytes, retained: bool) -> None:
     pass
 
 
-def dial(access: Access, broker: Broker, client_id: str, will: Will | None) -> BufferedClient:
+def connect(access: Access, broker: Broker, client_id: str, will: Will | None) -> BufferedClient:
     """Blocks for DNS, TCP and TLS. A new client each time means that nothing old can be sent again."""
     client = BufferedClient(client_id)
     client.connect_timeout = CONNECT_TIMEOUT_S

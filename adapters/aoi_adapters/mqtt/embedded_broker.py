@@ -66,6 +66,8 @@ def nats_server() -> str:
 
 
 class EmbeddedBroker:
+    """A context manager that runs nats-server as an MQTT broker, with its files in a temporary folder."""
+
     def __init__(self, port: int = 0, extra_config: str = "") -> None:
         self.address = Broker("127.0.0.1", port or free_port())
         self._port_given, self._extra_config = bool(port), extra_config

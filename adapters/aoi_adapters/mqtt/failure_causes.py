@@ -7,9 +7,9 @@ import ssl
 from paho.mqtt.reasoncodes import ReasonCode
 
 from aoi_adapters.mqtt.access import Access, Broker
-from aoi_adapters.mqtt.client import CONNECT_TIMEOUT_S, Will, dial
+from aoi_adapters.mqtt.client import CONNECT_TIMEOUT_S, Will, connect
 
-# NATS cannot store a session without a quorum. It hangs up, either at once or after some seconds.
+# NATS cannot store a session without a quorum. It disconnects, either at once or after some seconds.
 _QUORUM = "if it is part of a cluster, that may have no quorum: most of its nodes must be up"
 NO_ANSWER = f"the broker took the connection but does not answer; {_QUORUM}"
 NO_ANSWER_AFTER_S = 3.0
@@ -44,7 +44,7 @@ def eviction(client_id: str) -> str:
 
 
 def diagnose(access: Access, broker: Broker, client_id: str, will: Will | None, error: Exception | None) -> str:
-    """Why the broker hung up at once, before it had accepted us. MQTT 3.1.1 gives no reason, so try. Blocks."""
+    """Why the broker disconnected before it had accepted us. MQTT 3.1.1 gives no reason, so this probes, and blocks."""
     if not broker.tls and _speaks_tls(broker):
         return "the broker speaks TLS on this port; begin mqtt.url with mqtts://"
     # With the will once more, because a broker that was only restarting now answers either way.
@@ -74,7 +74,7 @@ def _speaks_tls(broker: Broker) -> bool:
 def _answers(access: Access, broker: Broker, client_id: str, will: Will | None) -> bool:
     answers: list[object] = []
     with contextlib.suppress(Exception):
-        client = dial(access, broker, client_id, will)
+        client = connect(access, broker, client_id, will)
         client.on_connect = lambda *answer: answers.append(answer)
         client.wait_until(lambda: answers, NO_ANSWER_AFTER_S)
         client.disconnect()

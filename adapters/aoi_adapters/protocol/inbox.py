@@ -18,6 +18,7 @@ from aoi_adapters.protocol.plain_batch import PlainBatchReader
 from aoi_adapters.protocol.topics import Topics
 from aoi_controller.events import Batch, Reception, Refusal, Report, Update
 
+# Both limits are round figures, far above what a sensor needs. They bound the time that a faulty one can take.
 MAX_PAYLOAD_BYTES = 256 << 10  # a batch may have more, for each sensor and subchannel
 MAX_PER_TOPIC_AND_SLOT = 1024
 REASONS = (
@@ -48,6 +49,8 @@ _REPORT, _UPDATE, _BATCH, _BATCH_ENTRY = Decoder(ReportMessage), Decoder(_Update
 
 
 class Inbox:
+    """Checks and decodes the reports, batches and updates of one cell's sensors."""
+
     def __init__(
         self,
         topics: Topics,
@@ -74,12 +77,12 @@ class Inbox:
         self._reception_fields = {name: Decoder(kind | None) for name, kind in types.items()}
 
     def refill(self) -> None:
-        """A new slot: every topic may send again."""
+        """Reset each topic's rate limit, for a new slot."""
         self._received.clear()
 
     def read(self, topic: str, payload: bytes, retained: bool) -> Report | Batch | Update | None:
         batched = topic == self._batch_topic
-        if refusal := self._screen(topic, len(payload), retained, batched):
+        if refusal := self._check_before_decoding(topic, len(payload), retained, batched):
             self._reject(refusal[0], topic, refusal[1])
             return None
         payload = payload.partition(b"\0")[0]  # C's end of text, and whatever else was in the buffer
@@ -97,14 +100,15 @@ class Inbox:
             self._reject("malformed", topic, str(error))
             return None
 
-    def _screen(self, topic: str, size: int, retained: bool, batched: bool) -> tuple[str, str] | None:
-        """The checks that need no decoding."""
+    def _check_before_decoding(self, topic: str, size: int, retained: bool, batched: bool) -> tuple[str, str] | None:
+        """The reason and the detail, if the message is to be rejected."""
         if retained:
-            return "retained", "retained messages are stale by nature"
+            return "retained", "a retained message is from an earlier slot"
         if not (topic in self._reports or batched or topic in self._updates):
             return "unknown_sensor", "no such sensor in the config" + self._hint(topic.rpartition("/")[2])
         received = self._received[topic] = self._received.get(topic, 0) + 1
-        if received > MAX_PER_TOPIC_AND_SLOT + batched * len(self._ids):
+        allowed = MAX_PER_TOPIC_AND_SLOT + (len(self._ids) if batched else 0)  # a gateway may send a batch for each
+        if received > allowed:
             return "rate", "too many messages in one slot"
         if size > (self._max_batch_bytes if batched else MAX_PAYLOAD_BYTES):
             return "too_large", f"{size} bytes"

@@ -12,10 +12,10 @@ UNDECODABLE = (msgspec.DecodeError, RecursionError, UnicodeDecodeError)
 
 _STRING = rb'"(?:[^"\\]++|\\.)*+"?'
 _NUMBER = rb"\d++(?:\.\d++)?(?:[eE][-+]?\d++)?"
-# Each match is a long stretch that needs no mending, and then one thing that may. Strings are passed over whole.
-_HABITS = re.compile(
+# Each match is a long stretch that needs no repair, and then one thing that may. Strings are passed over whole.
+_QUIRKS = re.compile(
     rb"""
-    (?: \A (?= %(number)b \Z ) | (?P<sound> (?: [^"nNiIoO]++ | null | (?!"slot"|"lost") %(string)b )*+ ) )
+    (?: \A (?= %(number)b \Z ) | (?P<valid> (?: [^"nNiIoO]++ | null | (?!"slot"|"lost") %(string)b )*+ ) )
     (?: (?P<key> \A | "slot" \s*+ : \s*+ ) (?P<number> %(number)b )
       | "lost" \s*+ : \s*+ (?P<flag> [01] ) (?![\d.eE])
       | (?P<not_finite> (?i: nan (?:\(\w{0,20}\))? | inf(?:inity)? | ovf ) )  # ovf is Arduino's
@@ -34,15 +34,15 @@ def leniently(decode: Callable[[bytes], T], payload: bytes) -> T:
     try:
         return decode(payload)
     except msgspec.DecodeError:
-        return decode(_HABITS.sub(_mended, payload))
+        return decode(_QUIRKS.sub(_repaired, payload))
 
 
-def _mended(match: re.Match[bytes]) -> bytes:
-    sound = match["sound"] or b""
+def _repaired(match: re.Match[bytes]) -> bytes:
+    valid = match["valid"] or b""
     if match["not_finite"]:
-        return sound.rstrip(b"+-") + b"null"
+        return valid.rstrip(b"+-") + b"null"
     if flag := match["flag"]:
-        return sound + (b'"lost":true' if flag == b"1" else b'"lost":false')
+        return valid + (b'"lost":true' if flag == b"1" else b'"lost":false')
     if (number := match["number"]) and not number.isdigit() and float(number).is_integer():
-        return b"%b%b%d" % (sound, match["key"], float(number))
+        return b"%b%b%d" % (valid, match["key"], float(number))
     return match[0]

@@ -103,6 +103,7 @@ class UpdateMessage(Struct, omit_defaults=True, gc=False):
     rssi_dbm: Rssi | None = None
 
 
+# What starts a slot, how long it lasts, and how long the controller waits for its reports.
 class SlotTiming(Struct):
     clock: ClockName
     duration_s: float

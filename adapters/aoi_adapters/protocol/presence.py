@@ -10,21 +10,23 @@ from aoi_adapters.logs import Throttle, log
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
 
 ONLINE, OFFLINE = b"online", b"offline"
-_REPEAT_AFTER_S = 5.0
+_REPEAT_AFTER_S = 5.0  # a round figure; it trades traffic against how long a wrong `offline` can stand
 
 
 class Presence:
-    def __init__(self, topic: str, link: BrokerConnection) -> None:
+    """Publishes `online`, and counts its echoes to detect a second controller."""
+
+    def __init__(self, topic: str, connection: BrokerConnection) -> None:
         self.second_controller = False
-        self._topic, self._link = topic, link
+        self._topic, self._connection = topic, connection
         self._throttle = Throttle()
         self._echoes_due = 0
         self._confirmed = False  # the last that we heard on this connection was online
-        self._said_at = 0.0
+        self._published_at = 0.0
 
     def connected(self) -> None:
         self._echoes_due, self._confirmed, self.second_controller = 0, False, False
-        self._say_online()
+        self._publish_online()
 
     def heard(self, payload: bytes, retained: bool) -> None:
         if retained:  # from before we connected
@@ -34,24 +36,25 @@ class Presence:
             if self.second_controller and self._throttle.allows("gone"):
                 log.info("the second controller has gone")
             self.second_controller = False
-            self._say_online()
+            self._publish_online()
         elif self._echoes_due:
             self._echoes_due -= 1
         elif not self.second_controller:
             self.second_controller = True
             if self._throttle.allows("found"):
                 log.error(
-                    "a second controller is running this cell, and sensors get orders from both; "
+                    "a second controller is running this cell, and sensors get commands from both; "
                     "stop one, or give it another cell name",
                     topic=self._topic,
                 )
-            self._say_online()
+            self._publish_online()
 
     def keep(self, now: float) -> None:
         """Where an ACL hides `status` from us, we cannot hear it go wrong, so we repeat it."""
-        if not self._confirmed and self._link.ready and now - self._said_at > _REPEAT_AFTER_S:
-            self._say_online()
+        if not self._confirmed and self._connection.ready and now - self._published_at > _REPEAT_AFTER_S:
+            self._publish_online()
 
-    def _say_online(self) -> None:
-        self._echoes_due += self._link.publish([(self._topic, ONLINE)], retain=True)
-        self._said_at = time.monotonic()
+    def _publish_online(self) -> None:
+        if self._connection.publish([(self._topic, ONLINE)], retain=True):
+            self._echoes_due += 1
+        self._published_at = time.monotonic()

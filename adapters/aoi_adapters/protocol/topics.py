@@ -2,6 +2,8 @@
 
 
 class Topics:
+    """The names of the topics under `aoi/<cell>/`."""
+
     def __init__(self, cell: str) -> None:
         self._root = root = f"aoi/{cell}/"
         self.slot = root + "slot"

@@ -9,7 +9,7 @@ from structlog.testing import capture_logs
 
 from aoi_adapters.mqtt.access import Access, Broker
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
-from aoi_adapters.mqtt.client import dial
+from aoi_adapters.mqtt.client import connect
 from aoi_adapters.mqtt.connection_states import TRANSITIONS, Event, State
 from aoi_adapters.mqtt.embedded_broker import EmbeddedBroker
 from tests.processes import PATIENCE_S, Mosquitto, nats_cluster, until
@@ -17,7 +17,7 @@ from tests.processes import PATIENCE_S, Mosquitto, nats_cluster, until
 WILL = ("aoi/c/status", b"offline")
 
 
-def link_to(port, client_id="test", on_message=print, **options):
+def connection_to(port, client_id="test", on_message=print, **options):
     return contextlib.closing(
         BrokerConnection(Access((Broker("127.0.0.1", port),)), client_id, ["in/#"], on_message, **options)
     )
@@ -28,7 +28,7 @@ def turn_until(link, condition):
 
 
 def cause_of_failure(port, client_id="test"):
-    with capture_logs() as lines, link_to(port, client_id, will=WILL) as link:
+    with capture_logs() as lines, connection_to(port, client_id, will=WILL) as link:
         return turn_until(link, lambda: next((line["cause"] for line in lines if "cause" in line), None))
 
 
@@ -40,12 +40,13 @@ def test_every_state_can_be_reached_and_can_end():
 def test_messages_of_every_length_class_arrive_whole_and_in_order(broker):
     sent = [("in/é", bytes([size % 251]) * size) for size in (0, 120, 121, 16376, 16377, 900_000)]
     heard = []
-    with link_to(broker.port, on_message=lambda topic, payload, _: heard.append((topic, payload))) as link:
+    with connection_to(broker.port, on_message=lambda topic, payload, _: heard.append((topic, payload))) as link:
         assert not link.publish(sent)
         turn_until(link, lambda: link.ready)
         assert link.publish(sent)
         turn_until(link, lambda: len(heard) == len(sent))
-    assert (heard, link.dropped) == (sent, len(sent))
+    assert heard == sent
+    assert link.dropped == len(sent)
 
 
 def test_packets_may_arrive_in_any_pieces():
@@ -54,7 +55,7 @@ def test_packets_may_arrive_in_any_pieces():
         heard = []
         with socket.create_server(("127.0.0.1", 0)) as server:
             broker = Broker(*server.getsockname())
-            client = dial(Access((broker,)), broker, "test", None)
+            client = connect(Access((broker,)), broker, "test", None)
             client.deliver = lambda *message, heard=heard: heard.append(message)
             with server.accept()[0] as connection:
                 connection.recv(99)
@@ -63,26 +64,30 @@ def test_packets_may_arrive_in_any_pieces():
                     connection.sendall(stream[start : start + size])
                     client.read_until(time.monotonic)
         client.wait_until(lambda: False, PATIENCE_S)
-        assert (heard, client.socket()) == ([("a", b"x" * 130, True), ("b", b"", False)], None)
+        assert heard == [("a", b"x" * 130, True), ("b", b"", False)]
+        assert client.socket() is None
 
 
-def test_a_stall_pauses_publishing_and_names_no_topic_of_the_links_own(need, tmp_path):
+def test_a_stall_pauses_publishing_and_names_no_topic_of_its_own(need, tmp_path):
     need("mosquitto")
-    with Mosquitto(tmp_path, "allow_anonymous true\nlog_type all") as broker, link_to(broker.port) as link:
+    with Mosquitto(tmp_path, "allow_anonymous true\nlog_type all") as broker, connection_to(broker.port) as link:
         turn_until(link, lambda: link.ready)
         with broker.frozen():
             turn_until(link, lambda: not link.publish([("out", b"")]))
             assert link.state is State.STALLED
         turn_until(link, lambda: link.ready)
     said = (tmp_path / "mosquitto.log").read_text()
-    assert ("PINGREQ" in said, "aoi" in said.replace(str(tmp_path), ""), link.connects) == (True, False, 1)
+    assert "PINGREQ" in said
+    assert "aoi" not in said.replace(str(tmp_path), "")
+    assert link.connects == 1
 
 
 def test_a_broker_with_no_retain_is_named(need, tmp_path):
     need("mosquitto")
     with Mosquitto(tmp_path, "allow_anonymous true\nretain_available false") as broker:
         cause = cause_of_failure(broker.port)
-    assert ("retain_available" in cause, "mqtts" in cause) == (True, False)
+    assert "retain_available" in cause
+    assert "mqtts" not in cause
 
 
 def test_a_tls_port_is_named(need, tmp_path):
@@ -99,7 +104,8 @@ def test_a_cluster_with_no_quorum_is_named(monkeypatch):
         for node in others:
             node.kill()
         cause = cause_of_failure(survivor.address.port)
-    assert ("no quorum" in cause, "mqtts" in cause) == (True, False)
+    assert "no quorum" in cause
+    assert "mqtts" not in cause
 
 
 def test_a_refused_client_id_is_named():
@@ -107,15 +113,15 @@ def test_a_refused_client_id_is_named():
         assert "client id 'a.b'" in cause_of_failure(broker.address.port, "a.b")
 
 
-@pytest.mark.parametrize("hangs_up", [False, True])
-def test_the_link_does_without_an_optional_topic_that_is_refused(hangs_up):
+@pytest.mark.parametrize("disconnects", [False, True])
+def test_the_connection_does_without_an_optional_topic_that_is_refused(disconnects):
     def serve(connection):
         with connection, connection.makefile("rb") as stream, contextlib.suppress(ConnectionError):
             while len(head := stream.read(2)) == 2:
                 body = stream.read(head[1])
                 if head[0] == 0x10:
                     connection.sendall(b"\x20\x02\0\0")
-                elif hangs_up and b"secret" in body:
+                elif disconnects and b"secret" in body:
                     return
                 elif head[0] == 0x82:
                     connection.sendall(b"\x90\x03" + body[:2] + (b"\x80" if b"secret" in body else b"\0"))
@@ -124,8 +130,10 @@ def test_the_link_does_without_an_optional_topic_that_is_refused(hangs_up):
 
     heard = []
     with socket.create_server(("127.0.0.1", 0)) as server:
-        threading.Thread(target=lambda: [serve(server.accept()[0]) for _ in range(1 + hangs_up)], daemon=True).start()
+        threading.Thread(
+            target=lambda: [serve(server.accept()[0]) for _ in range(1 + disconnects)], daemon=True
+        ).start()
         port = server.getsockname()[1]
-        with link_to(port, on_message=lambda *one: heard.append(one), optional_subscriptions=["secret"]) as link:
+        with connection_to(port, on_message=lambda *one: heard.append(one), optional_subscriptions=["secret"]) as link:
             turn_until(link, lambda: link.publish([("in/a", b"")]) and heard)
             assert link.ready

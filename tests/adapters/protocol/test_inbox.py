@@ -56,12 +56,14 @@ def test_messages_become_events(topic, payload, event):
 )
 def test_a_bad_message_is_rejected_with_its_reason(topic, payload, reason):
     read = Reader()
-    assert (read(topic, payload), read.rejected) == (None, [reason])
+    assert read(topic, payload) is None
+    assert read.rejected == [reason]
 
 
 def test_a_retained_message_is_ignored():
     read = Reader()
-    assert (read("update/a", '{"slot": 1}', retained=True), read.rejected) == (None, ["retained"])
+    assert read("update/a", '{"slot": 1}', retained=True) is None
+    assert read.rejected == ["retained"]
 
 
 @pytest.mark.parametrize(
@@ -79,7 +81,9 @@ def test_a_bad_entry_in_a_batch_costs_only_itself(entry, reason):
     batch = read(
         "csi", '{"slot": 3, "sensors": {"c": {"gain_db": [-1, null]}, ' + entry + ', "a": {"gain_db": [-3, -4]}}}'
     )
-    assert (batch.slot, batch.sensors.tolist(), read.rejected) == (3, [2, 0], [reason])
+    assert batch.slot == 3
+    assert batch.sensors.tolist() == [2, 0]
+    assert read.rejected == [reason]
     np.testing.assert_array_equal(batch.gain_db, [[-1, np.nan], [-3, -4]])
 
 
@@ -126,7 +130,7 @@ def test_lost_may_be_written_as_in_c():
     assert events == [Update(7, 0), Update(7, 0, lost=True), None]
 
 
-def test_an_id_that_looks_like_a_habit_stays_as_it_is():
+def test_an_id_that_looks_like_a_printf_number_stays_as_it_is():
     ids = ["nan", "[-inf]", '"slot":1.0', "slot", "\\"]
     payload = json.dumps({"slot": 2.0, "sensors": {one: {"gain_db": [np.nan, -1]} for one in ids}})
     assert Reader(ids)("csi", payload).sensors.tolist() == [0, 1, 2, 3, 4]
@@ -136,7 +140,8 @@ def test_an_id_that_looks_like_a_habit_stays_as_it_is():
 def test_an_rssi_of_zero_or_more_is_no_reading(rssi):
     read = Reader()
     events = alone_and_batched(read, f'"rssi_dbm": [-77, {rssi}], "tx_dbm": 14')
-    assert ([gains(event) for event in events], read.rejected) == ([[[-91, None]]] * 2, ["no_reading"] * 2)
+    assert [gains(event) for event in events] == [[[-91, None]]] * 2
+    assert read.rejected == ["no_reading"] * 2
 
 
 @pytest.mark.parametrize(
@@ -150,7 +155,8 @@ def test_a_positive_gain_is_kept_with_one_warning(topic, payload):
     read = Reader()
     with capture_logs() as lines:
         assert gains(read(topic, payload)) == gains(read(topic, payload)) == [[None, 91]]
-    assert [(line["sensor"], "path loss" in line["event"]) for line in lines] == [("b", True)]
+    assert [line["sensor"] for line in lines] == ["b"]
+    assert "path loss" in lines[0]["event"]
 
 
 @pytest.mark.parametrize(("sent", "known"), [("AA01", "aa01"), ("e\u0301", "\xe9")])
@@ -159,7 +165,10 @@ def test_an_id_in_another_case_or_unicode_form_gets_a_hint(sent, known):
     read(f"update/{sent}", '{"slot": 1}')
     read("csi", json.dumps({"slot": 1, "sensors": {sent: {"gain_db": [-1, -1]}}}))
     read("update/other", '{"slot": 1}')
-    assert [f"did you mean '{known}'" in detail for detail in read.details] == [True, True, False]
+    alone, batched, other = read.details
+    assert f"did you mean '{known}'" in alone
+    assert f"did you mean '{known}'" in batched
+    assert "did you mean" not in other
 
 
 SEEN = {"booking": 2**53, "attempt": 1, "subchannel": 1, "tx_dbm": -4, "rssi_dbm": -88}
@@ -191,14 +200,17 @@ SEEN = {"booking": 2**53, "attempt": 1, "subchannel": 1, "tx_dbm": -4, "rssi_dbm
 )
 def test_what_the_gateway_saw_counts_for_booked_sensors_only_and_never_costs_the_update(fields, reception, rejected):
     read, payload = Reader(booked=["b"]), json.dumps({"slot": 7} | fields)
-    assert (read("update/a", payload), read.rejected) == (Update(7, 0), [])
-    assert (read("update/b", payload), read.rejected) == (Update(7, 1, reception=reception), rejected)
+    assert read("update/a", payload) == Update(7, 0)
+    assert read.rejected == []
+    assert read("update/b", payload) == Update(7, 1, reception=reception)
+    assert read.rejected == rejected
 
 
 def test_a_flood_is_limited_for_one_topic_and_one_slot():
     read = Reader()
     accepted = [read("update/a", '{"slot": 1}') is not None for _ in range(2000)]
-    assert (sum(accepted), set(read.rejected)) == (MAX_PER_TOPIC_AND_SLOT, {"rate"})
+    assert sum(accepted) == MAX_PER_TOPIC_AND_SLOT
+    assert set(read.rejected) == {"rate"}
     assert read("update/b", '{"slot": 1}')
     read.inbox.refill()
     assert read("update/a", '{"slot": 1}')

@@ -39,4 +39,5 @@ def test_a_batch_reads_as_its_entries_would_one_by_one(sensors):
     batch = whole("csi", json.dumps({"slot": 1, "sensors": sensors}))
     reports = [single(f"csi/{one}", json.dumps({"slot": 1} | entry)) for one, entry in sensors.items()]
     expected = [(report.sensor, report.gain_db) for report in reports if report]
-    assert (list(zip(batch.sensors.tolist(), gains(batch), strict=True)), whole.rejected) == (expected, single.rejected)
+    assert list(zip(batch.sensors.tolist(), gains(batch), strict=True)) == expected
+    assert whole.rejected == single.rejected

@@ -1,4 +1,4 @@
-"""What keeps the retained topics true, on a link that the test controls."""
+"""What keeps the retained topics true, on a connection that the test controls."""
 
 import json
 import math
@@ -13,13 +13,14 @@ from aoi_adapters.protocol.topics import Topics
 from aoi_controller.events import Attempt, Booking
 
 
-class Line:
+class FakeConnection:
     def __init__(self):
         self.ready, self.sent = True, []
 
     def publish(self, messages, retain=False):
         assert retain
-        self.sent += [(topic.rpartition("/")[2], payload) for topic, payload in messages] * self.ready
+        if self.ready:
+            self.sent += [(topic.rpartition("/")[2], payload) for topic, payload in messages]
         return self.ready
 
     def numbers(self):
@@ -38,42 +39,43 @@ def cell(ids, standing=()):
 
 
 def retained_bookings(of_cell):
-    bookings = RetainedBookings(Topics("c"), line := Line())
+    bookings = RetainedBookings(Topics("c"), connection := FakeConnection())
     bookings.adopt(of_cell)
-    return bookings, line
+    return bookings, connection
 
 
 def test_bookings_that_a_stall_dropped_go_out_when_it_ends():
-    bookings, line = retained_bookings(cell("ab", [booking(0, 1), booking(1, 5)]))
-    line.ready = False
+    bookings, connection = retained_bookings(cell("ab", [booking(0, 1), booking(1, 5)]))
+    connection.ready = False
     bookings.publish([booking(1, 5)], 0)
     assert bookings.catch_up(1) == math.inf
-    line.ready = True
+    connection.ready = True
     bookings.catch_up(2)
     bookings.catch_up(3)
-    assert line.numbers() == [("a", 1), ("b", 5)]
+    assert connection.numbers() == [("a", 1), ("b", 5)]
 
 
-def test_many_bookings_go_out_in_shares_and_an_old_one_never_follows_a_new_one():
-    bookings, line = retained_bookings(cell(map(str, range(500)), [booking(sensor, 1) for sensor in range(500)]))
+def test_many_bookings_go_out_in_batches_and_an_old_one_never_follows_a_new_one():
+    bookings, connection = retained_bookings(cell(map(str, range(500)), [booking(sensor, 1) for sensor in range(500)]))
     bookings.connected()
     now = time.monotonic()
-    assert 0 < len(line.sent) < 499
+    assert 0 < len(connection.sent) < 499
     bookings.publish([booking(499, 2)], now)
     while now < math.inf:
         now = bookings.catch_up(now)
-    assert (len(line.sent), dict(line.numbers())["499"]) == (500, 2)
+    assert len(connection.sent) == 500
+    assert dict(connection.numbers())["499"] == 2
 
 
 def test_a_reload_with_no_broker_clears_later_what_is_still_gone_by_then():
-    bookings, line = retained_bookings(cell("abc"))
+    bookings, connection = retained_bookings(cell("abc"))
     bookings.adopt(cell("a"))
     bookings.adopt(cell("ab"))
     bookings.catch_up(0)
-    assert line.numbers() == [("c", None)]
+    assert connection.numbers() == [("c", None)]
 
 
-def test_a_broker_that_swallows_bookings_is_named_once():
+def test_a_broker_that_drops_bookings_is_named_once():
     for echoed in (True, False):
         bookings, _ = retained_bookings(cell("a"))
         bookings.publish([booking(0, 1)], 0)
@@ -82,15 +84,17 @@ def test_a_broker_that_swallows_bookings_is_named_once():
         with capture_logs() as lines:
             bookings.catch_up(60)
             bookings.catch_up(120)
-        assert ["ACL" in line["event"] for line in lines] == [True] * (not echoed)
+        warnings = [line["event"] for line in lines if "ACL" in line["event"]]
+        assert len(warnings) == (0 if echoed else 1), lines
 
 
 def test_online_is_repeated_only_while_it_cannot_be_heard():
-    presence = Presence("aoi/c/status", line := Line())
+    presence = Presence("aoi/c/status", connection := FakeConnection())
     presence.connected()
     presence.heard(b"online", retained=True)
     presence.keep(time.monotonic() + 60)
     for _ in range(2):
         presence.heard(b"online", retained=False)
     presence.keep(time.monotonic() + 120)
-    assert (line.sent, presence.second_controller) == ([("status", b"online")] * 2, False)
+    assert connection.sent == [("status", b"online")] * 2
+    assert not presence.second_controller
