@@ -18,7 +18,9 @@ extern "C" {
 
 /* Sizes in bytes. */
 #define AOI_MAX_HEADER 11
-#define AOI_MAX_VALUE 105 /* with 11 for the link layer, 802.15.4's 127 */
+#define AOI_MAX_VALUE 105    /* with 11 for the link layer, 802.15.4's 127 */
+#define AOI_SECURITY_BYTES 8 /* that a key adds to a packet */
+#define AOI_MAX_SECURED_VALUE (AOI_MAX_VALUE - AOI_SECURITY_BYTES)
 #define AOI_MAX_BOOKING (2 + 4 + 4 * AOI_MAX_ATTEMPTS)
 #define AOI_MAX_ANSWER (8 + AOI_MAX_BOOKING)
 
