@@ -2,18 +2,20 @@
 
 import contextlib
 import errno
+import ipaddress
 import socket
 import socketserver
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from http.server import BaseHTTPRequestHandler
 from typing import Any, NamedTuple
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, urlsplit
 
 from aoi_adapters.errors import InputError, UserError
 from aoi_adapters.logs import log
+from aoi_adapters.monitoring.connection_limit import ConnectionLimit
 
-_MAX_CONNECTIONS = 64
+_MAX_CONNECTIONS = 64  # each takes a thread; a round figure, well above ten open pages and a few scrapers
 # A browser may load and run our own files and nothing else, and no script may turn a string into markup.
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
@@ -32,10 +34,17 @@ class Response(NamedTuple):
     content_type: str = "text/plain; version=0.0.4; charset=utf-8"
 
 
-class Queried(NamedTuple):
-    """A route that reads the URL's query."""
+class Request(NamedTuple):
+    """What a route may know of a request."""
 
-    answer: Callable[[dict[str, str]], Response]
+    query: dict[str, str]
+    host_allowed: bool = True  # whether it may be given the sensors' readings
+
+
+class Queried(NamedTuple):
+    """A route that reads its request."""
+
+    answer: Callable[[Request], Response]
 
 
 Routes = Mapping[str, Callable[[], Response] | Queried]
@@ -47,10 +56,12 @@ def url_of(host: str, port: int) -> str:
 
 
 @contextlib.contextmanager
-def serve(listen: tuple[str, int], routes: Routes) -> Iterator[str]:
-    """Serves while the context lasts, and yields the base URL."""
+def serve(
+    listen: tuple[str, int], routes: Routes, allowed_hosts: Callable[[], Collection[str]] = tuple
+) -> Iterator[str]:
+    """Serves while the context lasts, and yields the base URL. `allowed_hosts` is a function, as reloads change it."""
     try:
-        server = _Server(listen, routes)
+        server = _Server(listen, routes, allowed_hosts)
     except (OSError, TypeError, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or error
         # An address or a name may come late at boot. A port that is taken, or forbidden, stays so.
@@ -68,13 +79,28 @@ class _Server(socketserver.ThreadingTCPServer):
     allow_reuse_address = daemon_threads = True
     request_queue_size = _MAX_CONNECTIONS
 
-    def __init__(self, listen: tuple[str, int], routes: Routes) -> None:
-        self.routes = routes
+    def __init__(self, listen: tuple[str, int], routes: Routes, allowed_hosts: Callable[[], Collection[str]]) -> None:
+        self.routes, self._allowed_hosts = routes, allowed_hosts
+        self.connections = ConnectionLimit(_MAX_CONNECTIONS)
         self.address_family = socket.AF_INET6 if ":" in listen[0] else socket.AF_INET
         super().__init__(listen, _Handler)
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
-        return threading.active_count() < _MAX_CONNECTIONS
+        return self.connections.admit(request, client_address[0])
+
+    def shutdown_request(self, request: Any) -> None:
+        self.connections.release(request)
+        super().shutdown_request(request)
+
+    def allows(self, host_header: str) -> bool:
+        """Any web site can point its own name at 127.0.0.1, and so read a loopback listener through a browser.
+
+        The Host header then holds that site's name. A listener on another address is open to its network anyway.
+        """
+        if not _is_loopback(str(self.server_address[0])):
+            return True
+        host = _host_name(host_header)
+        return bool(host) and (_is_loopback(host) or host in map(_host_name, self._allowed_hosts()))
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -86,13 +112,8 @@ class _Handler(BaseHTTPRequestHandler):
             super().handle()
 
     def do_GET(self) -> None:
-        try:
+        with self.server.connections.answering(self.request):
             response = self._answer()
-        except TimeoutError:
-            response = Response(b"the control loop is stuck\n", 503)
-        except Exception:
-            log.exception("a request failed")
-            response = Response(b"internal error\n", 500)
         self.send_response(response.status)
         self.send_header("Content-Type", response.content_type)
         self.send_header("Content-Length", str(len(response.body)))
@@ -108,8 +129,34 @@ class _Handler(BaseHTTPRequestHandler):
         """No line for each scrape."""
 
     def _answer(self) -> Response:
+        try:
+            return self._route()
+        except TimeoutError:
+            return Response(b"the control loop is stuck\n", 503)
+        except Exception:
+            log.exception("a request failed")
+            return Response(b"internal error\n", 500)
+
+    def _route(self) -> Response:
         path, _, query = self.path.partition("?")
         if (route := self.server.routes.get(path)) is None:
             public = (known for known in self.server.routes if known.count("/") == 1)
             return Response(f"try {', '.join(public)}\n".encode(), 404)
-        return route.answer(dict(parse_qsl(query))) if isinstance(route, Queried) else route()
+        if isinstance(route, Queried):
+            return route.answer(Request(dict(parse_qsl(query)), self.server.allows(self.headers.get("Host", ""))))
+        return route()
+
+
+def _host_name(host_and_port: str) -> str:
+    """In lower case, with no port, brackets or final dot. It is empty if the text is no host."""
+    try:
+        return (urlsplit(f"//{host_and_port}").hostname or "").removesuffix(".")
+    except ValueError:
+        return ""
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

@@ -11,7 +11,7 @@ import msgspec
 from aoi_adapters.monitoring.page.overview import Overview, Question
 from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_adapters.monitoring.timeline import Past
-from aoi_adapters.monitoring.web import Queried, Response, Routes
+from aoi_adapters.monitoring.web import Queried, Request, Response, Routes
 
 _SHARED_FOR_S = 0.9  # a page asks once a second
 _TIMEOUT_S = 3.0  # less than the page waits, so that it gets an error to show
@@ -41,9 +41,9 @@ class Page:
         }
         return {"/": files.pop("/page/index.html"), **files, "/page/cell": Queried(self._answer)}
 
-    def _answer(self, query: dict[str, str]) -> Response:
+    def _answer(self, request: Request) -> Response:
         try:
-            question = msgspec.convert(query, Question, strict=False)
+            question = msgspec.convert(request.query, Question, strict=False)
         except msgspec.ValidationError as error:
             return Response(f"{error}\n".encode(), 400)
         if not self._answering.acquire(timeout=_TIMEOUT_S):

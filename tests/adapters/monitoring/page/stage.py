@@ -7,6 +7,7 @@ from aoi_adapters.config import parse_config
 from aoi_adapters.monitoring.page.page import Page
 from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_adapters.monitoring.timeline import Timeline
+from aoi_adapters.monitoring.web import Request
 from aoi_controller.cell import Cell
 from aoi_controller.events import Schedule
 from aoi_simulator.scenario import Scenario
@@ -54,7 +55,7 @@ class Stage(Cell):
 
     def ask(self, **query):
         self.page_clock += 1
-        return json.loads(self.routes["/page/cell"].answer(query).body)
+        return json.loads(self.routes["/page/cell"].answer(Request(query)).body)
 
     def _observe(self):
         self.observed += 1
