@@ -2,7 +2,7 @@
 
 import pytest
 
-from aoi_adapters.units import span
+from aoi_adapters.units import lifetime, span
 
 
 @pytest.mark.parametrize(
@@ -10,3 +10,8 @@ from aoi_adapters.units import span
 )
 def test_a_span_of_time_is_given_in_a_fitting_unit(seconds, text):
     assert span(seconds) == text
+
+
+@pytest.mark.parametrize(("days", "text"), [(None, ""), (30, "30 days"), (3600, "9.9 years"), (9000, "over 10 years")])
+def test_no_battery_is_given_longer_than_its_shelf_life(days, text):
+    assert lifetime(days) == text
