@@ -44,7 +44,7 @@ clean:
 build:
 	mkdir build
 
-# A port's functions have parameters that a make-believe board does not need.
+# A port's functions have parameters that a simulated board does not need.
 build/tests build/tests.elf build/bench.so: C99 += -Wno-unused-parameter
 
 build/tests: $(LIBRARY) $(TESTS) $(HEADERS) | build

@@ -36,12 +36,14 @@ typedef struct {
     uint8_t subchannels;
 } aoi_sweep;
 
+/* One try at delivering a round's sample. */
 typedef struct {
     uint16_t after_slots;
     uint8_t subchannel;
     int8_t power_dbm;
 } aoi_attempt;
 
+/* When and how a sensor sends: a round of attempts in every so many slots. */
 typedef struct {
     uint32_t every_slots;
     uint16_t tag; /* stands on the air for the booking's number; 0: there is no booking */
@@ -66,7 +68,7 @@ bool aoi_read_booking(aoi_reader *reader, uint8_t subchannels, aoi_booking *book
 uint8_t *aoi_write(uint8_t *to, uint32_t value, unsigned size);
 uint8_t *aoi_write_varint(uint8_t *to, uint32_t value);
 
-/* Leaves `sweep` as it is, and returns false, if no sink could keep this one. */
+/* Leaves `sweep` as it is, and returns false, if no sink could run this one. */
 bool aoi_set_sweep(aoi_sweep *sweep, uint32_t slot_us, uint32_t subchannels);
 /* Says whom an acknowledgement is for. A sensor that remembers another sweep finds no match, and so joins afresh. */
 uint16_t aoi_ack_check(uint32_t address, const aoi_sweep *sweep);

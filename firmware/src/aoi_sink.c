@@ -4,7 +4,7 @@
 
 #define LISTEN_US 10000 /* between looks at the serial line */
 #define IDLE_US 1000    /* the same before the start, when a delay would shift the sweep */
-#define CALL_EVERY_US 250000
+#define UNSTARTED_STATUS_EVERY_US 250000
 #define UNTUNED 0xFF
 
 static int64_t clock_us(const aoi_sink *sink) {
@@ -24,7 +24,7 @@ static void send_status(const aoi_sink *sink, int64_t now_us) {
 static void start(aoi_sink *sink, aoi_reader *message) {
     uint32_t slot = aoi_read(message, 4), into_slot_us = aoi_read(message, 4);
     uint32_t slot_us = aoi_read(message, 4), subchannels = aoi_read(message, 1);
-    /* The bridge answers each call, so a start may come twice. The sleepers' time must move only once. */
+    /* The bridge answers each status, so a start may come twice. The sleepers' time must move only once. */
     bool running = slot_us == sink->sweep.slot_us && subchannels == sink->sweep.subchannels;
     if (message->failed || running || into_slot_us >= slot_us || !aoi_set_sweep(&sink->sweep, slot_us, subchannels))
         return;
@@ -148,7 +148,7 @@ void aoi_sink_step(aoi_sink *sink) {
         sink->slot_at_us += sweep->slot_us;
     if (now_us >= sink->status_at_us) {
         send_status(sink, now_us);
-        sink->status_at_us = sweep->slot_us ? sink->slot_at_us + sweep->slot_us : now_us + CALL_EVERY_US;
+        sink->status_at_us = sweep->slot_us ? sink->slot_at_us + sweep->slot_us : now_us + UNSTARTED_STATUS_EVERY_US;
     }
     if (!sweep->slot_us) {
         sink->port->sleep_until(sink->port->board, now_us + IDLE_US);

@@ -24,6 +24,7 @@ typedef struct {
     uint8_t booking[AOI_MAX_BOOKING]; /* as it goes on the air */
 } aoi_entry;
 
+/* The sink's state. */
 typedef struct {
     int64_t slot_at_us;   /* when this slot began, by the port's clock */
     int64_t status_at_us; /* when the bridge is next told of it */

@@ -1,4 +1,4 @@
-/* The tests' few common words. Each test begins on a fresh bench, whose sink knows the sensor and has no booking. */
+/* What the C tests share. Each test begins on a fresh bench, whose sink knows the sensor and has no booking. */
 #ifndef CHECK_H
 #define CHECK_H
 

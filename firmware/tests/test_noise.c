@@ -39,7 +39,8 @@ static void check_that_both_recover(void) {
     int acknowledged = 0;
     for (int packet = 0; packet < 60; packet++)
         acknowledged += bench_packet();
-    CHECK(acknowledged >= 30 && bench.sensor.booking.every_slots == 20);
+    CHECK(acknowledged >= 30);
+    CHECK(bench.sensor.booking.every_slots == 20);
 }
 
 static void garbled_frames_harm_neither_half(void) {

@@ -2,15 +2,18 @@
 
 static void an_acknowledgement_leaves_out_a_booking_that_the_sensor_has(void) {
     book(1, 10, 20, true);
-    CHECK(bench_packet() && bench.answer.size == 13);
-    CHECK(bench_packet() && bench.answer.size == 5);
+    CHECK(bench_packet());
+    CHECK(bench.answer.size == 13);
+    CHECK(bench_packet());
+    CHECK(bench.answer.size == 5);
 }
 
-static void a_stranger_gets_no_answer(void) {
+static void an_unknown_sensor_gets_no_answer(void) {
     book(1, 10, 20, true);
     CHECK(bench_packet());
     bench.entries[0].address++;
-    CHECK(!bench_packet() && bench.answer.size == 0);
+    CHECK(!bench_packet());
+    CHECK(bench.answer.size == 0);
 }
 
 static void a_sink_that_is_given_the_old_time_loses_no_sleeper(void) {
@@ -25,7 +28,8 @@ static void a_sink_that_is_given_the_old_time_loses_no_sleeper(void) {
 
 static void a_second_start_does_not_move_the_sweep(void) {
     start_sink(7, 5000, SLOT_US, 16);
-    CHECK(bench.sink.slot == 0 && bench.sink.slot_at_us == 0);
+    CHECK(bench.sink.slot == 0);
+    CHECK(bench.sink.slot_at_us == 0);
 }
 
 static void rounds_follow_the_sinks_numbers_when_they_change(void) {
@@ -62,7 +66,7 @@ static void the_last_window_runs_to_the_end_of_the_slot(void) {
 
 void sink_tests(void) {
     RUN(an_acknowledgement_leaves_out_a_booking_that_the_sensor_has);
-    RUN(a_stranger_gets_no_answer);
+    RUN(an_unknown_sensor_gets_no_answer);
     RUN(a_sink_that_is_given_the_old_time_loses_no_sleeper);
     RUN(a_second_start_does_not_move_the_sweep);
     RUN(rounds_follow_the_sinks_numbers_when_they_change);

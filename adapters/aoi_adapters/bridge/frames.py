@@ -1,4 +1,4 @@
-"""The two things on the air that the bridge must understand, as firmware/src/aoi_frames.h has them."""
+"""The sensors' frames and the bookings' bytes on the air, as firmware/src/aoi_frames.h has them."""
 
 import math
 import struct
@@ -17,6 +17,7 @@ MAX_ANSWER_BYTES = 46
 _MAX_ATTEMPTS, _MAX_AFTER_SLOTS = 8, 2**16 - 1
 _PACKET, _PROBE = VERSION << 2, VERSION << 2 | 2
 _JSON = 0x08
+_NEW_POWER = 0x10
 
 
 class Probe(NamedTuple):
@@ -26,6 +27,8 @@ class Probe(NamedTuple):
 
 
 class Packet(NamedTuple):
+    """A sample, and how the sensor sent it."""
+
     address: int
     tag: int  # 0: a joiner
     attempt: int
@@ -69,8 +72,11 @@ def booking_bytes(booking: BookingMessage, tag: int, subchannels: int) -> bytes:
         if attempt.subchannel >= subchannels:
             raise ValueError(f"there is no subchannel {attempt.subchannel}")
         dbm = min(max(math.ceil(attempt.power_dbm), -128), 127)
-        encoded += _varint((attempt.after_slots - earliest) << 5 | (dbm != last_dbm) << 4 | attempt.subchannel)
-        encoded += dbm.to_bytes(signed=True) if dbm != last_dbm else b""
+        step = (attempt.after_slots - earliest) << 5 | attempt.subchannel
+        if dbm == last_dbm:
+            encoded += _varint(step)
+        else:
+            encoded += _varint(step | _NEW_POWER) + dbm.to_bytes(signed=True)
         earliest, last_dbm = attempt.after_slots + 1, dbm
     return encoded
 

@@ -23,6 +23,8 @@ class Status(NamedTuple):
 
 
 class Heard(NamedTuple):
+    """A frame that the sink received."""
+
     slot: int
     subchannel: int
     rssi_dbm: int
@@ -37,6 +39,8 @@ class Held(NamedTuple):
 
 
 class Unreadable(NamedTuple):
+    """Bytes that are not a message from a sink."""
+
     cause: str
 
 
@@ -55,7 +59,7 @@ def framed(message: bytes) -> bytes:
 
 
 class Reader:
-    """Takes the line's bytes in pieces of any size. Noise costs only the message that it hits."""
+    """Splits the line's bytes into messages, from chunks of any size. Noise costs only the message that it hits."""
 
     def __init__(self) -> None:
         self._unfinished = b""

@@ -14,6 +14,8 @@ _decode_booking = json.Decoder(BookingMessage).decode
 
 
 class Relay:
+    """Turns the sink's messages into updates, and the broker's bookings into messages for the sink."""
+
     def __init__(self, cell: str, plan: Plan) -> None:
         ids = [sensor.id for sensor in booked_sensors(plan)]
         self.roster = Roster(cell, ids, plan.subchannels)
@@ -23,7 +25,7 @@ class Relay:
         self._reader = line.Reader()
         self._throttle = Throttle()
         self._sweeping = False  # as far as we know, and as this cell needs
-        self._to_start: line.Status | None = None
+        self._unstarted_status: line.Status | None = None
         self._slot = -1  # the last that the broker was told of
 
     def from_broker(self, topic: str, payload: bytes) -> None:
@@ -40,9 +42,10 @@ class Relay:
             match message:
                 case line.Status():
                     self._take_status(message, now)
-                    outgoing += self._begin(message.slot) if self._sweeping else ()
-                case line.Heard():
-                    outgoing += self._begin(message.slot) + self._update(message)  # noise may have hit the status
+                    if self._sweeping:
+                        outgoing += self._announce_slot(message.slot)
+                case line.Heard():  # noise may have hit its slot's status
+                    outgoing += self._announce_slot(message.slot) + self._update(message)
                 case line.Held():
                     self.roster.confirm(message)
                 case line.Unreadable(cause):
@@ -51,18 +54,18 @@ class Relay:
 
     def to_sink(self, now: float) -> bytes:
         """Write this at once: it may hold the time."""
-        if status := self._to_start:
-            self._to_start = None
+        if status := self._unstarted_status:
+            self._unstarted_status = None
             return self._sweep.start(status, now)
         return self.roster.holds(self._slot) if self._sweeping else b""
 
     def unplugged(self) -> None:
         """Whatever comes next may be another sink."""
-        self._sweeping, self._to_start, self._reader = False, None, line.Reader()
+        self._sweeping, self._unstarted_status, self._reader = False, None, line.Reader()
 
     def _take_status(self, status: line.Status, now: float) -> None:
-        was_sweeping, self._sweeping = self._sweeping, self._sweep.is_kept(status)
-        self._to_start = None if self._sweeping else status
+        was_sweeping, self._sweeping = self._sweeping, self._sweep.matches(status)
+        self._unstarted_status = None if self._sweeping else status
         if not self._sweeping:
             if was_sweeping:
                 self._warn("the sink has reset; starting it again")
@@ -71,13 +74,13 @@ class Relay:
         if was_sweeping:
             self.roster.retry()
             return
-        self.roster.start_over(status.capacity)
+        self.roster.resend_all(status.capacity)
         if self._throttle.allows("sweeping"):
             log.info("the sink is sweeping", slot=status.slot)
         if status.capacity < (sensors := len(self.roster.entries)):
             self._warn("the sink has no room for the config's last sensors", sensors=sensors, room=status.capacity)
 
-    def _begin(self, slot: int) -> list[tuple[str, bytes]]:
+    def _announce_slot(self, slot: int) -> list[tuple[str, bytes]]:
         if slot == self._slot:
             return []
         self._slot = slot
@@ -92,7 +95,7 @@ class Relay:
         if isinstance(packet, frames.Probe):
             return []
         update: dict[str, object] = {"slot": max(heard.slot - packet.sample_age_slots, 0), "value": packet.value}
-        if booking := entry.recall(packet.tag):
+        if booking := entry.booking_of(packet.tag):
             update["booking"] = booking.booking
         if packet.tag:
             update["attempt"] = packet.attempt

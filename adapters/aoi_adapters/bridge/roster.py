@@ -8,19 +8,23 @@ from aoi_adapters.bridge import frames, line
 from aoi_adapters.protocol.messages import BookingMessage, encode
 
 _TAGS = 2**16 - 1
-_REMEMBERED_BOOKINGS = 32
+_REMEMBERED_BOOKINGS = (
+    32  # for each sensor. A round figure: more cost memory, and fewer leave updates without `booking`
+)
 _UNCONFIRMED_HOLDS = 4  # twice as many fit in the sink's 512 bytes
 
 
 @dataclass
 class Entry:
+    """One sensor of the roster, and its recent bookings."""
+
     id: str
     address: int
     tag: int = 0  # of its newest booking; 0: it has none
     on_air: bytes = b""
     bookings: dict[int, BookingMessage] = field(default_factory=dict)  # by tag; the one longest unused comes first
 
-    def recall(self, tag: int) -> BookingMessage | None:
+    def booking_of(self, tag: int) -> BookingMessage | None:
         """A sensor follows an older booking until an acknowledgement reaches it."""
         if booking := self.bookings.pop(tag, None):
             self.bookings[tag] = booking
@@ -37,6 +41,8 @@ class Entry:
 
 
 class Roster:
+    """The bridge's copy of the sink's table of sensors."""
+
     def __init__(self, cell: str, ids: list[str], subchannels: int) -> None:
         self.entries = [Entry(sensor_id, frames.address_of(cell, sensor_id)) for sensor_id in ids]
         self.by_address = {entry.address: entry for entry in self.entries}
@@ -62,12 +68,13 @@ class Roster:
         if place < self._count:
             self._unsent[place] = None
 
-    def start_over(self, capacity: int) -> None:
-        """The sink may know nothing."""
+    def resend_all(self, capacity: int) -> None:
+        """Send every entry again, because the sink may have lost its table."""
         self._count = min(len(self.entries), capacity)
         self._unsent, self._unconfirmed = dict.fromkeys(range(self._count)), {}
 
     def retry(self) -> None:
+        """Send again the entries that the sink has not confirmed."""
         self._unsent, self._unconfirmed = self._unconfirmed | self._unsent, {}
 
     def confirm(self, held: line.Held) -> None:

@@ -7,7 +7,7 @@ from aoi_adapters.config import Config
 from aoi_adapters.errors import quoted
 from aoi_controller.plan import Plan, Sensor
 
-_REMEMBERED_SLOTS = 16
+_REMEMBERED_SLOTS = 16  # a round figure: more filter out more delay on the line, but let in more clock drift
 
 
 def booked_sensors(plan: Plan) -> list[Sensor]:
@@ -38,20 +38,24 @@ class Sweep:
     def __init__(self, plan: Plan) -> None:
         self._slot_us, self._subchannels = round(plan.timing.duration_s * 1e6), plan.subchannels
         self._slot = 0
-        self._zeros_us: deque[int] = deque(maxlen=_REMEMBERED_SLOTS)  # when slot 0 began, by each recent status
+        self._origins_us: deque[int] = deque(maxlen=_REMEMBERED_SLOTS)  # when slot 0 began, by each recent status
 
-    def is_kept(self, status: line.Status) -> bool:
+    def matches(self, status: line.Status) -> bool:
         return (status.slot_us, status.subchannels) == (self._slot_us, self._subchannels)
 
     def follow(self, status: line.Status, now: float) -> None:
         if status.slot < self._slot:
-            self._zeros_us.clear()
+            self._origins_us.clear()
         self._slot = status.slot
-        self._zeros_us.append(round(now * 1e6) - status.into_slot_us - status.slot * self._slot_us)
+        self._origins_us.append(round(now * 1e6) - status.into_slot_us - status.slot * self._slot_us)
 
     def start(self, status: line.Status, now: float) -> bytes:
-        slot, into_slot_us = status.slot + bool(status.slot_us), 0
-        if self._zeros_us:
-            # The line and the scheduler can only make a status late, so the earliest is the truest.
-            slot, into_slot_us = divmod(round(now * 1e6) - min(self._zeros_us), self._slot_us)
+        """The message that starts a sink which has reset, or which runs another sweep."""
+        if self._origins_us:
+            # The line and the scheduler can only make a status late, so the earliest is the most accurate.
+            slot, into_slot_us = divmod(round(now * 1e6) - min(self._origins_us), self._slot_us)
+        elif status.slot_us:
+            slot, into_slot_us = status.slot + 1, 0
+        else:
+            slot, into_slot_us = status.slot, 0
         return line.start(slot, into_slot_us, self._slot_us, self._subchannels)

@@ -18,6 +18,6 @@ def bridge(
     version: Version = False,
 ) -> None:
     """Join a sink radio on a serial port to the broker. SIGHUP reloads the config."""
-    from aoi_adapters.bridge.service import Bridge
+    from aoi_adapters.bridge.bridge import Bridge
 
     Bridge(config, lambda loaded: broker_options.access_of(loaded, url, username, password_file)).run(device, baud)

@@ -85,7 +85,7 @@ def test_a_value_is_json_if_the_sensor_says_so_and_it_is_or_else_hexadecimal(hea
     assert published(sweeping(), heard(100, head=head, value=value))[0][1]["value"] == shown
 
 
-def test_a_stranger_is_logged_and_a_probe_is_no_update():
+def test_an_unknown_sensor_is_logged_and_a_probe_is_no_update():
     with capture_logs() as logs:
         assert published(sweeping(), heard(100, "123456789") + heard(100, head=0x60)) == []
     assert logs[-1]["address"] == "cbf43926"
@@ -116,7 +116,8 @@ def test_a_booking_that_no_sensor_could_follow_leaves_the_last_in_place(payload)
     tag = book(relay, booking())
     with capture_logs() as logs:
         assert book(relay, payload) is None
-    assert (relay.roster.entries[0].tag, logs[0]["event"]) == (tag, "booking ignored")
+    assert relay.roster.entries[0].tag == tag
+    assert logs[0]["event"] == "booking ignored"
     assert book(relay, b"") == 0  # a cleared topic
 
 
@@ -135,7 +136,8 @@ def test_a_sink_with_too_little_room_gets_the_first_sensors():
     with capture_logs() as logs:
         relay.from_sink(status(capacity=1), 0)
     relay.from_broker("aoi/test/booking/kühlraum", booking())
-    assert (holds(relay.to_sink(0)), logs[-1]["room"]) == ([(0, 0)], 1)
+    assert holds(relay.to_sink(0)) == [(0, 0)]
+    assert logs[-1]["room"] == 1
 
 
 def test_a_sink_that_resets_resumes_the_old_sweep_and_gets_its_bookings_back():

@@ -1,4 +1,4 @@
-"""The bridge's life: it carries messages between a serial port and the broker until it is stopped."""
+"""The bridge's main loop, with its signals and its reload."""
 
 import contextlib
 import signal
@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from aoi_adapters.bridge.device import Device
 from aoi_adapters.bridge.relay import Relay
+from aoi_adapters.bridge.serial_port import SerialPort
 from aoi_adapters.bridge.sweep import unfit_for_sink
 from aoi_adapters.bridge.window import window_warning
 from aoi_adapters.config import Config, load_config
@@ -19,10 +19,12 @@ from aoi_adapters.mqtt.broker_connection import BrokerConnection
 from aoi_adapters.mqtt.names import unique_client_id
 from aoi_adapters.protocol.topics import Topics
 
-_CHORES_EVERY_S = 0.5
+_HOUSEKEEPING_EVERY_S = 0.5  # a round figure: the longest that a reload waits
 
 
 class Bridge:
+    """Carries messages between a serial port and the broker until it is stopped."""
+
     def __init__(self, config_path: Path, access_of: Callable[[Config], Access]) -> None:
         self._config_path, self._access_of = config_path, access_of
         self._notifier = Notifier()
@@ -32,13 +34,13 @@ class Bridge:
     def run(self, device_path: str, baud: int) -> None:
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, self._on_signal)
-        with contextlib.closing(Device(device_path, baud, lambda: self._link.wake())) as device:
+        with contextlib.closing(SerialPort(device_path, baud, lambda: self._link.wake())) as device:
             self._notifier.send("READY=1")
             while not self._stop_wanted:
-                until = time.monotonic() + _CHORES_EVERY_S
+                until = time.monotonic() + _HOUSEKEEPING_EVERY_S
                 while time.monotonic() < until and not self._stop_wanted:
                     self._turn(device, until)
-                self._chores(device, time.monotonic())
+                self._housekeeping(device, time.monotonic())
             self._notifier.send("STOPPING=1")
         self._link.close()
         log.info("stopped")
@@ -63,17 +65,17 @@ class Bridge:
         self._reload_wanted |= number == signal.SIGHUP
         self._stop_wanted |= number != signal.SIGHUP
 
-    def _turn(self, device: Device, until: float) -> None:
-        self._link.turn(lambda: 0.0 if device.pieces else until)
-        for _ in range(len(device.pieces)):
-            data, came_at = device.pieces.popleft()
+    def _turn(self, device: SerialPort, until: float) -> None:
+        self._link.turn(lambda: 0.0 if device.chunks else until)
+        for _ in range(len(device.chunks)):
+            data, came_at = device.chunks.popleft()
             if not data:
                 self._relay.unplugged()
             elif outgoing := self._relay.from_sink(data, came_at):
                 self._link.publish(outgoing)
         device.write(self._relay.to_sink(time.monotonic()))
 
-    def _chores(self, device: Device, now: float) -> None:
+    def _housekeeping(self, device: SerialPort, now: float) -> None:
         self._notifier.feed(now)
         device.expect_input(self._config.plan.timing.duration_s, now)
         if not (self._link.ready or self._config.brokers):

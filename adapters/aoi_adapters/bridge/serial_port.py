@@ -1,4 +1,4 @@
-"""A serial port that keeps itself open. A thread of its own reads it, and notes when each piece came."""
+"""A serial port that keeps itself open. A thread of its own reads it, and notes when each chunk came."""
 
 import contextlib
 import errno
@@ -13,7 +13,7 @@ import serial
 from aoi_adapters.logs import Throttle, log
 
 _RETRY_S = 0.2
-_MAX_PIECES = 4096
+_MAX_CHUNKS = 4096
 _SILENT_AFTER_S = 5.0
 _HINTS = {
     errno.EAGAIN: "another program has it open",
@@ -21,10 +21,12 @@ _HINTS = {
 }
 
 
-class Device:
+class SerialPort:
+    """The sink's serial port, opened again whenever it is lost."""
+
     def __init__(self, path: str, baud: int, on_input: Callable[[], None]) -> None:
         """`on_input` is called from the reading thread."""
-        self.pieces: deque[tuple[bytes, float]] = deque(maxlen=_MAX_PIECES)  # no bytes: the port was lost
+        self.chunks: deque[tuple[bytes, float]] = deque(maxlen=_MAX_CHUNKS)  # no bytes: the port was lost
         self._path, self._baud, self._on_input = path, baud, on_input
         self._port: serial.Serial | None = None
         self._heard_at = 0.0
@@ -35,7 +37,7 @@ class Device:
         self._thread.start()
 
     def write(self, data: bytes) -> None:
-        """Now or never: the sink asks again for whatever is lost."""
+        """Drops the data if the port is closed. The relay repeats whatever the sink does not confirm."""
         with self._in_use, contextlib.suppress(OSError):
             if data and self._port:
                 self._port.write(data)
@@ -76,5 +78,5 @@ class Device:
 
     def _deliver(self, data: bytes) -> None:
         self._heard_at = time.monotonic()
-        self.pieces.append((data, self._heard_at))
+        self.chunks.append((data, self._heard_at))
         self._on_input()
