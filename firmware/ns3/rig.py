@@ -29,7 +29,7 @@ from aoi_controller.events import Booking
 
 CELL = Path(__file__).with_name("cell.yaml")
 _SCENARIO = Path(__file__).parents[1] / "build/scenario"
-_PATIENCE_S = 60
+_TIMEOUT_S = 60
 
 
 def scenario(options: list[str]) -> list[str]:
@@ -40,6 +40,8 @@ def scenario(options: list[str]) -> list[str]:
 
 
 class Rig:
+    """One run of a cell in ns-3, with its processes and the ages seen at the broker."""
+
     def __init__(self, options: list[str], standing: list[Booking] | None = None) -> None:
         """`options` are the scenario's. With `standing` bookings there is no daemon: the sensors are plain timers."""
         self.ages: list[list[int]] = []  # by slot and sensor: of the newest sample that has reached the broker
@@ -162,7 +164,7 @@ class Rig:
         return dict(json.loads(line))
 
     def _until(self, condition: Callable[[], bool], what: str) -> None:
-        give_up_at = time.monotonic() + _PATIENCE_S
+        give_up_at = time.monotonic() + _TIMEOUT_S
         while not condition():
             if time.monotonic() > give_up_at or any(one.poll() is not None for one in self._processes.values()):
                 raise self._failure(f"gave up waiting for {what}")

@@ -44,6 +44,8 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Recovery:
+    """The ages that followed one fault."""
+
     fault: str
     peak_age_slots: int  # of any sensor, until the next fault
     mean_age_slots: Floats  # by sensor, over the same time

@@ -36,7 +36,7 @@ namespace {
 constexpr int PACKET_LINK_BYTES = 11, ANSWER_LINK_BYTES = 5;
 constexpr int HEADER_BYTES = 9;              // the library's, in a packet
 constexpr int ANSWER_US = 192 + 5 * BYTE_US; // the turnaround, and a preamble to notice
-constexpr int PATIENCE_MS = 60'000;
+constexpr int TIMEOUT_MS = 60'000;
 
 class Sensor : public Board {
 public:
@@ -130,7 +130,7 @@ private:
             return;
         pollfd line{m_line, POLLIN, 0};
         uint8_t bytes[512];
-        ssize_t size = poll(&line, 1, PATIENCE_MS) > 0 ? read(m_line, bytes, sizeof bytes) : 0;
+        ssize_t size = poll(&line, 1, TIMEOUT_MS) > 0 ? read(m_line, bytes, sizeof bytes) : 0;
         NS_ABORT_MSG_IF(size <= 0, "the bridge has not given the sink what it waits for");
         m_input.assign(bytes, bytes + size);
     }

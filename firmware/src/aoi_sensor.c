@@ -19,12 +19,12 @@ static uint32_t draw(aoi_sensor *sensor, uint32_t bound) {
     return (x >> 16) * bound >> 16;
 }
 
-static void move_on(aoi_sensor *sensor, uint32_t slots) {
+static void advance(aoi_sensor *sensor, uint32_t slots) {
     sensor->slot_at_us += (int64_t)slots * sensor->sweep.slot_us;
 }
 
 static void back_off(aoi_sensor *sensor) {
-    move_on(sensor, 1 + draw(sensor, sensor->backoff_slots));
+    advance(sensor, 1 + draw(sensor, sensor->backoff_slots));
     if (sensor->backoff_slots < LAST_BACKOFF_SLOTS)
         sensor->backoff_slots *= 2;
 }
@@ -34,7 +34,7 @@ static uint32_t slots_to_next_round(const aoi_sensor *sensor) {
 }
 
 static void await_round(aoi_sensor *sensor, uint32_t in_slots) {
-    move_on(sensor, in_slots + sensor->booking.attempts[0].after_slots);
+    advance(sensor, in_slots + sensor->booking.attempts[0].after_slots);
     sensor->attempt = 0;
     sensor->has_sample = false;
 }
@@ -44,19 +44,19 @@ static void forget_booking(aoi_sensor *sensor) {
     sensor->attempt = 0;
 }
 
-static void go_unanswered(aoi_sensor *sensor) {
+static void schedule_next_try(aoi_sensor *sensor) {
     const aoi_booking *booking = &sensor->booking;
     if (!booking->tag) {
         sensor->in_step = false;
         back_off(sensor);
     } else if (sensor->attempt + 1 < booking->attempt_count) {
         const aoi_attempt *failed = &booking->attempts[sensor->attempt++];
-        move_on(sensor, (uint32_t)(failed[1].after_slots - failed[0].after_slots));
+        advance(sensor, (uint32_t)(failed[1].after_slots - failed[0].after_slots));
     } else if (++sensor->failed_rounds < ROUNDS_BEFORE_JOINING) {
         await_round(sensor, slots_to_next_round(sensor));
     } else {
         forget_booking(sensor);
-        move_on(sensor, 1);
+        advance(sensor, 1);
     }
 }
 
@@ -87,7 +87,7 @@ static bool is_too_late(const aoi_sensor *sensor) {
 }
 
 /* The subchannel on which the sink heard us says which window it was in, and `ticks` how far into it. */
-static void keep_time(aoi_sensor *sensor, int64_t sent_at_us, uint32_t ticks) {
+static void synchronise(aoi_sensor *sensor, int64_t sent_at_us, uint32_t ticks) {
     uint32_t window_us = sensor->sweep.window_us;
     sensor->slot_at_us = sent_at_us - (sensor->subchannel * window_us + ticks * (window_us / AOI_TICKS_PER_WINDOW));
     sensor->in_step = true;
@@ -124,7 +124,7 @@ static int64_t listen(const aoi_sensor *sensor, uint8_t *frame, size_t capacity,
     return sent_at_us;
 }
 
-static void hear_time(aoi_sensor *sensor) {
+static void receive_time(aoi_sensor *sensor) {
     uint8_t frame[AOI_MAX_HEADER];
     aoi_reader answer;
     int64_t sent_at_us = listen(sensor, frame, sizeof frame, &answer);
@@ -133,10 +133,10 @@ static void hear_time(aoi_sensor *sensor) {
     uint32_t ticks = aoi_read(&answer, 1), subchannels = aoi_read(&answer, 1), slot_us = aoi_read_varint(&answer);
     if (!answer.failed && sensor->subchannel < subchannels && subchannels <= sensor->config->subchannels &&
         aoi_set_sweep(&sensor->sweep, slot_us, subchannels))
-        keep_time(sensor, sent_at_us, ticks);
+        synchronise(sensor, sent_at_us, ticks);
 }
 
-static bool hear_ack(aoi_sensor *sensor) {
+static bool receive_ack(aoi_sensor *sensor) {
     uint8_t frame[AOI_MAX_ANSWER];
     aoi_reader answer;
     int64_t sent_at_us = listen(sensor, frame, sizeof frame, &answer);
@@ -146,7 +146,7 @@ static bool hear_ack(aoi_sensor *sensor) {
     uint32_t ticks = aoi_read(&answer, 1), round_in_slots = aoi_read_varint(&answer);
     if (answer.failed)
         return false;
-    keep_time(sensor, sent_at_us, ticks);
+    synchronise(sensor, sent_at_us, ticks);
     sensor->failed_rounds = 0;
     /* Read in place, to spare the stack. A booking that makes no sense leaves none, and the sensor joins. */
     if (answer.next != answer.end &&
@@ -169,7 +169,7 @@ static void search(aoi_sensor *sensor) {
     unsigned first = sensor->subchannel;
     for (unsigned left = sensor->config->subchannels * 5u / 4 + 1; left && !sensor->in_step; left--) {
         transmit(sensor, AOI_PROBE, NULL, 0);
-        hear_time(sensor);
+        receive_time(sensor);
         if (++sensor->subchannel == sensor->config->subchannels)
             sensor->subchannel = 0;
     }
@@ -186,7 +186,7 @@ void aoi_sensor_init(aoi_sensor *sensor, const aoi_port *port, const aoi_sensor_
 }
 
 bool aoi_sensor_wait(aoi_sensor *sensor) {
-    for (;; go_unanswered(sensor)) {
+    for (;; schedule_next_try(sensor)) {
         if (sensor->booking.tag) {
             sensor->subchannel = sensor->booking.attempts[sensor->attempt].subchannel;
             if (!is_too_late(sensor))
@@ -200,7 +200,7 @@ bool aoi_sensor_wait(aoi_sensor *sensor) {
         }
     }
     while (!sensor->booking.tag && is_too_late(sensor))
-        move_on(sensor, 1);
+        advance(sensor, 1);
     sleep_into_window(sensor, waking_delay_us(sensor));
     if (!needs_sample(sensor))
         return false;
@@ -213,9 +213,9 @@ bool aoi_sensor_send(aoi_sensor *sensor, const uint8_t *value, size_t size) {
     sleep_into_window(sensor, packet_delay_us(sensor));
     if (size <= AOI_MAX_VALUE) {
         transmit(sensor, AOI_PACKET, value, size);
-        if (hear_ack(sensor))
+        if (receive_ack(sensor))
             return true;
     }
-    go_unanswered(sensor);
+    schedule_next_try(sensor);
     return false;
 }

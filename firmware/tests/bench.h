@@ -1,4 +1,4 @@
-/* One sensor and one sink, joined by a make-believe radio, on a clock that moves only when they use it. */
+/* One sensor and one sink, joined by a fake radio, on a clock that moves only when they use it. */
 #ifndef BENCH_H
 #define BENCH_H
 

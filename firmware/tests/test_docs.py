@@ -29,4 +29,6 @@ def test_the_porting_pages_program_links_with_the_files_that_it_names(tmp_path, 
 
 def test_the_porting_pages_config_suits_a_sink():
     config = parse_config(blocks("yaml")[0], Path("plant-a.yaml"))
-    assert (unfit_for_sink(config), window_warning(config.plan), config.warnings) == (None, None, [])
+    assert unfit_for_sink(config) is None
+    assert window_warning(config.plan) is None
+    assert config.warnings == []

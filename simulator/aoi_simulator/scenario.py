@@ -22,6 +22,8 @@ REFERENCE_RADIO: dict[str, Any] = {"bandwidth_hz": 180e3, "noise_dbm_per_hz": -1
 
 @dataclass(frozen=True)
 class Scenario:
+    """The settings from which a channel and a fleet are built."""
+
     seed: int = 0
     trace: Trace | None = None
     correlation: float = 0.0

@@ -19,7 +19,7 @@ from aoi_controller.events import Attempt, Batch, Booking, Grant, Update
 from aoi_simulator.world.fleet import Fleet
 
 _TRUSTED_GAP_SLOTS = 1000  # a longer jump is a restarted controller, so the time that passed counts instead
-_COASTING_LAG_SLOTS = 2  # how far it keeps behind its own clock, so that a slow beacon still comes first
+_FREE_RUNNING_LAG_SLOTS = 2  # how far it keeps behind its own clock, so that a slow beacon comes first
 
 _decode_beacon = msgspec.json.Decoder(messages.BeaconMessage).decode
 _decode_command = msgspec.json.Decoder(messages.CommandMessage).decode
@@ -27,6 +27,8 @@ _decode_booking = msgspec.json.Decoder(messages.BookingMessage).decode
 
 
 class FleetClient:
+    """Connects a fleet to a broker, and advances it as slots begin."""
+
     def __init__(
         self,
         fleet: Fleet,
@@ -48,25 +50,22 @@ class FleetClient:
         self._commands = {topics.command(self._ids[sensor]): sensor for sensor in fleet.played.tolist()}
         self._bookings = {topics.booking(self._ids[sensor]): sensor for sensor in fleet.played.tolist()}
         self._timing = fleet.plan.timing
-        self._leads = self._timing.clock == "gateway"  # it numbers and starts the slots itself
-        self._batched = batched or self._leads
+        self._starts_slots = self._timing.clock == "gateway"  # it numbers and starts the slots itself
+        self._batched = batched or self._starts_slots
         booked = sum(sensor.wakes == "to_send" for sensor in fleet.plan.sensors)
         # A lockstep slot with no reports waits for a batch. If a device plays a booked sensor, its gateway sends that.
-        self._closes = self._timing.clock == "lockstep" and 0 < booked == fleet.senders
-        self._sends_empty = self._leads or self._closes or (batched and not booked)
-        self._coasting, self._last_beacon = False, 0
-        self._pace_s = self._timing.duration_s if self._leads else pace_s
+        self._ends_slots = self._timing.clock == "lockstep" and 0 < booked == fleet.senders
+        self._sends_empty = self._starts_slots or self._ends_slots or (batched and not booked)
+        self._free_running, self._last_beacon = False, 0
+        self._pace_s = self._timing.duration_s if self._starts_slots else pace_s
         self._next_at = self._began_at = 0.0
-        self._count = 0  # slots begun or skipped, when it leads
+        self._count = 0  # slots begun or skipped, on the gateway clock
         self._beacon: int | None = None
         self._throttle = Throttle()
         name = unique_client_id("aoisim", cell)
-        subscriptions = [
-            topics.slot,
-            topics.command("+"),
-            topics.schedule,
-            *[topics.booking("+")] * bool(fleet.senders),
-        ]
+        subscriptions = [topics.slot, topics.command("+"), topics.schedule]
+        if fleet.senders:
+            subscriptions.append(topics.booking("+"))
         self.link = BrokerConnection(access, name, subscriptions, self._on_message)
 
     def turn(self, timeout_s: float = 0.1) -> None:
@@ -74,17 +73,17 @@ class FleetClient:
         self.link.turn(lambda: min(until, self._next_at) if self._has_work() else until)
         if self._has_work() and (now := time.monotonic()) >= self._next_at:
             self._next_at = max(self._next_at + self._pace_s, now + self._pace_s / 2)
-            if self._leads:
-                self._lead(now)
+            if self._starts_slots:
+                self._start_slot(now)
             else:
-                self._follow(now)
+                self._follow_beacon(now)
         elif self._timing.clock == "timer" and self.fleet.senders and self.fleet.slots and self._beacon is None:
-            self._coast(time.monotonic())
+            self._run_without_beacons(time.monotonic())
 
     def _has_work(self) -> bool:
-        return not self.finished and (self.link.ready if self._leads else self._beacon is not None)
+        return not self.finished and (self.link.ready if self._starts_slots else self._beacon is not None)
 
-    def _lead(self, now: float) -> None:
+    def _start_slot(self, now: float) -> None:
         number = self.fleet.gateway_slot(self._count)
         self._count += 1
         if number is not None:
@@ -92,25 +91,25 @@ class FleetClient:
             if not self.fleet.awaits_commands:
                 self._publish(self.fleet.end())
 
-    def _follow(self, now: float) -> None:
+    def _follow_beacon(self, now: float) -> None:
         slot, self._beacon = self._beacon, None
         if slot is None or slot == self.fleet.slot:
             return
         elapsed = 1 if self.fleet.slot is None else slot - self.fleet.slot
         by_clock = max(round((now - self._began_at) / self._timing.duration_s), 1)
-        if self._coasting and -_TRUSTED_GAP_SLOTS <= elapsed < 0 < slot - self._last_beacon:
+        if self._free_running and -_TRUSTED_GAP_SLOTS <= elapsed < 0 < slot - self._last_beacon:
             return  # held up on the way, and its slot has been played without it
-        if not 0 < elapsed <= (by_clock + _COASTING_LAG_SLOTS if self._coasting else _TRUSTED_GAP_SLOTS):
+        if not 0 < elapsed <= (by_clock + _FREE_RUNNING_LAG_SLOTS if self._free_running else _TRUSTED_GAP_SLOTS):
             elapsed = by_clock
-        self._coasting, self._last_beacon = False, slot
+        self._free_running, self._last_beacon = False, slot
         self._begin(slot, elapsed, now)
 
-    def _coast(self, now: float) -> None:
+    def _run_without_beacons(self, now: float) -> None:
         """The beacons have stopped. Booked sensors carry on, and the gateway counts the slots by its own clock."""
         duration_s = self._timing.duration_s
-        elapsed = int((now - self._began_at) / duration_s) - _COASTING_LAG_SLOTS
+        elapsed = int((now - self._began_at) / duration_s) - _FREE_RUNNING_LAG_SLOTS
         if elapsed > 0:
-            self._coasting = True
+            self._free_running = True
             self._begin((self.fleet.slot or 0) + elapsed, elapsed, self._began_at + elapsed * duration_s)
 
     def _begin(self, slot: int, elapsed: int, now: float) -> None:
@@ -119,7 +118,7 @@ class FleetClient:
             return
         self._began_at = now
         events = self.fleet.begin(slot, int(min(elapsed, self._slots - self.fleet.slots)))
-        self._publish(event for event in events if isinstance(event, Update) or not self._coasting)
+        self._publish(event for event in events if isinstance(event, Update) or not self._free_running)
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         try:

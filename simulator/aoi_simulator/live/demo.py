@@ -21,7 +21,7 @@ from aoi_simulator.studies import battery, in_memory
 from aoi_simulator.world.accounts import Result
 
 _SLOT_S = 1.0
-_LONGEST_PACE_S = 0.5  # within the lockstep slot's patience
+_LONGEST_PACE_S = 0.5  # within the lockstep slot's timeout
 _PAPER_LIMIT_SLOTS = 4
 _BATTERY_LIMIT_SLOTS, _BATTERY_PACKET_BYTES = 15, 100
 

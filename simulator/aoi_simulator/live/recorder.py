@@ -27,6 +27,8 @@ _LONGEST_GAP_SLOTS, _LATEST_REPORT_SLOTS = 1000, 16
 
 
 class Recorder:
+    """Collects the gains heard in each slot, and hands each finished slot to `save`."""
+
     def __init__(
         self, plan: Plan, cell: str, access: Access, save: Callable[[int, Floats], None], slots: int | None
     ) -> None:
@@ -40,8 +42,9 @@ class Recorder:
         self._topics = topics = Topics(cell)
         booked = booked_ids(plan)
         self._inbox = Inbox(topics, plan.ids, plan.subchannels, Rejections().add, booked)
-        # Booked sensors are silent in most slots, and then only the schedules say that time passes.
-        subscriptions = [topics.batch, topics.report("+"), *[topics.update("+"), topics.schedule] * bool(booked)]
+        subscriptions = [topics.batch, topics.report("+")]
+        if booked:  # they are silent in most slots, and then only the schedules say that time passes
+            subscriptions += [topics.update("+"), topics.schedule]
         self.link = BrokerConnection(access, unique_client_id("aoirec", cell), subscriptions, self._on_message)
 
     @property

@@ -24,11 +24,11 @@ _STARTED = re.compile(r'"metrics": "(http://\S+)/metrics"')  # in the daemon's l
 
 
 class SlowDaemonError(UserError, TimeoutError):
-    """A command prints it as any other error, and a test may catch it as a timeout."""
+    """The daemon took too long. A command prints it as any other error, and a test may catch it as a timeout."""
 
 
 class Rig:
-    """Its attributes and methods without an underscore are what the `aoi_cell` fixture promises."""
+    """A running cell. Its attributes and methods without an underscore are what the `aoi_cell` fixture promises."""
 
     name: str
     host: str
@@ -40,7 +40,7 @@ class Rig:
     ) -> None:
         self._settings, self._scenario, self._only, self._client_options = (settings, scenario, only, client)
         self._stopping = threading.Event()
-        self._turning = threading.Lock()
+        self._fleet_lock = threading.Lock()
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
@@ -83,7 +83,7 @@ class Rig:
 
     def fleet_result(self) -> Result:
         """The simulated sensors' own account of their ages and energy."""
-        with self._turning:
+        with self._fleet_lock:
             return self._client.fleet.result()
 
     def wait_for_slot(self, slot: int, timeout_s: float = 60.0) -> dict[str, Any]:
@@ -100,8 +100,8 @@ class Rig:
     def check_running(self) -> None:
         """Raise, with the cause, if the daemon or the fleet has stopped."""
         if self._daemon.poll() is not None:
-            last_words = self._log.read_text(errors="replace").strip().rpartition("\n")[2]
-            raise UserError(f"the daemon stopped: {last_words}")
+            last_line = self._log.read_text(errors="replace").strip().rpartition("\n")[2]
+            raise UserError(f"the daemon stopped: {last_line}")
         if not self._thread.is_alive():
             raise UserError("the simulated fleet stopped")
 
@@ -117,6 +117,6 @@ class Rig:
 
     def _play(self) -> None:
         while not self._stopping.is_set():
-            with self._turning:
+            with self._fleet_lock:
                 self._client.turn(0.02)
             time.sleep(0)  # Python's locks are not fair; let a reader in

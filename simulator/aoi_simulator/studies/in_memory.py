@@ -1,4 +1,4 @@
-"""Runs the daemon's own cell against a fleet, with a made-up clock and no broker."""
+"""Runs the daemon's own cell against a fleet, with a simulated clock and no broker."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -19,7 +19,7 @@ def run(fleet: Fleet, slots: int) -> Result:
     cell = Cell(plan)
     for first, end in sorted(fleet.faults.controller_down):
         deque(schedules(cell, fleet, min(first, slots) - fleet.slots), maxlen=0)
-        cell = _crash(cell, fleet, max(min(end, slots) - fleet.slots, 0))
+        cell = _restart_after(cell, fleet, max(min(end, slots) - fleet.slots, 0))
     deque(schedules(cell, fleet, slots - fleet.slots), maxlen=0)
     return fleet.result()
 
@@ -43,7 +43,7 @@ def _beacon_schedules(cell: Cell, fleet: Fleet, end: int) -> Iterator[Schedule]:
         if step is None:
             now = cell.deadline
         elif isinstance(step, Beacon):
-            _pass_on(fleet.begin(step.slot, step.slot - (fleet.slot or 0) if idle else 1), cell, now)
+            _deliver(fleet.begin(step.slot, step.slot - (fleet.slot or 0) if idle else 1), cell, now)
         else:
             _carry_out(step, cell, fleet, now)
             yield step
@@ -61,7 +61,7 @@ def _gateway_schedules(cell: Cell, fleet: Fleet, end: int) -> Iterator[Schedule]
         count += 1
         if number is None:
             continue
-        _pass_on(fleet.begin(number, count - fleet.slots), cell, now)
+        _deliver(fleet.begin(number, count - fleet.slots), cell, now)
         if isinstance(step := cell.poll(now), Schedule):
             _carry_out(step, cell, fleet, now)
             yield step
@@ -77,17 +77,17 @@ def _carry_out(schedule: Schedule, cell: Cell, fleet: Fleet, now: float) -> None
     for grant in schedule.grants:
         if update := fleet.obey(schedule.slot, grant):
             cell.receive(update, now)
-    _pass_on(fleet.end(), cell, now)
+    _deliver(fleet.end(), cell, now)
     for booking in schedule.bookings:
         fleet.book(booking.sensor, booking)
 
 
-def _pass_on(messages: Iterable[Batch | Update], cell: Cell, now: float) -> None:
+def _deliver(messages: Iterable[Batch | Update], cell: Cell, now: float) -> None:
     for message in messages:
         cell.receive(message, now)
 
 
-def _crash(cell: Cell, fleet: Fleet, slots: int) -> Cell:
+def _restart_after(cell: Cell, fleet: Fleet, slots: int) -> Cell:
     """The fleet is on its own for `slots`. Then a new cell starts from the old one's state, as the daemon's would."""
     if slots:
         fleet.begin((fleet.slot or 0) + slots, slots)

@@ -1,4 +1,4 @@
-"""The fleet's own count of each sensor's ages and charge. It costs nothing between a sensor's packets."""
+"""The fleet's own count of each sensor's ages and charge. Ages are summed at each delivery, not in each slot."""
 
 import math
 from collections.abc import Sequence
@@ -35,7 +35,7 @@ class Uses(NamedTuple):
 
 @dataclass(frozen=True)
 class SensorResult:
-    """None stands for what cannot be known, or does not apply to the way the sensor wakes."""
+    """What the fleet counted for one sensor. None is unknown, or does not apply to the way the sensor wakes."""
 
     limit_slots: float
     age_slots: int
@@ -55,6 +55,8 @@ class SensorResult:
 
 @dataclass(frozen=True)
 class Result:
+    """What the fleet counted over a whole run."""
+
     slots: int
     mean_power_w: float
     sensors: dict[str, SensorResult]
@@ -71,7 +73,10 @@ def battery_days(radio: Radio, current_ua: float) -> float | None:
 
 @dataclass(slots=True)
 class Account:
-    """Times are ticks: the fleet's slots, counted from 1, which run on when a gateway or controller renumbers."""
+    """One sensor's running totals.
+
+    Times are ticks: the fleet's slots, counted from 1, which run on when a gateway or controller renumbers.
+    """
 
     sensor: Sensor
     packets: int = 0
@@ -92,10 +97,12 @@ class Account:
         radio = self.sensor.radio
         transmit_j = hardware.transmit_energy_j(radio, power_dbm)
         self.packets += 1
-        self.samples += fresh_sample
+        if fresh_sample:
+            self.samples += 1
         self.power_sum_w += hardware.radiated_w(power_dbm)
         self._transmit_j += transmit_j
-        self._energy_j += transmit_j + fresh_sample * radio.sample_energy_j + (radio.exchange_energy_j or 0)
+        sample_j = radio.sample_energy_j if fresh_sample else 0
+        self._energy_j += transmit_j + sample_j + (radio.exchange_energy_j or 0)
 
     def deliver(self, sampled: int, tick: int) -> None:
         """The sample of tick `sampled` sets the age from the one after `tick`."""

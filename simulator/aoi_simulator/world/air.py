@@ -12,10 +12,12 @@ from aoi_simulator.world import hardware
 from aoi_simulator.world.channels import Channel
 from aoi_simulator.world.faults import Faults
 
-_JAM_PATTERN_BURSTS = 65_521  # before it repeats; a prime, so that no booking's period falls in with it
+_JAM_PATTERN_BURSTS = 65_521  # before it repeats; a prime, so that it shares no factor with a period
 
 
 class Fate(Enum):
+    """What became of one packet."""
+
     COLLIDED = auto()
     LOST = auto()
     HEARD = auto()  # but its acknowledgement was lost
@@ -27,6 +29,8 @@ class Fate(Enum):
 
 
 class Air:
+    """Decides which packets arrive, from the channel, collisions and interference."""
+
     def __init__(self, channel: Channel, faults: Faults, seed: int) -> None:
         self.channel = channel
         self.slot = -1  # the channel's
@@ -45,7 +49,7 @@ class Air:
         self._packets.clear()
 
     def occupy(self, subchannels: Iterable[int]) -> None:
-        """Every packet must be announced before the fate of any that it might meet is asked."""
+        """Call this for every packet of a slot before `fate` for any of them, so that collisions are seen."""
         for subchannel in subchannels:
             self._packets[subchannel] += 1
 
@@ -54,12 +58,12 @@ class Air:
         return [dbm + self.channel.link_db(self.slot, sensor, subchannel) for subchannel, dbm in sent]
 
     def fate(self, radio: Radio, subchannels: Sequence[int], rssi_dbm: Sequence[float]) -> Fate:
-        faults, luck, ack_luck = self._faults, self._random(), self._random()
+        faults, draw, ack_draw = self._faults, self._random(), self._random()
         if any(self._packets[subchannel] > 1 for subchannel in subchannels):
             return Fate.COLLIDED
         burst = self.slot // faults.jam_slots % _JAM_PATTERN_BURSTS
         if any(subchannel in self._jammed and self._jammed[subchannel][burst] for subchannel in subchannels):
             return Fate.LOST
-        if not hardware.carries(radio, [dbm - faults.sensitivity_error_db for dbm in rssi_dbm], luck):
+        if not hardware.carries(radio, [dbm - faults.sensitivity_error_db for dbm in rssi_dbm], draw):
             return Fate.LOST
-        return Fate.HEARD if ack_luck < faults.ack_loss else Fate.ACKNOWLEDGED
+        return Fate.HEARD if ack_draw < faults.ack_loss else Fate.ACKNOWLEDGED

@@ -7,6 +7,8 @@ from aoi_simulator.world.accounts import Account
 
 
 class Backhaul:
+    """The link from the gateway to the controller, with its queue of late updates."""
+
     def __init__(self, accounts: list[Account], delay_slots: int) -> None:
         self._accounts, self._delay_slots = accounts, delay_slots
         self._held: deque[tuple[int, int, Update]] = deque()  # (due, sampled), in ticks

@@ -13,6 +13,8 @@ _FIRST_WINDOW_SLOTS, _LAST_WINDOW_SLOTS = 4, 256
 
 
 class Packet(NamedTuple):
+    """What a booked sensor puts on the air."""
+
     subchannel: int
     power_dbm: float
     sample_age_slots: int = 0  # 0: the sample is taken for this packet
@@ -21,6 +23,8 @@ class Packet(NamedTuple):
 
 
 class BookedFirmware:
+    """The protocol's rules for one sensor that follows bookings."""
+
     def __init__(self, subchannels: int, full_power_dbm: float, draw: Callable[[int], int], slot: int = 0) -> None:
         """It is switched on in `slot`, and joins at once. `draw(n)` is a random whole number below n."""
         self.wake_slot = slot

@@ -15,6 +15,8 @@ from aoi_simulator.world.faults import Faults
 
 
 class BookedFleet:
+    """Plays the booked sensors, waking each only when it has something to send."""
+
     def __init__(
         self,
         plan: Plan,
@@ -29,7 +31,7 @@ class BookedFleet:
         self._faults, self._air, self._backhaul, self._accounts = faults, air, backhaul, accounts
         self._rng = random.Random(f"senders {seed}")
         self._firmware: dict[int, BookedFirmware] = {}
-        self._alarms: list[tuple[int, int]] = []  # a heap of (tick, sensor)
+        self._wake_queue: list[tuple[int, int]] = []  # a heap of (tick, sensor)
         self._sending: list[tuple[int, Packet, bool]] = []  # (sensor, packet, whether its radio could send it)
         for sensor in sorted(played):
             if plan.sensors[sensor].wakes == "to_send":
@@ -42,28 +44,28 @@ class BookedFleet:
     @property
     def next_due(self) -> float:
         """The next tick in which one of them wakes."""
-        return self._alarms[0][0] if self._alarms else math.inf
+        return self._wake_queue[0][0] if self._wake_queue else math.inf
 
     def begin(self, tick: int) -> None:
         """Put this tick's packets on the air."""
         while self.next_due <= tick:
-            sensor = heapq.heappop(self._alarms)[1]
+            sensor = heapq.heappop(self._wake_queue)[1]
             packet, account = self._firmware[sensor].packet(), self._accounts[sensor]
-            able = hardware.can_send(account.sensor.radio, [packet.subchannel], [packet.power_dbm])
-            if able:
+            sendable = hardware.can_send(account.sensor.radio, [packet.subchannel], [packet.power_dbm])
+            if sendable:
                 account.send([packet.power_dbm], fresh_sample=not packet.sample_age_slots)
                 account.joins += packet.booking is None
                 self._air.occupy([packet.subchannel])
             else:
                 account.refused += 1
-            self._sending.append((sensor, packet, able))
+            self._sending.append((sensor, packet, sendable))
 
     def end(self, slot: int, tick: int) -> list[Update]:
-        """Settle those packets, now that nothing else can collide with them. Returns what the gateway heard."""
+        """Decide which of this tick's packets arrive, once all are on the air. Returns what the gateway heard."""
         updates, faults = [], self._faults
-        for sensor, packet, able in self._sending:
+        for sensor, packet, sendable in self._sending:
             firmware = self._firmware[sensor]
-            fate, rssi_dbm = self._fate(sensor, packet) if able else (Fate.LOST, math.nan)
+            fate, rssi_dbm = self._fate(sensor, packet) if sendable else (Fate.LOST, math.nan)
             if fate.heard:
                 # Radios measure in whole dB.
                 seen = Reception(packet.booking, packet.attempt, packet.subchannel, packet.power_dbm, round(rssi_dbm))
@@ -105,4 +107,4 @@ class BookedFleet:
             if tick <= first < until:
                 self._boot(sensor)
                 until = max(end, first) + 1
-        heapq.heappush(self._alarms, (until, sensor))
+        heapq.heappush(self._wake_queue, (until, sensor))

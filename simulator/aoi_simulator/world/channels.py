@@ -16,16 +16,17 @@ _RAYLEIGH_SCALE = 0.5
 _AMPLITUDE_EXPONENT = -3
 
 _LOSS_AT_1_M_DB, _LOSS_PER_DECADE_DB = 40.0, 30.0
+# The indoor model's spreads are round figures, set by hand with measured 802.15.4 traces in view.
 _MULTIPATH_DB = 4.0
 # Each as its standard deviation in dB, and the slots in which its correlation falls to 1/e.
 _DRIFT, _SHADOWING, _FAST_FADING = (2.5, 600), (3.0, 2000), (2.0, 0)
-_TAPE_SLOTS = 1 << 19
+_NOISE_SLOTS = 1 << 19  # before the noise repeats; a longer series costs memory and start-up time
 
 Rows = Ints | slice
 
 
 class Channel(ABC):
-    """Slots count from 0, and are asked for in order."""
+    """A source of gains. Slots count from 0, and are asked for in order."""
 
     @abstractmethod
     def gain_db(self, slot: int, sensors: Rows = slice(None)) -> Floats:
@@ -77,7 +78,7 @@ class Rayleigh(Channel):
 class Indoor(Channel):
     """Path loss and each sensor's shadowing, and on each subchannel fixed multipath, slow drift and fast fading.
 
-    Each part that varies is one long tape of noise, which every link reads from a place of its own. So any
+    Each part that varies is one long series of noise, which every link reads from an offset of its own. So any
     link in any slot is three look-ups, and does not depend on what was asked for before.
     """
 
@@ -87,8 +88,8 @@ class Indoor(Channel):
         path_db = -_LOSS_AT_1_M_DB - _LOSS_PER_DECADE_DB * np.log10(distance_m)[:, None]
         self._fixed_db = path_db + rng.normal(0, _MULTIPATH_DB, shape)
         self._parts = [
-            (_tape(*part), np.broadcast_to(rng.integers(_TAPE_SLOTS, size=places), shape))
-            for part, places in ((_DRIFT, shape), (_SHADOWING, (shape[0], 1)), (_FAST_FADING, shape))
+            (_looped_noise(*part), np.broadcast_to(rng.integers(_NOISE_SLOTS, size=offsets), shape))
+            for part, offsets in ((_DRIFT, shape), (_SHADOWING, (shape[0], 1)), (_FAST_FADING, shape))
         ]
 
     @staticmethod
@@ -96,22 +97,22 @@ class Indoor(Channel):
         return 10 ** ((-mean_gain_db - _LOSS_AT_1_M_DB) / _LOSS_PER_DECADE_DB)
 
     def gain_db(self, slot: int, sensors: Rows = slice(None)) -> Floats:
-        varying_db = sum(tape[(place[sensors] + slot) % _TAPE_SLOTS] for tape, place in self._parts)
+        varying_db = sum(series[(offset[sensors] + slot) % _NOISE_SLOTS] for series, offset in self._parts)
         return self._fixed_db[sensors] + varying_db
 
     def link_db(self, slot: int, sensor: int, subchannel: int) -> float:
         varying_db = sum(
-            tape.item((place.item(sensor, subchannel) + slot) % _TAPE_SLOTS) for tape, place in self._parts
+            series.item((offset.item(sensor, subchannel) + slot) % _NOISE_SLOTS) for series, offset in self._parts
         )
         return self._fixed_db.item(sensor, subchannel) + varying_db
 
 
 @lru_cache
-def _tape(deviation_db: float, memory_slots: int) -> Floats:
-    """First-order autoregressive noise that joins up with its own start."""
-    noise = np.random.default_rng(memory_slots).normal(size=_TAPE_SLOTS)
+def _looped_noise(deviation_db: float, memory_slots: int) -> Floats:
+    """First-order autoregressive noise that is periodic, so that it can be looped."""
+    noise = np.random.default_rng(memory_slots).normal(size=_NOISE_SLOTS)
     if memory_slots:
-        delay = np.exp(-2j * np.pi * np.fft.rfftfreq(_TAPE_SLOTS))
+        delay = np.exp(-2j * np.pi * np.fft.rfftfreq(_NOISE_SLOTS))
         noise = np.fft.irfft(np.fft.rfft(noise) / (1 - math.exp(-1 / memory_slots) * delay))
-    tape: Floats = (noise - noise.mean()) * (deviation_db / noise.std())
-    return tape
+    series: Floats = (noise - noise.mean()) * (deviation_db / noise.std())
+    return series

@@ -49,6 +49,8 @@ def _read_jam(text: str) -> tuple[tuple[int, ...], float]:
 
 @dataclass(frozen=True, kw_only=True)
 class Faults:
+    """Each field is one fault, named as `--fault` takes it. The defaults are a fleet with none."""
+
     report_loss: float = _chance()
     report_late: float = _chance()  # sent with the next slot's reports
     report_duplicate: float = _chance()

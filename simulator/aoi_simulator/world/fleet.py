@@ -1,6 +1,6 @@
-"""Simulated sensors and their gateway, with no I/O. They know the true channel, and keep their own books.
+"""Simulated sensors and their gateway, with no I/O. They know the true channel, and count their own ages and charge.
 
-Nothing here borrows the controller's maths, so agreement between the two means something.
+None of the controller's maths is used here, so the fleet is an independent check on it.
 
 A slot is `begin`, then `obey` for each command, then `end`.
 """
@@ -21,6 +21,8 @@ from aoi_simulator.world.reporting_fleet import ReportingFleet
 
 
 class Fleet:
+    """All the simulated sensors of a cell, and their gateway."""
+
     def __init__(
         self,
         plan: Plan,
@@ -47,23 +49,23 @@ class Fleet:
         self._accounts = [Account(sensor) for sensor in plan.sensors]
         self._air = Air(channel, faults, seed)
         self._backhaul = Backhaul(self._accounts, faults.update_delay_slots)
-        self._reporters = ReportingFleet(plan, played, faults, self._rng, self._air, self._backhaul, self._accounts)
-        self._senders = BookedFleet(plan, played, faults, seed, self._air, self._backhaul, self._accounts)
+        self._reporting = ReportingFleet(plan, played, faults, self._rng, self._air, self._backhaul, self._accounts)
+        self._booked = BookedFleet(plan, played, faults, seed, self._air, self._backhaul, self._accounts)
 
     @property
     def senders(self) -> int:
         """How many `to_send` sensors it plays."""
-        return len(self._senders)
+        return len(self._booked)
 
     @property
     def awaits_commands(self) -> bool:
         """Whether a command could still put a packet on the air in this slot, so that `end` must wait."""
-        return self._reporters.any_awake
+        return self._reporting.any_awake
 
     @property
     def idle_slots(self) -> float:
         """How many slots after this one, once it has ended, nothing happens in."""
-        return 0 if self._reporters.any_played else self._next_due - self.slots - 1
+        return 0 if self._reporting.any_played else self._next_due - self.slots - 1
 
     def begin(self, slot: int, elapsed: int = 1) -> list[Batch | Update]:
         """Start a slot, `elapsed` after the last. Returns the updates that are due and the reports, in order."""
@@ -73,25 +75,25 @@ class Fleet:
             passed += self._backhaul.release(self.slots) + self.end()
         self._advance(slot, tick)
         updates += self._backhaul.release(tick)
-        reports = self._reporters.begin(slot, tick, elapsed)
+        reports = self._reporting.begin(slot, tick, elapsed)
         if self.plan.timing.clock == "gateway":  # until the batch has come, newer updates are from the future
             return [*updates, *reports, *passed]
         return [*updates, *passed, *(() if self.awaits_commands else self.end()), *reports]
 
     def obey(self, slot: int, grant: Grant) -> Update | None:
         """Carry out a command. Returns what the sink says about it now, if anything."""
-        return self._reporters.obey(slot, self.slots, grant) if slot == self.slot else None
+        return self._reporting.obey(slot, self.slots, grant) if slot == self.slot else None
 
     def end(self) -> list[Update]:
         """No more commands will come. Returns the booked sensors' updates, unless they have gone already."""
-        return [] if self.slot is None else self._senders.end(self.slot, self.slots)
+        return [] if self.slot is None else self._booked.end(self.slot, self.slots)
 
     def book(self, sensor: int, booking: Booking | None) -> None:
         """Give the gateway a sensor's newest booking, or clear it."""
         if booking:
-            self._senders.bookings[sensor] = booking
+            self._booked.bookings[sensor] = booking
         else:
-            self._senders.bookings.pop(sensor, None)
+            self._booked.bookings.pop(sensor, None)
 
     def gateway_slot(self, count: int) -> int | None:
         """The number that a gateway radio gives its `count`th slot; None if it skips it."""
@@ -103,7 +105,7 @@ class Fleet:
     def result(self) -> Result:
         duration_s = self.plan.timing.duration_s
         sensors = {
-            self.plan.sensors[k].id: self._accounts[k].result(self.slots, duration_s, self._reporters.reports(k))
+            self.plan.sensors[k].id: self._accounts[k].result(self.slots, duration_s, self._reporting.reports(k))
             for k in self.played.tolist()
         }
         power_sum_w = np.sum([account.power_sum_w for account in self._accounts])
@@ -111,10 +113,10 @@ class Fleet:
 
     @property
     def _next_due(self) -> float:
-        return min(self._senders.next_due, self._backhaul.next_due)
+        return min(self._booked.next_due, self._backhaul.next_due)
 
     def _advance(self, slot: int, tick: int) -> None:
         # Only sensors that send without a beacon need the channel to keep time through a long silence.
         self._air.advance(tick - self.slots if self.senders else min(tick - self.slots, MAX_CATCH_UP_SLOTS))
         self.slot, self.slots = slot, tick
-        self._senders.begin(tick)
+        self._booked.begin(tick)

@@ -32,7 +32,7 @@ _CURVE_HALF_DBM = -93.6
 
 
 def delivery_chance(radio: Radio, rssi_dbm: ArrayLike) -> Floats:
-    """For a packet on one subchannel: the curve moved to the radio's sensitivity, or else Shannon's cliff."""
+    """For a packet on one subchannel: the curve moved to the radio's sensitivity, or else Shannon's limit."""
     margin_db: Floats = np.asarray(rssi_dbm) - needed_dbm(radio)
     if radio.sensitivity_dbm is None:
         return np.where(margin_db >= -1e-9, 1.0, 0.0)
@@ -40,10 +40,10 @@ def delivery_chance(radio: Radio, rssi_dbm: ArrayLike) -> Floats:
     return np.fmax(chance, 0)  # NaN, no link, gives 0
 
 
-def carries(radio: Radio, rssi_dbm: Sequence[float], luck: float) -> bool:
-    """Whether a packet arrives over the subchannels that it was sent on. `luck` is uniform from 0 to 1."""
+def carries(radio: Radio, rssi_dbm: Sequence[float], draw: float) -> bool:
+    """Whether a packet arrives over the subchannels that it was sent on. `draw` is uniform from 0 to 1."""
     if radio.sensitivity_dbm is not None:
-        return bool(luck < delivery_chance(radio, rssi_dbm[0]))
+        return bool(draw < delivery_chance(radio, rssi_dbm[0]))
     snr_db = np.array(rssi_dbm) - _noise_dbm(radio)
     bits = radio.bandwidth_hz * radio.airtime_s * np.nansum(np.log1p(10 ** (snr_db / 10))) / math.log(2)
     return bool(bits >= 8 * radio.packet_bytes * (1 - 1e-9))

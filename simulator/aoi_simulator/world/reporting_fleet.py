@@ -13,6 +13,8 @@ from aoi_simulator.world.faults import Faults
 
 
 class ReportingFleet:
+    """Plays the sensors that report, all at once as arrays."""
+
     def __init__(
         self,
         plan: Plan,
@@ -32,7 +34,7 @@ class ReportingFleet:
             (row, *span) for row, sensor in enumerate(members) for span in faults.outages(plan.sensors[sensor].id)
         ]
         self._nothing = self._sensors[:0], np.zeros((0, plan.subchannels))
-        self._luck = np.zeros((6, len(members)))
+        self._draws = np.zeros((6, len(members)))
         self._awake = np.zeros(len(members), dtype=bool)
         self._wake_tick = np.zeros(len(members))
         self._reports = np.zeros(len(members))
@@ -50,7 +52,7 @@ class ReportingFleet:
             return [Batch(slot, *self._nothing)]
         faults = self._faults
         # Drawn for everyone at once, so that a run does not depend on the order of commands.
-        self._luck = self._rng.random(self._luck.shape)
+        self._draws = self._rng.random(self._draws.shape)
         alive = self._played.copy()
         for row, first, end in self._outages:
             alive[row] &= not first < tick <= end
@@ -63,17 +65,17 @@ class ReportingFleet:
             estimate_db = estimate_db + self._rng.normal(0, faults.estimation_error_db, estimate_db.shape)
         if faults.report_every > 1:
             trying = trying & ((tick + self._sensors) % faults.report_every == 0)
-        # Listening for a beacon that never comes costs no less.
+        # A sensor also pays for listening in slots whose beacon never came.
         self._reports += trying * np.minimum(tick + 1 - self._wake_tick, elapsed)
-        reporting = trying & (self._luck[0] >= faults.report_loss)
-        late = self._luck[1] < faults.report_late
+        reporting = trying & (self._draws[0] >= faults.report_loss)
+        late = self._draws[1] < faults.report_late
 
         def batch(who: Bools) -> Batch:
             return Batch(slot, self._sensors[who], estimate_db[who])
 
         batches = [*self._late, batch(reporting & ~late)]
         self._late = [batch(reporting & late)] if (reporting & late).any() else []
-        if (repeating := reporting & ~late & (self._luck[2] < faults.report_duplicate)).any():
+        if (repeating := reporting & ~late & (self._draws[2] < faults.report_duplicate)).any():
             batches.append(batch(repeating))
         return batches
 
@@ -89,7 +91,7 @@ class ReportingFleet:
         account.send(grant.power_dbm)
         air.occupy(grant.subchannels)
         fate = air.fate(radio, grant.subchannels, air.rssi_dbm(sensor, grant.subchannels, grant.power_dbm))
-        lost, silent, late = self._luck[3:, row] < (faults.update_loss, faults.update_silent, faults.update_late)
+        lost, silent, late = self._draws[3:, row] < (faults.update_loss, faults.update_silent, faults.update_late)
         if lost or silent or not fate.heard:
             account.losses += 1
             return None if silent else Update(slot, sensor, lost=True)

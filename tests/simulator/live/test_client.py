@@ -25,7 +25,7 @@ BOOKING = {
 
 
 class Bench:
-    """A client of one booked sensor on 1 s timer slots, with a made-up link and clock."""
+    """A client of one booked sensor on 1 s timer slots, with a fake link and clock."""
 
     def __init__(self, monkeypatch):
         self.now, self.update_slots = 0.0, []
@@ -89,6 +89,7 @@ def test_a_recording_of_booked_sensors_replays_their_channel(mosquitto, tmp_path
     with playing(daemon, pace_s=0.002), daemon:
         finish("aoi_simulator", "record", daemon.config, tmp_path / "t.csv", "--slots", 60, output=tmp_path / "log")
     plan, trace = load_config(daemon.config).plan, load_trace(tmp_path / "t.csv")
-    assert (trace.gain_db.shape, np.isnan(trace.gain_db).any()) == ((60, 3, 4), False)
+    assert trace.gain_db.shape == (60, 3, 4)
+    assert not np.isnan(trace.gain_db).any()
     assert trace.gain_db[:, 0].mean() > trace.gain_db[:, 2].mean() + 10
     assert in_memory.run(Scenario(trace=trace).fleet(plan), 200).worst_age < 1.2

@@ -19,7 +19,8 @@ def test_the_demo_names_a_port_that_is_taken(tmp_path):
         address = f"127.0.0.1:{taken.getsockname()[1]}"
         assert Fork("aoi_simulator", ["demo", "--listen", address], tmp_path / "log").wait(PATIENCE_S) > 0
     printed = (tmp_path / "log").read_text()
-    assert (f"cannot listen on {address}" in printed, "Traceback" in printed) == (True, False)
+    assert f"cannot listen on {address}" in printed
+    assert "Traceback" not in printed
 
 
 def test_the_fixture_plays_neighbours_that_sleep(aoi_cell):
@@ -30,5 +31,7 @@ def test_the_fixture_plays_neighbours_that_sleep(aoi_cell):
         sensors=[{"id": way, "max_mean_age_slots": 6, "wakes": way} for way in ways],
     )
     sensors = cell.wait_for_slot(200)["sensors"]
-    assert all(sensors[way]["mean_age_slots"] < 7 and sensors[way]["battery_days"] > 365 for way in ways)
+    for way in ways:
+        assert sensors[way]["mean_age_slots"] < 7
+        assert sensors[way]["battery_days"] > 365
     assert cell.fleet_result().sensors["to_send"].joins < 5

@@ -15,7 +15,9 @@ def test_all_three_ways_to_wake_share_a_cell(clock):
     plan = sleepers.plan("every_slot", "to_report", "to_send", limit=5, clock=clock)
     result = in_memory.run(sleepers.fleet(plan, -75.0), 300)
     awake, dozing, booked = (one.current_ua_by_use["reports"] for one in result.sensors.values())
-    assert (result.slots, result.worst_age < 1.1, awake > dozing > booked == 0) == (300, True, True)
+    assert result.slots == 300
+    assert result.worst_age < 1.1
+    assert awake > dozing > booked == 0
 
 
 @pytest.mark.parametrize("clock", CLOCKS)
@@ -35,5 +37,7 @@ def test_only_booked_sensors_stay_fresh_while_the_controller_is_down(clock):
     plan = sleepers.plan("every_slot", "to_send", limit=5, clock=clock)
     result = in_memory.run(Scenario(faults=Faults(controller_down=((50, 250),))).fleet(plan), 300)
     awake, booked = result.sensors.values()
-    assert (result.slots, awake.mean_age_slots > 60, awake.age_slots < 20) == (300, True, True)
+    assert result.slots == 300
+    assert awake.mean_age_slots > 60
+    assert awake.age_slots < 20
     assert booked.mean_age_slots < 6

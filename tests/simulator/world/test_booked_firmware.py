@@ -41,7 +41,7 @@ def test_it_goes_through_the_attempts_and_joins_after_three_rounds_with_no_answe
     assert [packet for _, packet in sent[4:7]] == [Packet(1, 0, 0, 7, 0), Packet(2, 8, 0, 7, 1), Packet(3, 8)]
 
 
-def test_an_acknowledgement_ends_the_round_and_forgives_the_failed_ones():
+def test_an_acknowledgement_ends_the_round_and_resets_the_count_of_failed_ones():
     one = sender()
     one.acknowledged(5, booking((0, 1, 0), (3, 2, 8)))
     unanswered(one, 4)

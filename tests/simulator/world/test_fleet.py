@@ -43,7 +43,7 @@ def test_the_channel_is_the_papers_and_seeded():
     assert (cells.gains_db(3, 2, 2, seed=1) != cells.gains_db(3, 2, 2, seed=2)).all()
 
 
-def test_a_correlated_channel_remembers():
+def test_a_correlated_channel_has_its_correlation_from_slot_to_slot():
     gain = 10 ** (cells.gains_db(5000, 1, 4, correlation=0.9) / 10)
     assert np.corrcoef(gain[1:].ravel(), gain[:-1].ravel())[0, 1] == pytest.approx(0.9**2, abs=0.03)
 
