@@ -3,7 +3,6 @@
 #include <ns3/lr-wpan-error-model.h>
 #include <ns3/lr-wpan-spectrum-value-helper.h>
 #include <ns3/packet.h>
-#include <ns3/simulator.h>
 
 #include <algorithm>
 #include <cmath>
@@ -20,8 +19,14 @@ Board &boardOf(void *board) {
 
 } // namespace
 
-Board::Board(const Air &air, Ptr<MobilityModel> place, double clockPpm, int linkBytes)
-    : m_clockRate(1 + clockPpm / 1e6), m_linkBytes(linkBytes), m_phy(CreateObject<LrWpanPhy>()) {
+double Crystal::aheadUs(Time at) const {
+    constexpr double RADIANS_PER_S = 2 * M_PI / 86400;
+    double seconds = at.GetNanoSeconds() / 1e9;
+    return meanPpm * seconds + swingPpm * (1 - std::cos(RADIANS_PER_S * seconds)) / RADIANS_PER_S;
+}
+
+Board::Board(const Air &air, Ptr<MobilityModel> place, Crystal crystal, int linkBytes)
+    : m_crystal(crystal), m_linkBytes(linkBytes), m_phy(CreateObject<LrWpanPhy>()) {
     m_phy->SetMobility(place);
     m_phy->SetErrorModel(CreateObject<LrWpanErrorModel>());
     m_phy->SetChannel(air.channel());
@@ -51,8 +56,8 @@ void Board::restart(Time off) {
     resumeAfter(off);
 }
 
-int64_t Board::clockUs() const {
-    return static_cast<int64_t>((Now() - m_bootedAt).GetNanoSeconds() * m_clockRate / 1e3);
+double Board::clockUsAt(Time at) const {
+    return (at - m_bootedAt).GetNanoSeconds() / 1e3 + m_crystal.aheadUs(at) - m_crystal.aheadUs(m_bootedAt);
 }
 
 void Board::sleepUntil(int64_t atUs) {
@@ -88,6 +93,7 @@ void Board::send(const uint8_t *header, size_t headerSize, const uint8_t *body, 
     std::vector<uint8_t> frame(m_linkBytes, m_linkBytes);
     frame.insert(frame.end(), header, header + headerSize);
     frame.insert(frame.end(), body, body + bodySize);
+    m_usage.frames++;
     m_usage.wakings += m_asleep;
     m_asleep = false;
     m_phy->PlmeSetTRXStateRequest(IEEE_802_15_4_PHY_TX_ON);
@@ -115,7 +121,10 @@ size_t Board::receive(uint8_t *frame, size_t capacity, int64_t untilUs, int8_t *
 }
 
 Time Board::delayTo(int64_t atUs) const {
-    return m_bootedAt + NanoSeconds(static_cast<int64_t>(atUs * 1e3 / m_clockRate) + 2) - Now(); // never too short
+    Time at = Now();
+    for (int step = 0; step < 4; step++) // each leaves only the clock's own error of what was left
+        at += NanoSeconds(std::llround((atUs - clockUsAt(at)) * 1e3));
+    return at + NanoSeconds(2) - Now(); // never too short
 }
 
 void Board::resumeAfter(Time delay) {

@@ -7,6 +7,7 @@
 
 #include <ns3/lr-wpan-phy.h>
 #include <ns3/nstime.h>
+#include <ns3/simulator.h>
 
 #include <map>
 #include <optional>
@@ -21,12 +22,21 @@ struct Usage {
     std::map<int, double> sendingS; // by level in dBm
     double listeningS = 0;          // on, and not sending
     int wakings = 0;
+    int frames = 0; // sent
+};
+
+// A clock's error. It swings about its mean once a day, as with temperature.
+struct Crystal {
+    double meanPpm, swingPpm;
+
+    // How far ahead of true time the clock is, if it was right at time 0.
+    double aheadUs(ns3::Time at) const;
 };
 
 class Board {
 public:
     // `linkBytes` is what the link layer adds to each frame that this board sends.
-    Board(const Air &air, ns3::Ptr<ns3::MobilityModel> place, double clockPpm, int linkBytes);
+    Board(const Air &air, ns3::Ptr<ns3::MobilityModel> place, Crystal crystal, int linkBytes);
     Board(const Board &) = delete;
     virtual ~Board() = default;
 
@@ -39,11 +49,13 @@ protected:
     virtual void program() = 0; // never returns
     virtual void sleepUntil(int64_t atUs);
     virtual size_t receive(uint8_t *frame, size_t capacity, int64_t untilUs, int8_t *rssiDbm);
+    double rssiDbm() const { return m_rssiDbm; } // of the last frame
 
     aoi_port m_port{};
 
 private:
-    int64_t clockUs() const;
+    int64_t clockUs() const { return static_cast<int64_t>(clockUsAt(ns3::Now())); }
+    double clockUsAt(ns3::Time at) const;
     void setSubchannel(uint8_t subchannel);
     int8_t setPower(int8_t dbm);
     void send(const uint8_t *header, size_t headerSize, const uint8_t *body, size_t bodySize);
@@ -56,7 +68,7 @@ private:
     void onFrameBegun(ns3::Ptr<const ns3::Packet> frame);
     void onFrame(uint32_t size, ns3::Ptr<ns3::Packet> frame, uint8_t quality);
 
-    const double m_clockRate;
+    const Crystal m_crystal;
     const int m_linkBytes;
     ns3::Ptr<ns3::LrWpanPhy> m_phy;
     ns3::LrWpanPhyEnumeration m_state = ns3::IEEE_802_15_4_PHY_TRX_OFF;

@@ -26,26 +26,18 @@ from aoi_adapters.mqtt.embedded_broker import EmbeddedBroker, end, free_port, sp
 from aoi_adapters.protocol.messages import booking_payload
 from aoi_adapters.protocol.topics import Topics
 from aoi_controller.events import Booking
+from firmware.ns3.cell_setup import CellSetup
 
-CELL = Path(__file__).with_name("cell.yaml")
-_SCENARIO = Path(__file__).parents[1] / "build/scenario"
 _TIMEOUT_S = 60
-
-
-def scenario(options: list[str]) -> list[str]:
-    """The command that runs the cell in ns-3."""
-    config = load_config(CELL)
-    cell = [f"--cell={config.cell}", f"--sensors={len(config.plan.ids)}", f"--packet-bytes={config.radio.packet_bytes}"]
-    return [str(_SCENARIO), *cell, f"--full-dbm={config.radio.levels_dbm[-1]:g}", *options]
 
 
 class Rig:
     """One run of a cell in ns-3, with its processes and the ages seen at the broker."""
 
-    def __init__(self, options: list[str], standing: list[Booking] | None = None) -> None:
-        """`options` are the scenario's. With `standing` bookings there is no daemon: the sensors are plain timers."""
+    def __init__(self, setup: CellSetup, standing: list[Booking] | None = None) -> None:
+        """With `standing` bookings there is no daemon: the sensors are plain timers."""
         self.ages: list[list[int]] = []  # by slot and sensor: of the newest sample that has reached the broker
-        self._options, self._standing = options, standing
+        self._setup, self._standing = setup, standing
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
         self._newest_slot: dict[str, int] = {}  # by topic
         self._bookings: dict[str, bytes] = {}  # by topic, as the broker retains them
@@ -55,8 +47,12 @@ class Rig:
         with contextlib.ExitStack() as stack:
             self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="aoi-ns3-")))
             broker = stack.enter_context(EmbeddedBroker()).address
-            surroundings = f"mqtt: {{url: '{broker}'}}\nhttp: {{listen: '127.0.0.1:{free_port()}'}}\nstate: {{dir: .}}"
-            (path := self._folder / "cell.yaml").write_text(CELL.read_text() + surroundings)
+            local = {
+                "mqtt": {"url": str(broker)},
+                "http": {"listen": f"127.0.0.1:{free_port()}"},
+                "state": {"dir": "."},
+            }
+            (path := self._folder / "cell.yaml").write_text(json.dumps(self._setup.settings | local))
             self._config = config = load_config(path)
             self._topics = Topics(config.cell)
             self._relay = Relay(config.cell, config.plan)  # only to know the tags that the bridge will give
@@ -66,7 +62,7 @@ class Rig:
             stack.callback(self._link.close)
             self._until(lambda: self._link.ready, "the broker")
 
-            command = scenario(self._options)
+            command = self._setup.command
             self._ns3 = stack.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE))
             stack.callback(self._ns3.kill)
             self._device = self._read()["device"]
@@ -94,7 +90,7 @@ class Rig:
         paused = self._read()
         if (slot := paused["slot"]) is None:
             return
-        awaited = [self._topics.batch, *[self._topics.schedule] * ("daemon" in self._processes)]
+        awaited = [self._topics.batch, self._topics.schedule] if "daemon" in self._processes else [self._topics.batch]
         self._until(lambda: all(self._newest_slot.get(topic) == slot for topic in awaited), f"slot {slot}")
         # Slots that the sink was off for count too.
         slot_s = self._config.plan.timing.duration_s

@@ -7,15 +7,15 @@
 //     reset SECONDS         turn the sink off for that long, from the middle of this slot
 //     usage                 print what each sensor's radio has done
 //     go [SENSOR TAG]...    go on, once the bridge has given the sink these bookings
-#include "aoi_sensor.h"
 #include "aoi_sink.h"
-#include "board.h"
+#include "sensor.h"
 
 #include <ns3/command-line.h>
 #include <ns3/simulator.h>
 
 #include <algorithm>
 #include <chrono>
+#include <cmath>
 #include <deque>
 #include <fstream>
 #include <iomanip>
@@ -25,59 +25,19 @@
 #include <sstream>
 #include <thread>
 #include <unistd.h>
-#include <utility>
 
 using namespace ns3;
 using WallClock = std::chrono::steady_clock;
 
 namespace {
 
-// 802.15.4's header and checksum: a data frame with short addresses, and an enhanced acknowledgement with none.
-constexpr int PACKET_LINK_BYTES = 11, ANSWER_LINK_BYTES = 5;
-constexpr int HEADER_BYTES = 9;              // the library's, in a packet
-constexpr int ANSWER_US = 192 + 5 * BYTE_US; // the turnaround, and a preamble to notice
+constexpr int ANSWER_LINK_BYTES = 5; // 802.15.4's header and checksum, for an enhanced acknowledgement
 constexpr int TIMEOUT_MS = 60'000;
-
-class Sensor : public Board {
-public:
-    Sensor(const Air &air, Ptr<MobilityModel> place, double clockPpm, std::string name, int bytes, int8_t fullDbm)
-        : Board(air, place, clockPpm, PACKET_LINK_BYTES), m_name(std::move(name)), m_value(bytes - HEADER_BYTES, ' ') {
-        uint32_t airtimeUs = (PREAMBLE_BYTES + PACKET_LINK_BYTES + bytes) * BYTE_US;
-        m_config = {m_name.c_str(), 1000, airtimeUs, ANSWER_US, SUBCHANNELS, fullDbm, true};
-    }
-
-    void printUsage() const {
-        std::cout << R"({"packets": )" << m_packets << R"(, "wakings": )" << usage().wakings << R"(, "listening_s": )"
-                  << usage().listeningS << R"(, "sending_s": {)";
-        const char *comma = "";
-        for (auto [dbm, seconds] : usage().sendingS)
-            std::cout << std::exchange(comma, ", ") << '"' << dbm << R"(": )" << seconds;
-        std::cout << "}}" << std::endl;
-    }
-
-private:
-    void program() override {
-        aoi_sensor_init(&m_sensor, &m_port, &m_config);
-        for (;;) {
-            if (aoi_sensor_wait(&m_sensor)) { // the value is the true time of its sample
-                std::string nowS = std::to_string(Now().GetSeconds());
-                m_value.replace(0, nowS.size(), nowS);
-            }
-            aoi_sensor_send(&m_sensor, reinterpret_cast<const uint8_t *>(m_value.data()), m_value.size());
-            m_packets++;
-        }
-    }
-
-    std::string m_name, m_value;
-    aoi_sensor_config m_config;
-    aoi_sensor m_sensor{};
-    int m_packets = 0;
-};
 
 class Sink : public Board {
 public:
-    Sink(Air &air, double clockPpm, int8_t fullDbm, std::deque<Sensor> &sensors)
-        : Board(air, air.place(0, 0), clockPpm, ANSWER_LINK_BYTES), m_fullDbm(fullDbm), m_sensors(sensors) {
+    Sink(Air &air, Crystal crystal, int8_t fullDbm, std::deque<Sensor> &sensors)
+        : Board(air, air.place(0, 0), crystal, ANSWER_LINK_BYTES), m_fullDbm(fullDbm), m_sensors(sensors) {
         termios raw{};
         cfmakeraw(&raw);
         int otherEnd; // stays open, or the line would hang up with each bridge
@@ -191,30 +151,44 @@ void recordGains(const std::string &path, int seconds, const Air &air, const Sin
 } // namespace
 
 int main(int argc, char **argv) {
-    std::string cell = "ns3", gainsPath;
-    int count = 10, packetBytes = 100, fullDbm = 8, gainsS = 5000;
-    double marginDb = 6, dopplerHz = 0.0005, wifiDuty = 0.3, clockPpm = 0;
+    std::string cell = "ns3", levels = "8", gainsPath;
+    int count = 10, packetBytes = 100, gainsS = 5000;
+    double marginDb = 6, dopplerHz = 0.0005, wifiDuty = 0.3, clockPpm = 0, swingPpm = 0;
+    double sinkPpm = NAN, stickyMarginDb = NAN;
     CommandLine options;
     options.AddValue("cell", "the cell's name; its sensors are s1, s2 and so on", cell);
     options.AddValue("sensors", "how many, evenly spaced out from the sink", count);
     options.AddValue("packet-bytes", "the library's header and the value", packetBytes);
-    options.AddValue("full-dbm", "the radios' highest level", fullDbm);
+    options.AddValue("levels-dbm", "the radios' levels, rising, with commas between", levels);
     options.AddValue("margin-db", "the farthest sensor's, at full power and before fading", marginDb);
     options.AddValue("doppler-hz", "how fast the Rayleigh fading moves", dopplerHz);
     options.AddValue("wifi-duty", "the share of the time in which the interferer sends", wifiDuty);
-    options.AddValue("clock-ppm", "how fast the sensors' clocks run; the sink's is as slow", clockPpm);
+    options.AddValue("clock-ppm", "how fast the sensors' clocks run, on average", clockPpm);
+    options.AddValue("swing-ppm", "how far they swing either way, once a day", swingPpm);
+    options.AddValue("sink-ppm", "how fast the sink's runs; by default it is as slow as theirs are fast", sinkPpm);
+    options.AddValue("sticky-margin-db", "be sticky timers, with a target this far over the sensitivity",
+                     stickyMarginDb);
     options.AddValue("gains", "only record the gains, in this file", gainsPath);
     options.AddValue("gains-s", "for how long", gainsS);
     options.Parse(argc, argv);
+
+    std::vector<int> levelsDbm;
+    std::istringstream listed(levels);
+    for (std::string level; std::getline(listed, level, ',');)
+        levelsDbm.push_back(std::stoi(level));
+    int fullDbm = levelsDbm.back();
 
     auto air = CreateObject<Air>(dopplerHz);
     int frameBytes = PREAMBLE_BYTES + PACKET_LINK_BYTES + packetBytes;
     double edgeDbm = sensitivityDbm(frameBytes), farthestM = rangeM(fullDbm - edgeDbm - marginDb);
     std::deque<Sensor> sensors;
-    Sink sink(*air, -clockPpm, fullDbm, sensors);
+    Sink sink(*air, Crystal{std::isnan(sinkPpm) ? -clockPpm : sinkPpm, 0}, fullDbm, sensors);
     for (int number = 1; number <= count; number++) {
         auto place = air->place(farthestM * number / count, 2.4 * number);
-        sensors.emplace_back(*air, place, clockPpm, cell + "/s" + std::to_string(number), packetBytes, fullDbm);
+        SensorSettings settings{cell + "/s" + std::to_string(number), packetBytes, levelsDbm, std::nullopt};
+        if (!std::isnan(stickyMarginDb))
+            settings.stickyTargetDbm = edgeDbm + stickyMarginDb;
+        sensors.emplace_back(*air, place, Crystal{clockPpm, swingPpm}, settings);
     }
     double wifiOverlap = wifiDuty > 0 ? wifiDuty + frameBytes * BYTE_US / 1e6 / WIFI_PERIOD_S : 0;
     std::cout << std::setprecision(12) << R"({"device": ")" << sink.device() << R"(", "sensitivity_dbm": )" << edgeDbm

@@ -1,0 +1,38 @@
+// The programs that a sensor's board can run: the library as it is, or the sticky timer that is its rival.
+#pragma once
+
+#include "aoi_sensor.h"
+#include "board.h"
+
+#include <array>
+#include <random>
+#include <string>
+
+constexpr int PACKET_LINK_BYTES = 11; // 802.15.4's header and checksum, for a data frame with short addresses
+
+struct SensorSettings {
+    std::string name;
+    int packetBytes;
+    std::vector<int> levelsDbm;            // rising
+    std::optional<double> stickyTargetDbm; // with this, it is a sticky timer
+};
+
+// Each value is the true time of its sample.
+class Sensor : public Board {
+public:
+    Sensor(const Air &air, ns3::Ptr<ns3::MobilityModel> place, Crystal crystal, SensorSettings settings);
+
+    void printUsage() const;
+
+private:
+    void program() override;
+    void chooseStickyAttempts();
+
+    SensorSettings m_settings;
+    std::string m_value;
+    aoi_sensor_config m_config;
+    aoi_sensor m_sensor{};
+    int m_packets = 0;
+    std::array<std::optional<double>, SUBCHANNELS> m_smoothedGainDb;
+    std::minstd_rand m_random;
+};
