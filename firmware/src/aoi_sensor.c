@@ -21,6 +21,7 @@ static uint32_t draw(aoi_sensor *sensor, uint32_t bound) {
 
 static void advance(aoi_sensor *sensor, uint32_t slots) {
     sensor->slot_at_us += (int64_t)slots * sensor->sweep.slot_us;
+    sensor->slot += slots;
 }
 
 static void back_off(aoi_sensor *sensor) {
@@ -111,15 +112,19 @@ static void transmit(const aoi_sensor *sensor, aoi_kind kind, const uint8_t *val
         *end++ = (uint8_t)dbm;
         end = aoi_write_varint(end, attempt ? (uint32_t)(attempt->after_slots - sensor->sampled_after_slots) : 0);
     }
-    port->send(port->board, header, (size_t)(end - header), value, size);
+    if (sensor->link)
+        sensor->link->send(sensor->link, header, (size_t)(end - header), value, size);
+    else
+        port->send(port->board, header, (size_t)(end - header), value, size);
 }
 
 /* Call as soon as a frame has been sent. Returns when it ended, and leaves in `answer` whatever came back. */
 static int64_t listen(const aoi_sensor *sensor, uint8_t *frame, size_t capacity, aoi_reader *answer) {
     int8_t rssi_dbm;
     int64_t sent_at_us = clock_us(sensor);
-    size_t size =
-        sensor->port->receive(sensor->port->board, frame, capacity, sent_at_us + sensor->config->answer_us, &rssi_dbm);
+    int64_t until_us = sent_at_us + sensor->config->answer_us;
+    size_t size = sensor->link ? sensor->link->receive(sensor->link, frame, capacity, until_us)
+                               : sensor->port->receive(sensor->port->board, frame, capacity, until_us, &rssi_dbm);
     *answer = (aoi_reader){frame, frame + size, false};
     return sent_at_us;
 }
@@ -211,7 +216,7 @@ bool aoi_sensor_wait(aoi_sensor *sensor) {
 
 bool aoi_sensor_send(aoi_sensor *sensor, const uint8_t *value, size_t size) {
     sleep_into_window(sensor, packet_delay_us(sensor));
-    if (size <= AOI_MAX_VALUE) {
+    if (size <= (sensor->link ? AOI_MAX_SECURED_VALUE : AOI_MAX_VALUE)) {
         transmit(sensor, AOI_PACKET, value, size);
         if (receive_ack(sensor))
             return true;

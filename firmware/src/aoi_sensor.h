@@ -11,6 +11,7 @@
 #define AOI_SENSOR_H
 
 #include "aoi_frames.h"
+#include "aoi_link.h"
 #include "aoi_port.h"
 
 #ifdef __cplusplus
@@ -27,11 +28,13 @@ typedef struct {
     bool json;             /* values are JSON text, not bytes */
 } aoi_sensor_config;
 
-/* A sensor knows no slot's number, only how far off its next one is, so renumbering cannot confuse it. */
+/* A sensor schedules by how far off its next slot is, not by its number, so renumbering cannot confuse it. */
 typedef struct {
     int64_t slot_at_us; /* when the slot of the next packet begins, by the port's clock */
     const aoi_port *port;
     const aoi_sensor_config *config;
+    aoi_link *link; /* NULL without a key */
+    uint32_t slot;  /* the number of that slot, for link security alone, which sets it from a time frame */
     uint32_t address;
     uint32_t random;
     uint16_t backoff_slots;
