@@ -1,4 +1,4 @@
-"""LoRaWAN configs, events shaped as in each server's documentation, and a lone device to feed by hand."""
+"""LoRaWAN configs, events shaped as in each server's documentation, and a cell of one device to feed by hand."""
 
 import json
 from datetime import UTC, datetime

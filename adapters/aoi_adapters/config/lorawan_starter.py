@@ -21,6 +21,8 @@ _USUAL_URL = "mqtt://127.0.0.1:1883"
 
 
 class Login(NamedTuple):
+    """The broker options of `aoictl init`."""
+
     url: str | None
     username: str | None
     password_file: Path | None

@@ -1,4 +1,4 @@
-"""The station for a network server. All that it ever publishes is commands: the server's broker may allow no more."""
+"""The driver for a network server. It publishes only commands, because the server's broker may allow nothing else."""
 
 import time
 
@@ -14,6 +14,8 @@ from aoi_controller.events import Join, Uplink
 
 
 class LorawanDriver(ProtocolDriver):
+    """Feeds a network server's events to the cell, and publishes its interval commands."""
+
     def turn(self, until: float) -> None:
         self.link.turn(lambda: min(self.cell.deadline, until))
         with self._stepping:
@@ -38,7 +40,7 @@ class LorawanDriver(ProtocolDriver):
         self._outbox.clear()  # the new config may no longer allow them
 
     def _catch_up(self, now: float) -> None:
-        """Nobody else hears of these slots. They only count the ages, with a broker or without."""
+        """These slots are not published. They only count the ages, even while there is no broker."""
         while self.cell.poll(now):
             self._checkpointer.cover(self.cell.slot, now)
 

@@ -11,6 +11,8 @@ _MAX_PAYLOAD_BYTES = 1 << 20
 
 
 class Application:
+    """Translates between one network server's messages and the cell's events."""
+
     def __init__(
         self, server: Server, dev_euis: list[str], models: dict[int, Model], reject: Callable[[str, str, str], None]
     ) -> None:

@@ -11,6 +11,8 @@ from aoi_controller.arrays import Bools, Floats
 
 @dataclass(frozen=True)
 class History:
+    """When one device's samples arrived, and how many were lost between them."""
+
     heard_at_s: Floats  # each sample that arrived, from 0
     frames: Floats  # sent in each gap between them, the one that arrived included
 

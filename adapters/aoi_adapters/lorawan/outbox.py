@@ -1,4 +1,4 @@
-"""Holds commands back until the disk knows of them, so that no crash can win a device a second budget."""
+"""Holds commands back until they are saved, so that a crash cannot reset a device's downlink budget."""
 
 import math
 from collections.abc import Callable
@@ -9,11 +9,14 @@ from aoi_adapters.logs import Throttle, log
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
 from aoi_controller.groups.lorawan.interval_controller import SEND_WITHIN_S
 
-_SAVE_EVERY_S = 1.0  # at the most; commands that come closer share a checkpoint
+# Commands that come closer share a checkpoint. A round figure: less wears the disk, and more delays commands.
+_SAVE_EVERY_S = 1.0
 
 
 @dataclass(frozen=True)
 class Command:
+    """An interval request, encoded for the network server."""
+
     sensor_id: str
     interval_s: int
     topic: str
@@ -22,6 +25,8 @@ class Command:
 
 
 class Outbox:
+    """Publishes each command once a checkpoint has recorded it."""
+
     def __init__(self, link: BrokerConnection, save: Callable[[], Future[bool]]) -> None:
         """`save` starts a checkpoint, which will say whether it was written."""
         self._link, self._save = link, save
@@ -47,7 +52,7 @@ class Outbox:
 
     def _send(self, command: Command, saved: bool, now: float) -> None:
         if not saved or now - command.made_at > SEND_WITHIN_S:
-            cause = "the state was not saved in time, and the budget must outlast a crash"
+            cause = "the state was not saved in time, and the budget must survive a crash"
         elif not self._link.publish([(command.topic, command.payload)]):
             cause = "there is no working broker"
         else:

@@ -1,4 +1,4 @@
-"""Which devices there are, and how they fare: from a file of saved events, or by listening for a while."""
+"""Which devices there are, and what they sent: from a file of saved events, or by listening for a while."""
 
 import contextlib
 import json
@@ -25,6 +25,8 @@ _MOST_DAMAGED = 1000
 
 @dataclass
 class Device:
+    """What has been heard of one device."""
+
     server: ServerName
     application: str
     name: str = ""
@@ -37,6 +39,8 @@ class Device:
 
 
 class Survey:
+    """The devices that a set of events comes from."""
+
     def __init__(self) -> None:
         self.devices: dict[str, Device] = {}  # by DevEUI
 

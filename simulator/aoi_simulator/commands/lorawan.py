@@ -22,7 +22,7 @@ from aoi_simulator.world.network_server import NetworkServer
 NO_CHANNEL = "does not go with LoRaWAN devices, whose losses come from --trace or --fault"
 _FAULTS = ("update_loss", "downlink_loss", "reboot", "dead", "deaf")
 _MOST_DAYS = 3650
-_AGE_TOLERANCE = 1.02
+_AGE_TOLERANCE = 1.02  # a mean age further above its limit is shown in yellow
 
 
 def trials_of(

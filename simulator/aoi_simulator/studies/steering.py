@@ -18,11 +18,13 @@ DAY_S = 86400.0
 _USUAL_DAYS = 30
 _USUAL_BUDGET, _USUAL_MODEL = 2, "milesight-em300"
 _EPOCH_S = 1.7e9
-_FIXED_STEP = 0.005  # the fixed intervals that are tried lie this far apart
+_FIXED_STEP = 0.005  # the share by which the fixed intervals that are tried differ; finer is slower
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """One device's age, uplinks and downlinks over a trial."""
+
     limit_s: float
     mean_age_s: float
     uplinks_per_day: float
@@ -35,7 +37,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Trial:
-    """One device of a config, and what befalls it. Devices do not affect each other, so each is played alone."""
+    """One device of a config, with its losses and faults. Devices do not affect each other, so each is played alone."""
 
     settings: schema.Settings
     sensor: schema.Sensor

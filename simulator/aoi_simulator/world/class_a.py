@@ -15,6 +15,8 @@ _SLOW_BY = 0.01  # at the most: the time on the air and in the receive windows a
 
 
 class ClassADevice:
+    """A simulated device, with a record of what it sent and received."""
+
     def __init__(
         self, sensor: Sensor, slot_s: float, model: Model | None, history: History | None, faults: Faults, seed: int
     ) -> None:

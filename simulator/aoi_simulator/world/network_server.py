@@ -22,7 +22,7 @@ class _Queued(NamedTuple):
 
 
 class NetworkServer:
-    """Times are seconds from the start, which its own clock calls `epoch_s`."""
+    """A simulated ChirpStack or Things Stack. Times are seconds from the start, which is `epoch_s` by its clock."""
 
     def __init__(self, lorawan: Lorawan, devices: list[ClassADevice], epoch_s: float) -> None:
         self.devices, self._epoch_s = devices, epoch_s

@@ -56,4 +56,6 @@ def test_several_applications_need_a_choice(tmp_path):
 )
 def test_a_file_with_no_events_writes_nothing(tmp_path, content, cause):
     result = init(tmp_path, content)
-    assert (result.exit_code, cause in result.output, (tmp_path / "cell.yaml").exists()) == (2, True, False)
+    assert result.exit_code == 2
+    assert cause in result.output
+    assert not (tmp_path / "cell.yaml").exists()

@@ -30,7 +30,8 @@ class Listener:
 @BOTH
 def test_an_uplink_gives_its_counter_time_airtime_and_best_signal(options, uplink):
     news = Listener(**options).news(*uplink(0, 12))
-    assert (news.counter, news.has_data, news.stamp_s, news.rssi_dbm, news.snr_db) == (0, True, EPOCH_S + 12, -101, 0)
+    assert news.has_data
+    assert (news.counter, news.stamp_s, news.rssi_dbm, news.snr_db) == (0, EPOCH_S + 12, -101, 0)
     assert news.airtime_s == pytest.approx(1.482752)
 
 
@@ -53,7 +54,8 @@ def test_an_uplink_with_no_port_or_no_payload_holds_no_data(changes):
 
 def test_an_uplink_is_read_without_its_metadata_and_with_a_broken_time():
     news = Listener().news(*chirpstack_uplink(3, rxInfo=None, txInfo=None, devAddr=None, time="yesterday"))
-    assert (news.counter, news.has_data, news.stamp_s, news.rssi_dbm) == (3, True, None, None)
+    assert news.has_data
+    assert (news.counter, news.stamp_s, news.rssi_dbm) == (3, None, None)
 
 
 def test_nulls_numbers_in_quotes_and_a_signal_that_is_not_a_number_lose_no_uplink():
@@ -63,7 +65,7 @@ def test_nulls_numbers_in_quotes_and_a_signal_that_is_not_a_number_lose_no_uplin
     assert (news.counter, news.rssi_dbm, news.snr_db) == (3, -99, 0)
 
 
-def test_joins_and_battery_levels_are_news():
+def test_joins_and_battery_levels_are_read():
     device = f"application/{APPLICATION}/device/{EUI}/event"
     assert Listener().news(f"{device}/join", {"devAddr": "01a2b3c4"}) == Join()
     assert Listener().news(f"{device}/status", {"margin": 7, "batteryLevel": 61.5}) == BatteryLevel(61.5)

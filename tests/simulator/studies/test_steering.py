@@ -34,7 +34,7 @@ def test_a_history_gives_a_frame_the_fate_of_the_last_real_one_and_bridges_a_res
     assert (history.interval_s, history.loss) == (10, 0.5)
 
 
-def test_bursts_of_loss_are_paid_for_with_few_more_uplinks_than_hindsight_needs():
+def test_bursts_of_loss_are_made_up_for_with_few_more_uplinks_than_hindsight_needs():
     lossy = trial(bursty(9000))
     steered, best = steering.play(lossy), steering.best_fixed(lossy)
     assert steered.mean_age_s < 1.02 * 3600
@@ -56,7 +56,7 @@ def test_the_limit_holds_with_a_third_of_the_downlinks_lost():
         ({"dead": ((EUI, 60_000, 7 * DAY_SLOTS),), "downlink_loss": 0.5}, 9, "silent"),
     ],
 )
-def test_a_wayward_device_gets_no_more_than_its_budget_and_is_flagged(server, fault, days, flag):
+def test_a_faulty_device_gets_no_more_than_its_budget_and_is_flagged(server, fault, days, flag):
     outcome = steering.play(trial(days=days, server=server, **fault))
     assert 1 <= outcome.most_downlinks_in_a_day <= 2
     assert flag in outcome.flags

@@ -69,6 +69,8 @@ class _Event(_Part):
 
 
 class ChirpStack(Server):
+    """Reads ChirpStack 4's events, and writes its commands."""
+
     @property
     def subscriptions(self) -> list[str]:
         return [f"application/{self.application.lower()}/device/+/event/{kind}" for kind in ("up", "join", "status")]

@@ -30,12 +30,16 @@ class Message:
 
 @dataclass(frozen=True, slots=True)
 class Downlink:
+    """A frame to queue for a device."""
+
     port: int
     data: bytes
     expires_at_s: float  # since 1970, by the server's clock
 
 
 class Server(ABC):
+    """The topics and JSON of one kind of network server."""
+
     def __init__(self, application: str) -> None:
         self.application = application
 
@@ -50,7 +54,7 @@ class Server(ABC):
 
     @abstractmethod
     def read(self, topic: str, payload: bytes) -> Message | None:
-        """None for an event that is no news to us. Raises one of `UNREADABLE` for what is not an event."""
+        """None for a kind of event that we do not use. Raises one of `UNREADABLE` for what is not an event."""
 
     @abstractmethod
     def command(self, uplink_topic: str, downlink: Downlink) -> tuple[str, bytes]:
@@ -72,7 +76,7 @@ def dev_eui_of(text: str) -> str | None:
 
 
 def session_of(*names: str) -> int:
-    """A number that changes when a device joins again; 0 if there is no telling."""
+    """A number that changes when a device joins again; 0 if the event does not say."""
     known = next(filter(None, names), "")
     return zlib.crc32(known.lower().encode())
 
@@ -94,13 +98,14 @@ def airtime_s(payload_base64: str, spreading_factor: int, bandwidth_hz: int) -> 
         return None
     size = _FRAME_BYTES + min(len(payload_base64.rstrip("=")) * 3 // 4, 255)
     symbol_s = (1 << spreading_factor) / bandwidth_hz
-    bits_per_symbol = spreading_factor - 2 * (symbol_s > 0.016)  # slow symbols carry fewer, against drift
+    low_data_rate_optimised = symbol_s > 0.016
+    bits_per_symbol = spreading_factor - 2 if low_data_rate_optimised else spreading_factor
     blocks = math.ceil((8 * size - 4 * spreading_factor + 44) / (4 * bits_per_symbol))
     return (12.25 + 8 + 5 * blocks) * symbol_s
 
 
 def best_signal(receptions: list[tuple[float, float]]) -> tuple[float | None, float | None]:
-    """The RSSI and SNR at the gateway that heard it loudest. An RSSI of 0 is one that was left out."""
+    """The RSSI and SNR at the gateway that received it most strongly. An RSSI of 0 is one that was left out."""
     heard = [(rssi_dbm, snr_db) for rssi_dbm, snr_db in receptions if 0 < abs(rssi_dbm) < 200 and abs(snr_db) < 200]
     return max(heard) if heard else (None, None)
 

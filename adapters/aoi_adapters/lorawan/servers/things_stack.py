@@ -79,6 +79,8 @@ class _Event(msgspec.Struct):
 
 
 class ThingsStack(Server):
+    """Reads The Things Stack's events, and writes its commands."""
+
     @property
     def subscriptions(self) -> list[str]:
         # Hosted servers put `@tenant` after the application's id. They narrow a wildcard to the one logged in.
