@@ -6,7 +6,7 @@ WARNINGS := -Wall -Wextra -Werror
 C99 := -std=c99 -Wpedantic -Wconversion -Wshadow $(WARNINGS) -Isrc
 SANITIZE := -g -O1 -fsanitize=address,undefined -fno-sanitize-recover=all
 M0 := -mcpu=cortex-m0 -mthumb -Os -ffunction-sections -fdata-sections -Wl,--gc-sections --specs=nano.specs -nostartfiles
-CPPCHECK := cppcheck --quiet --error-exitcode=1 --enable=warning,style,performance,portability --inline-suppr -Isrc
+CPPCHECK := cppcheck --quiet --error-exitcode=1 --enable=warning,style,performance,portability --inline-suppr -Isrc -Itests
 PYTEST := cd .. && $(abspath $(BIN))/pytest -q
 NS3_LIBRARIES := $(addprefix -lns3-,lr-wpan spectrum propagation mobility network core)
 
@@ -50,7 +50,7 @@ build/tests build/tests.elf build/bench.so: C99 += -Wno-unused-parameter
 build/tests: $(LIBRARY) $(TESTS) $(HEADERS) | build
 	$(CC) $(C99) $(SANITIZE) $(filter %.c,$^) -o $@
 
-build/bench.so: $(LIBRARY) tests/bench.c $(HEADERS) | build
+build/bench.so: $(LIBRARY) tests/bench.c tests/aes.c $(HEADERS) | build
 	$(CC) $(C99) -O1 -shared -fPIC $(filter %.c,$^) -o $@
 
 build/tests.elf: $(LIBRARY) $(TESTS) $(HEADERS) tests/m0/startup.c tests/m0/microbit.ld | build
@@ -63,9 +63,12 @@ build/sensor.elf: $(SENSOR) tests/m0/footprint.c $(HEADERS) | build
 build/%.o: src/%.c $(HEADERS) | build
 	$(CC) $(C99) -O2 -c $< -o $@
 
+build/aes.o: tests/aes.c $(HEADERS) | build
+	$(CC) $(C99) -O2 -c $< -o $@
+
 build/%.o: ns3/%.cc $(wildcard ns3/*.h) $(HEADERS) | build
-	$(CXX) -std=c++17 $(WARNINGS) -O2 -Isrc -c $< -o $@
+	$(CXX) -std=c++17 $(WARNINGS) -O2 -Isrc -Itests -c $< -o $@
 
 # Linked by hand, because the flags in Debian's pkg-config files are broken.
-build/scenario: $(patsubst ns3/%.cc,build/%.o,$(wildcard ns3/*.cc)) $(LIBRARY:src/%.c=build/%.o)
+build/scenario: $(patsubst ns3/%.cc,build/%.o,$(wildcard ns3/*.cc)) $(LIBRARY:src/%.c=build/%.o) build/aes.o
 	$(CXX) $^ $(NS3_LIBRARIES) -lutil -o $@

@@ -59,6 +59,12 @@ uint8_t *aoi_write_varint(uint8_t *to, uint32_t value) {
     return to;
 }
 
+uint8_t *aoi_append(uint8_t *to, const uint8_t *bytes, size_t size) {
+    while (size--)
+        *to++ = *bytes++;
+    return to;
+}
+
 bool aoi_set_sweep(aoi_sweep *sweep, uint32_t slot_us, uint32_t subchannels) {
     if (!subchannels || subchannels > AOI_MAX_SUBCHANNELS || slot_us > AOI_MAX_VARINT ||
         slot_us < subchannels * AOI_TICKS_PER_WINDOW)

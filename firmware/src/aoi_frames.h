@@ -11,12 +11,14 @@ extern "C" {
 #endif
 
 #define AOI_VERSION 1
+#define AOI_SECURED_VERSION 2 /* the frames of a cell with a key */
 #define AOI_MAX_SUBCHANNELS 16
 #define AOI_MAX_ATTEMPTS 8
 #define AOI_MAX_VARINT 0x0FFFFFFFu
 #define AOI_TICKS_PER_WINDOW 128 /* a byte spans two windows, because a packet may end after its window has */
 
 /* Sizes in bytes. */
+#define AOI_ADDRESSED_SIZE 5 /* a sensor's frame begins with one byte and its address */
 #define AOI_MAX_HEADER 11
 #define AOI_MAX_VALUE 105    /* with 11 for the link layer, 802.15.4's 127 */
 #define AOI_SECURITY_BYTES 8 /* that a key adds to a packet */
@@ -27,6 +29,8 @@ extern "C" {
 /* A frame's first byte: the version, one of these, and four bits that only a packet uses. */
 typedef enum { AOI_PACKET, AOI_ACK, AOI_PROBE, AOI_TIME } aoi_kind;
 #define AOI_HEAD(kind) (AOI_VERSION << 6 | (kind) << 4)
+#define AOI_SECURED_HEAD(kind) (AOI_SECURED_VERSION << 6 | (kind) << 4)
+#define AOI_KIND_OF(head) ((aoi_kind)((head) >> 4 & 3))
 #define AOI_JSON 0x08 /* the value is JSON text. The three bits below count the attempt */
 
 /* The sink listens to subchannel n in the n-th of equal windows of each slot. */
@@ -64,9 +68,10 @@ uint32_t aoi_read_varint(aoi_reader *reader);
 /* Reads to the end. Returns whether it is a booking that a sensor can follow. */
 bool aoi_read_booking(aoi_reader *reader, uint8_t subchannels, aoi_booking *booking);
 
-/* Both return the place after what they wrote. */
+/* These return the place after what they wrote. */
 uint8_t *aoi_write(uint8_t *to, uint32_t value, unsigned size);
 uint8_t *aoi_write_varint(uint8_t *to, uint32_t value);
+uint8_t *aoi_append(uint8_t *to, const uint8_t *bytes, size_t size); /* `bytes` may be NULL if there are none */
 
 /* Leaves `sweep` as it is, and returns false, if no sink could run this one. */
 bool aoi_set_sweep(aoi_sweep *sweep, uint32_t slot_us, uint32_t subchannels);

@@ -1,11 +1,14 @@
 #include "aoi_sink.h"
 
+#include "aoi_crypto.h"
+
 #include <string.h>
 
 #define LISTEN_US 10000 /* between looks at the serial line */
 #define IDLE_US 1000    /* the same before the start, when a delay would shift the sweep */
 #define UNSTARTED_STATUS_EVERY_US 250000
 #define UNTUNED 0xFF
+#define REPORT_SIZE 7 /* the bytes before the frame, in a message that reports one */
 
 static int64_t clock_us(const aoi_sink *sink) {
     return sink->port->clock_us(sink->port->board);
@@ -21,6 +24,11 @@ static void send_status(const aoi_sink *sink, int64_t now_us) {
     aoi_serial_send(sink->port, message, sizeof message);
 }
 
+static void end_sessions(const aoi_sink *sink) {
+    if (sink->link)
+        sink->link->end_sessions(sink->link);
+}
+
 static void start(aoi_sink *sink, aoi_reader *message) {
     uint32_t slot = aoi_read(message, 4), into_slot_us = aoi_read(message, 4);
     uint32_t slot_us = aoi_read(message, 4), subchannels = aoi_read(message, 1);
@@ -30,13 +38,27 @@ static void start(aoi_sink *sink, aoi_reader *message) {
         return;
     sink->slot = slot;
     sink->status_at_us = sink->slot_at_us = clock_us(sink) - into_slot_us;
+    end_sessions(sink);
 }
 
-static void hold(aoi_sink *sink, aoi_reader *message) {
+/* A sensor that moves to another place leaves nothing behind, or a replay could be accepted once in each. */
+static void forget(aoi_sink *sink, uint32_t address) {
+    for (unsigned i = 0; i < sink->capacity; i++)
+        if (sink->entries[i].address == address)
+            sink->entries[i] = (aoi_entry){0};
+}
+
+static void hold(aoi_sink *sink, aoi_reader *message, bool keyed) {
     uint32_t index = aoi_read(message, 2), count = aoi_read(message, 2);
     aoi_entry entry = {0};
     entry.address = aoi_read(message, 4);
     entry.round_slot = aoi_read(message, 4);
+    uint8_t key[AOI_KEY_SIZE];
+    if (keyed) {
+        entry.key_id = (uint16_t)aoi_read(message, 2);
+        for (size_t i = 0; i < sizeof key; i++)
+            key[i] = (uint8_t)aoi_read(message, 1);
+    }
     size_t size = (size_t)(message->end - message->next);
     if (message->failed || index >= count || count > sink->capacity || size > sizeof entry.booking)
         return;
@@ -49,6 +71,12 @@ static void hold(aoi_sink *sink, aoi_reader *message) {
         entry.tag = booking.tag;
         entry.booking_size = (uint8_t)size;
     }
+    const aoi_entry *old = &sink->entries[index];
+    bool is_new = old->address != entry.address || old->key_id != entry.key_id;
+    if (is_new)
+        forget(sink, entry.address);
+    if (keyed)
+        sink->link->set_key(sink->link, index, key, is_new);
     sink->entries[index] = entry;
     sink->count = (uint16_t)count;
 
@@ -69,7 +97,9 @@ static void serve_bridge(aoi_sink *sink) {
         if (head == AOI_MESSAGE_HEAD(AOI_START))
             start(sink, &message);
         else if (head == AOI_MESSAGE_HEAD(AOI_HOLD))
-            hold(sink, &message);
+            hold(sink, &message, false);
+        else if (head == AOI_MESSAGE_HEAD(AOI_KEYED_HOLD) && sink->link)
+            hold(sink, &message, true);
     }
 }
 
@@ -78,6 +108,10 @@ static const aoi_entry *entry_of(const aoi_sink *sink, uint32_t address) {
         if (sink->entries[i].address == address)
             return &sink->entries[i];
     return NULL;
+}
+
+static unsigned place_of(const aoi_sink *sink, const aoi_entry *entry) {
+    return (unsigned)(entry - sink->entries);
 }
 
 /* To the first round that begins after this slot, or 0 with no booking. */
@@ -102,35 +136,60 @@ static void answer(const aoi_sink *sink, const aoi_entry *entry, bool probed, ui
     end = aoi_write_varint(end, probed ? sink->sweep.slot_us : round_in_slots(sink, entry));
     /* The sensor pays for each byte that it listens to, so a booking that it has is left out. */
     size_t booking_size = probed || tag == entry->tag ? 0 : entry->booking_size;
-    sink->port->send(sink->port->board, header, (size_t)(end - header), entry->booking, booking_size);
+    size_t header_size = (size_t)(end - header);
+    if (entry->key_id)
+        sink->link->send(sink->link, place_of(sink, entry), header, header_size, entry->booking, booking_size);
+    else
+        sink->port->send(sink->port->board, header, header_size, entry->booking, booking_size);
+}
+
+/* `message` has the frame in place already, after room for the first REPORT_SIZE bytes. */
+static void report(const aoi_sink *sink, aoi_message_kind kind, int8_t rssi_dbm, uint8_t *message, size_t size) {
+    message[0] = (uint8_t)AOI_MESSAGE_HEAD(kind);
+    aoi_write(message + 1, sink->slot, 4);
+    message[5] = sink->subchannel;
+    message[6] = (uint8_t)rssi_dbm;
+    aoi_serial_send(sink->port, message, REPORT_SIZE + size);
 }
 
 static void hear(const aoi_sink *sink, int64_t until_us) {
-    uint8_t message[AOI_MAX_MESSAGE], *frame = message + 7;
+    uint8_t message[AOI_MAX_MESSAGE], *frame = message + REPORT_SIZE;
     int8_t rssi_dbm = 0;
-    size_t size = sink->port->receive(sink->port->board, frame, sizeof message - 7, until_us, &rssi_dbm);
+    size_t size = sink->port->receive(sink->port->board, frame, sizeof message - REPORT_SIZE, until_us, &rssi_dbm);
     int64_t heard_at_us = clock_us(sink);
 
     aoi_reader reader = {frame, frame + size, false};
     uint32_t head = aoi_read(&reader, 1) & 0xF0, address = aoi_read(&reader, 4), tag = 0;
-    if (head == AOI_HEAD(AOI_PACKET)) {
+    bool secured = head == AOI_SECURED_HEAD(AOI_PACKET) || head == AOI_SECURED_HEAD(AOI_PROBE);
+    if (reader.failed || !(secured || head == AOI_HEAD(AOI_PACKET) || head == AOI_HEAD(AOI_PROBE)))
+        return;
+    const aoi_entry *entry = entry_of(sink, address); /* with none, it may be a neighbouring cell's */
+    bool has_key = entry && entry->key_id;
+    if (secured) {
+        size = has_key ? sink->link->open(sink->link, place_of(sink, entry), frame, size) : 0;
+        if (!size) {
+            report(sink, AOI_HEARD, rssi_dbm, message, AOI_ADDRESSED_SIZE); /* for the bridge's log */
+            return;
+        }
+        reader.end = frame + size;
+    }
+
+    bool probed = AOI_KIND_OF(head) == AOI_PROBE;
+    if (!probed) {
         tag = aoi_read(&reader, 2);
         aoi_read(&reader, 1); /* the power and the sample's age are for the bridge */
         aoi_read_varint(&reader);
-    } else if (head != AOI_HEAD(AOI_PROBE)) {
-        return;
     }
     if (reader.failed)
         return;
-    const aoi_entry *entry = entry_of(sink, address);
-    if (entry) /* or else it may be a neighbouring cell's */
-        answer(sink, entry, head == AOI_HEAD(AOI_PROBE), tag, heard_at_us);
-
-    message[0] = AOI_MESSAGE_HEAD(AOI_HEARD);
-    aoi_write(message + 1, sink->slot, 4);
-    message[5] = sink->subchannel;
-    message[6] = (uint8_t)rssi_dbm;
-    aoi_serial_send(sink->port, message, 7 + size);
+    if (entry && secured == has_key)
+        answer(sink, entry, probed, tag, heard_at_us);
+    if (secured) {
+        aoi_write(frame + size, entry->key_id, 2); /* opening the frame has made room */
+        report(sink, AOI_VERIFIED, rssi_dbm, message, size + 2);
+    } else {
+        report(sink, AOI_HEARD, rssi_dbm, message, size);
+    }
 }
 
 void aoi_sink_init(aoi_sink *sink, const aoi_port *port, aoi_entry *entries, uint16_t capacity, int8_t full_power_dbm) {
@@ -144,8 +203,11 @@ void aoi_sink_step(aoi_sink *sink) {
     const aoi_sweep *sweep = &sink->sweep;
     serve_bridge(sink);
     int64_t now_us = clock_us(sink);
-    for (; sweep->slot_us && now_us - sink->slot_at_us >= sweep->slot_us; sink->slot++)
+    while (sweep->slot_us && now_us - sink->slot_at_us >= sweep->slot_us) {
         sink->slot_at_us += sweep->slot_us;
+        if (++sink->slot == 0)
+            end_sessions(sink);
+    }
     if (now_us >= sink->status_at_us) {
         send_status(sink, now_us);
         sink->status_at_us = sweep->slot_us ? sink->slot_at_us + sweep->slot_us : now_us + UNSTARTED_STATUS_EVERY_US;

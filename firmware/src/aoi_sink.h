@@ -8,6 +8,7 @@
 #ifndef AOI_SINK_H
 #define AOI_SINK_H
 
+#include "aoi_link.h"
 #include "aoi_serial.h"
 
 #ifdef __cplusplus
@@ -22,6 +23,7 @@ typedef struct {
     uint16_t tag; /* 0: no booking */
     uint8_t booking_size;
     uint8_t booking[AOI_MAX_BOOKING]; /* as it goes on the air */
+    uint16_t key_id;                  /* the bridge's name for the sensor's key; 0: it has none */
 } aoi_entry;
 
 /* The sink's state. */
@@ -36,6 +38,7 @@ typedef struct {
     aoi_sweep sweep; /* all zeros until the bridge starts it */
     uint8_t subchannel;
     aoi_serial serial;
+    aoi_sink_link *link; /* NULL: this sink takes no keys */
 } aoi_sink;
 
 /* `entries` has room for `capacity` sensors. It and `port` must outlive the sink. */
