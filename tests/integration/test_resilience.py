@@ -73,7 +73,7 @@ def test_state_survives_a_stop_and_the_status_says_offline(broker, tmp_path, num
         with playing(daemon), daemon:
             until(lambda: updates(daemon) > 10)
             if number == signal.SIGKILL:
-                until(lambda: state.exists() and saved().memory.columns["updates"][0] > 10)
+                until(lambda: state.exists() and saved().saved_state.columns["updates"][0] > 10)
             daemon.send(number)
             assert daemon.process.wait(PATIENCE_S) == (0 if number == signal.SIGTERM else -9)
         until(lambda: tap.raw("status")[-1:] == [b"offline"])
@@ -112,7 +112,7 @@ def test_a_hundred_kills_never_break_the_state_or_reuse_a_slot(mosquitto, tmp_pa
             daemon.kill()
             mid_write += state.with_suffix(".tmp").exists()
             if state.exists():
-                assert len(checkpoint.decode(state.read_bytes()).memory.ids) == 40
+                assert len(checkpoint.decode(state.read_bytes()).saved_state.ids) == 40
         daemon.configure(slot={"duration_s": 0.01}, state={"checkpoint_interval_s": 300})
         with daemon:  # each kind is heard again
             before = {one: updates(daemon, one) for one in played}
