@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import importlib.metadata
 import json
+import math
 import shutil
 import signal
 import socket
@@ -14,9 +15,13 @@ from pathlib import Path
 from typing import Self
 
 from aoi_adapters.errors import InputError, UserError
+from aoi_adapters.logs import Throttle, log
 from aoi_adapters.mqtt.access import Broker
 
 _PR_SET_PDEATHSIG = 1
+# Round figures. It starts in some 30 ms, so the first allows for a very slow machine. The second trades the length of
+# an outage against the cost of starting a process that keeps failing.
+_START_WITHIN_S, _RETRY_AFTER_S = 15.0, 2.0
 
 
 def free_port() -> int:
@@ -71,9 +76,13 @@ class EmbeddedBroker:
     def __init__(self, port: int = 0, extra_config: str = "") -> None:
         self.address = Broker("127.0.0.1", port or free_port())
         self._port_given, self._extra_config = bool(port), extra_config
+        self._launched_at: float | None = None  # None unless it is starting
+        self._retry_at = -math.inf
+        self._throttle = Throttle()
 
     def __enter__(self) -> Self:
         self._folder = tempfile.TemporaryDirectory(prefix="aoi-broker-")
+        self._output = Path(self._folder.name, "nats.log")
         try:
             self.start()
         except BaseException:
@@ -87,22 +96,71 @@ class EmbeddedBroker:
         self._folder.cleanup()
 
     def start(self) -> None:
-        folder = Path(self._folder.name)
-        folder.mkdir(mode=0o700, exist_ok=True)
-        config, output = folder / "nats.conf", folder / "nats.log"
-        config.write_text(
-            f"server_name: aoi-{self.address.port}\nlisten: 127.0.0.1:-1\nmax_payload: 64MB\nmax_pending: 128MB\n"
-            f"jetstream {{store_dir: {json.dumps(str(folder), ensure_ascii=False)}}}\n"
-            f"mqtt {{listen: 127.0.0.1:{self.address.port}}}\n{self._extra_config}"
-        )
-        output.write_bytes(b"")
-        self.process = spawn([nats_server(), "-c", str(config)], output)
-        give_up_at = time.monotonic() + 15
-        while b"Server is ready" not in (said := output.read_bytes()) or b"[FTL]" in said:
-            if self.process.poll() is not None or time.monotonic() > give_up_at:
-                cause = output.read_text(errors="replace").strip().rpartition("\n")[2].rpartition("] ")[2]
+        """Blocks until it is ready, and raises if it fails."""
+        self._launch(time.monotonic())
+        while not self._is_ready():
+            if cause := self._why_start_failed(time.monotonic()):
                 for_good = self._port_given and ("address already in use" in cause or "permission denied" in cause)
                 raise (InputError if for_good else UserError)(
                     f"the embedded broker did not start on {self.address}: {cause}"
                 )
             time.sleep(0.005)
+        self._launched_at = None
+
+    def keep_running(self, now: float) -> None:
+        """Start it again if it has died, for as long as that takes. Never waits and never raises.
+
+        Call it often, from the thread that entered the context: the broker ends with the thread that started it.
+        """
+        try:
+            if self._launched_at is not None:
+                self._follow_restart(now)
+            elif self.process.poll() is not None and now >= self._retry_at:
+                if self._throttle.allows("died"):
+                    log.error("the embedded broker has died; starting it again", exit_code=self.process.returncode)
+                self._retry_at = now + _RETRY_AFTER_S
+                # Its store may be what killed it, and every client publishes its retained messages again anyway.
+                shutil.rmtree(Path(self._folder.name, "jetstream"), ignore_errors=True)
+                self._launch(now)
+        except (OSError, subprocess.SubprocessError, UserError) as error:
+            self._abandon_restart(str(error))
+
+    def _follow_restart(self, now: float) -> None:
+        if self._is_ready():
+            self._launched_at = None
+            if self._throttle.allows("restarted"):
+                log.info("the embedded broker is running again", url=str(self.address))
+        elif cause := self._why_start_failed(now):
+            self._abandon_restart(cause)
+
+    def _abandon_restart(self, cause: str) -> None:
+        self.process.kill()
+        self._launched_at = None
+        if self._throttle.allows("failed"):
+            log.error("the embedded broker did not start; retrying", url=str(self.address), cause=cause)
+
+    def _launch(self, now: float) -> None:
+        folder = Path(self._folder.name)
+        folder.mkdir(mode=0o700, exist_ok=True)
+        config = folder / "nats.conf"
+        config.write_text(
+            f"server_name: aoi-{self.address.port}\nlisten: 127.0.0.1:-1\nmax_payload: 64MB\nmax_pending: 128MB\n"
+            f"jetstream {{store_dir: {json.dumps(str(folder), ensure_ascii=False)}}}\n"
+            f"mqtt {{listen: 127.0.0.1:{self.address.port}}}\n{self._extra_config}"
+        )
+        self._output.write_bytes(b"")
+        self.process = spawn([nats_server(), "-c", str(config)], self._output)
+        self._launched_at = now
+
+    def _is_ready(self) -> bool:
+        output = self._output.read_bytes()
+        return b"Server is ready" in output and b"[FTL]" not in output
+
+    def _why_start_failed(self, now: float) -> str | None:
+        """None while it may still become ready."""
+        if self.process.poll() is not None:
+            last_line = self._output.read_text(errors="replace").strip().rpartition("\n")[2]
+            return last_line.rpartition("] ")[2] or f"it ended with code {self.process.returncode}"
+        if self._launched_at is not None and now - self._launched_at > _START_WITHIN_S:
+            return f"it was not ready within {_START_WITHIN_S:g} s"
+        return None
