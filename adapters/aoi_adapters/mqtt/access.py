@@ -50,3 +50,4 @@ class Access:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     tls: ssl.SSLContext | None = None
+    section: str = "mqtt"  # of the config, so that a message can say which keys to check

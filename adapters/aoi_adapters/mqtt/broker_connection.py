@@ -11,13 +11,14 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+from paho.mqtt.client import MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
 from aoi_adapters.logs import Throttle, log
 from aoi_adapters.mqtt import failure_causes
 from aoi_adapters.mqtt.access import Access, Broker
 from aoi_adapters.mqtt.backoff import Backoff
-from aoi_adapters.mqtt.client import CONNECT_TIMEOUT_S, BufferedClient, Will, connect
+from aoi_adapters.mqtt.client import CONNECT_TIMEOUT_S, Client, Will
 from aoi_adapters.mqtt.connection_states import TRANSITIONS, Event, State
 
 # A frozen broker leaves the socket open, and the kernel would store minutes of slots for when it thaws.
@@ -29,7 +30,7 @@ _PING_AFTER_S, _STALLED_AFTER_S = 0.05, 0.3
 class _Session:
     """The state of one socket to the broker."""
 
-    def __init__(self, client: BufferedClient, now: float) -> None:
+    def __init__(self, client: Client, now: float) -> None:
         self.client = client
         self.opened_at = self.heard_at = now
         self.pinged_at: float | None = None  # None unless an answer is awaited
@@ -62,7 +63,7 @@ class BrokerConnection:
         self._throttle, self._backoff = Throttle(), Backoff()
         self._wake_reader, self._wake_writer = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
         self._session: _Session | None = None
-        self._outcome: BufferedClient | str | None = None  # from the other thread: a client, or why there is none
+        self._outcome: Client | str | None = None  # from the other thread: a client, or why there is none
         self._connecting_as = access, client_id
         self._optional_unanswered = False
 
@@ -70,6 +71,11 @@ class BrokerConnection:
     def ready(self) -> bool:
         """Connected, subscribed, and the broker is answering."""
         return self.state is State.READY
+
+    @property
+    def backlogged(self) -> bool:
+        """At the end of the last turn, the broker had not taken all that was published."""
+        return self._session is not None and self._session.backlogged
 
     @property
     def evicted(self) -> bool:
@@ -100,13 +106,14 @@ class BrokerConnection:
             if readable:
                 session.heard_at, session.pinged_at = time.monotonic(), None
                 try:
-                    client.read_until(deadline)
+                    for message in client.read_until(deadline):
+                        self._deliver(message)
                 except Exception as error:  # the same bytes would come up again, for ever
                     session.fault = f"the broker sent something that is not MQTT ({error!r})"
-            if client.want_write():
-                client.loop_write()
-            session.backlogged = client.want_write()
-            client.loop_misc()
+            if client.paho.want_write():
+                client.paho.loop_write()
+            session.backlogged = client.paho.want_write()
+            client.paho.loop_misc()
         if self._session:
             self._check(self._session, time.monotonic())
         else:
@@ -130,17 +137,17 @@ class BrokerConnection:
     def _move(self, event: Event) -> None:
         self.state = TRANSITIONS[self.state][event]
         if self._session and self.state in (State.WAITING, State.DIAGNOSING):
-            if sock := self._session.client.socket():
+            if sock := self._session.client.socket:
                 sock.close()
             self._session = None
 
     def _wait(self, timeout_s: float) -> bool:
         poller = select.poll()
         poller.register(self._wake_reader, select.POLLIN)
-        if self._session and (sock := (client := self._session.client).socket()):
+        if self._session and (sock := (client := self._session.client).socket):
             if client.has_buffered():
                 return True
-            poller.register(sock, select.POLLIN | select.POLLOUT * client.want_write())
+            poller.register(sock, select.POLLIN | (select.POLLOUT if client.paho.want_write() else 0))
         events = dict(poller.poll(int(max(timeout_s, 0) * 1000)))
         if not events and 0 < timeout_s < 0.001:
             time.sleep(timeout_s)  # poll counts in whole milliseconds
@@ -152,7 +159,7 @@ class BrokerConnection:
         if self.state is State.WAITING and now >= self._backoff.due_at:
             self._move(Event.DUE)
             self._connecting_as = self.access, self.client_id
-            self._in_background(connect)
+            self._in_background(Client)
         elif (outcome := self._outcome) is not None:
             self._outcome = None
             if isinstance(outcome, str):
@@ -161,24 +168,24 @@ class BrokerConnection:
                 return
             self._move(Event.CONNECTED)
             self._session = _Session(outcome, now)
-            outcome.on_connect, outcome.on_subscribe, outcome.deliver = self._accepted, self._subscribed, self._deliver
+            outcome.paho.on_connect, outcome.paho.on_subscribe = self._accepted, self._subscribed
             if self._connecting_as != (self.access, self.client_id):
                 self.reconnect()
 
-    def _in_background(self, work: Callable[..., BufferedClient | str], *more: object) -> None:
-        arguments = self.access, self.broker, self.client_id, self._will, *more
+    def _in_background(self, work: Callable[[Access, Broker, str, Will | None], Client | str]) -> None:
+        access, broker, client_id = self.access, self.broker, self.client_id
 
         def run() -> None:
             try:
-                self._outcome = work(*arguments)
+                self._outcome = work(access, broker, client_id, self._will)
             except Exception as error:
-                self._outcome = failure_causes.explain(error)
+                self._outcome = failure_causes.explain(error, access.section)
             self.wake()
 
         threading.Thread(target=run, name="mqtt-connect", daemon=True).start()
 
     def _check(self, session: _Session, now: float) -> None:
-        uptime_s, closed = now - session.opened_at, session.client.socket() is None
+        uptime_s, closed = now - session.opened_at, session.client.socket is None
         unanswered_s = 0 if session.pinged_at is None else now - session.pinged_at
         if session.fault:
             self._fail(session.fault, now)
@@ -187,7 +194,7 @@ class BrokerConnection:
                 self._fail(failure_causes.NO_ANSWER, now)
             elif closed and self._throttle.allows(f"diagnosis of {self.broker}"):
                 self._move(Event.CLOSED_EARLY)
-                self._in_background(failure_causes.diagnose, session.client.read_error)
+                self._in_background(failure_causes.diagnose)
             elif closed:
                 self._fail(None, now)
         else:
@@ -206,7 +213,7 @@ class BrokerConnection:
 
     def _accepted(self, client: Any, userdata: Any, flags: Any, reason: ReasonCode, properties: Any) -> None:
         if self._session and reason.is_failure:
-            self._session.fault = failure_causes.refusal(reason, self.client_id)
+            self._session.fault = failure_causes.refusal(reason, self.client_id, self.access.section)
             return
         client.subscribe([(topic, 0) for topic in self._subscriptions])
         # Some brokers refuse a topic by disconnecting. If the last request got no answer, this connection does without.
@@ -226,11 +233,20 @@ class BrokerConnection:
             self.connects += 1
             if not self.evicted or self._throttle.allows("connected"):
                 log.info("connected", broker=str(self.broker))
-            self._on_ready()
+            self._announce(session)
 
-    def _deliver(self, topic: str, payload: bytes, retained: bool) -> None:
+    def _announce(self, session: _Session) -> None:
         try:
-            self._on_message(topic, payload, retained)
+            self._on_ready()
+        except Exception:
+            # What it left undone is done only on connecting, so connect again.
+            session.fault = "an error of our own followed the login"
+            if self._throttle.allows("on_ready"):
+                log.exception("a new connection could not be set up")
+
+    def _deliver(self, message: MQTTMessage) -> None:
+        try:
+            self._on_message(message.topic, bytes(message.payload), bool(message.retain))
         except Exception:
             if self._throttle.allows("handler"):
                 log.exception("a message could not be handled")
@@ -244,5 +260,5 @@ class BrokerConnection:
     def _disconnect(self) -> None:
         if self._session:
             if self.ready:
-                self._session.client.leave(self._will)
+                self._session.client.disconnect()
             self._move(Event.ENDED)

@@ -5,7 +5,7 @@ import threading
 import pytest
 
 from aoi_adapters.mqtt.access import Access, Broker
-from aoi_adapters.mqtt.client import connect
+from aoi_adapters.mqtt.client import Client
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ def test_an_ssl_url_opens_with_a_handshake_and_not_with_the_password():
         listener.start()
         broker = Broker.parse(f"ssl://127.0.0.1:{server.getsockname()[1]}")
         with pytest.raises((ssl.SSLError, ConnectionError)):
-            connect(Access((broker,), 10, "user", "hunter2", ssl.create_default_context()), broker, "test", None)
+            Client(Access((broker,), 10, "user", "hunter2", ssl.create_default_context()), broker, "test", None)
         listener.join()
     assert heard[0][:2] == b"\x16\x03"
     assert b"hunter2" not in heard[0]

@@ -1,18 +1,21 @@
 import contextlib
+import re
 import socket
 import subprocess
 import threading
 import time
 
+import paho.mqtt.client as paho
 import pytest
 from structlog.testing import capture_logs
 
+from aoi_adapters.config import load_config
 from aoi_adapters.mqtt.access import Access, Broker
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
-from aoi_adapters.mqtt.client import connect
 from aoi_adapters.mqtt.connection_states import TRANSITIONS, Event, State
 from aoi_adapters.mqtt.embedded_broker import EmbeddedBroker
-from tests.processes import PATIENCE_S, Mosquitto, nats_cluster, until
+from tests.players import Tap
+from tests.processes import PATIENCE_S, Daemon, Mosquitto, nats_cluster, until
 
 WILL = ("aoi/c/status", b"offline")
 
@@ -49,23 +52,55 @@ def test_messages_of_every_length_class_arrive_whole_and_in_order(broker):
     assert link.dropped == len(sent)
 
 
-def test_packets_may_arrive_in_any_pieces():
-    stream = b"\x20\x02\0\0" + b"\x31\x85\x01\0\x01a" + b"x" * 130 + b"\xd0\0" + b"\x30\x03\0\x01b"
-    for size in (1, 2, 7, len(stream)):
-        heard = []
-        with socket.create_server(("127.0.0.1", 0)) as server:
-            broker = Broker(*server.getsockname())
-            client = connect(Access((broker,)), broker, "test", None)
-            client.deliver = lambda *message, heard=heard: heard.append(message)
-            with server.accept()[0] as connection:
-                connection.recv(99)
-                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                for start in range(0, len(stream), size):
-                    connection.sendall(stream[start : start + size])
-                    client.read_until(time.monotonic)
-        client.wait_until(lambda: False, PATIENCE_S)
-        assert heard == [("a", b"x" * 130, True), ("b", b"", False)]
-        assert client.socket() is None
+def test_messages_that_arrived_together_are_delivered_in_one_turn(mosquitto):
+    heard = []
+    with connection_to(mosquitto.port, on_message=lambda topic, *_: heard.append(topic)) as link:
+        turn_until(link, lambda: link.ready)
+        with Tap(mosquitto.port) as tap:
+            for number in range(50):
+                tap.client.publish(f"in/{number}", qos=1).wait_for_publish(PATIENCE_S)
+            tap.say("end", b"")
+        give_up_at = time.monotonic() + PATIENCE_S
+        link.turn(lambda: give_up_at)
+    assert len(heard) == 50
+
+
+@pytest.mark.parametrize("callback", ["on_ready", "on_message"])
+def test_an_error_of_our_own_is_logged_with_its_traceback_and_is_not_blamed_on_the_broker(mosquitto, callback):
+    calls = []
+
+    def fail_once(*_):
+        calls.append(callback)
+        if len(calls) == 1:
+            raise KeyError("ours")
+
+    with capture_logs() as lines, connection_to(mosquitto.port, **{callback: fail_once}) as link:
+        turn_until(link, lambda: link.publish([("in/a", b"")]) and len(calls) > 1)
+    assert "not MQTT" not in str(lines)
+    assert [line["log_level"] for line in lines if line.get("exc_info")] == ["error"]
+
+
+def test_keepalive_is_sent_to_the_broker_and_ends_a_connection_that_stays_silent(need, tmp_path):
+    need("mosquitto")
+    with Mosquitto(tmp_path) as broker, capture_logs() as lines:
+        config = load_config(Daemon(tmp_path, broker.url, mqtt={"keepalive_s": 1}).config)
+        with contextlib.closing(BrokerConnection(config.access(), "test", ["in"], print)) as link:
+            turn_until(link, lambda: link.ready)
+            with broker.frozen():
+                turn_until(link, lambda: link.state is not State.READY)  # although nothing is published
+            turn_until(link, lambda: link.connects == 2)
+    assert re.search(r"as test \(.*\bk1\b", (tmp_path / "mosquitto.log").read_text())
+    assert [line["cause"] for line in lines if "cause" in line][:1] == ["the connection was lost"]
+
+
+def test_a_stall_is_noticed_with_a_paho_that_has_no_private_ping(mosquitto, monkeypatch):
+    monkeypatch.delattr(paho.Client, "_send_pingreq", raising=False)
+    with connection_to(mosquitto.port) as link:
+        turn_until(link, lambda: link.ready)
+        with mosquitto.frozen():
+            turn_until(link, lambda: not link.publish([("out", b"")]))
+        turn_until(link, lambda: link.ready)
+    assert link.connects == 1
 
 
 def test_a_stall_pauses_publishing_and_names_no_topic_of_its_own(need, tmp_path):
@@ -130,9 +165,8 @@ def test_the_connection_does_without_an_optional_topic_that_is_refused(disconnec
 
     heard = []
     with socket.create_server(("127.0.0.1", 0)) as server:
-        threading.Thread(
-            target=lambda: [serve(server.accept()[0]) for _ in range(1 + disconnects)], daemon=True
-        ).start()
+        connections = 2 if disconnects else 1
+        threading.Thread(target=lambda: [serve(server.accept()[0]) for _ in range(connections)], daemon=True).start()
         port = server.getsockname()[1]
         with connection_to(port, on_message=lambda *one: heard.append(one), optional_subscriptions=["secret"]) as link:
             turn_until(link, lambda: link.publish([("in/a", b"")]) and heard)
