@@ -12,10 +12,10 @@ from msgspec.json import Decoder
 
 from aoi_adapters.errors import quoted
 from aoi_adapters.logs import log
-from aoi_adapters.protocol.lenient_json import UNDECODABLE, leniently
+from aoi_adapters.protocol.lenient_json import UNDECODABLE, leniently, up_to_nul
 from aoi_adapters.protocol.messages import Decibels, Index, Measurement, ReportMessage, Rssi, SlotNumber
-from aoi_adapters.protocol.plain_batch import PlainBatchReader
 from aoi_adapters.protocol.topics import Topics
+from aoi_adapters.protocol.uniform_batch_reader import UniformBatchReader
 from aoi_controller.events import Batch, Reception, Refusal, Report, Update
 
 # Both limits are round figures, far above what a sensor needs. They bound the time that a faulty one can take.
@@ -65,7 +65,7 @@ class Inbox:
         self._subchannels = subchannels
         self._index = {sensor_id: index for index, sensor_id in enumerate(ids)}
         self._booked = {self._index[sensor_id] for sensor_id in booked}
-        self._plain_batches = PlainBatchReader(self._index, subchannels)
+        self._uniform_batches = UniformBatchReader(self._index, subchannels)
         self._batch_topic = topics.batch
         self._reports = {topics.report(sensor_id): index for sensor_id, index in self._index.items()}
         self._updates = {topics.update(sensor_id): index for sensor_id, index in self._index.items()}
@@ -85,7 +85,7 @@ class Inbox:
         if refusal := self._check_before_decoding(topic, len(payload), retained, batched):
             self._reject(refusal[0], topic, refusal[1])
             return None
-        payload = payload.partition(b"\0")[0]  # C's end of text, and whatever else was in the buffer
+        payload = up_to_nul(payload)
         try:
             if (sensor := self._reports.get(topic)) is not None:
                 report = leniently(_REPORT.decode, payload)
@@ -115,10 +115,10 @@ class Inbox:
         return None
 
     def _batch(self, payload: bytes) -> Batch:
-        if plain := self._plain_batches.read(payload):
-            if not self._warned_of_path_loss and (positive := plain.gain_db > 0).any():
-                self._warn_of_path_loss(plain.sensors[positive.any(axis=1)][0])
-            return plain
+        if uniform := self._uniform_batches.read(payload):
+            if not self._warned_of_path_loss and (positive := uniform.gain_db > 0).any():
+                self._warn_of_path_loss(uniform.sensors[positive.any(axis=1)][0])
+            return uniform
         batch, topic = _BATCH.decode(payload), self._batch_topic
         rows = {}
         for sensor_id, entry in batch.sensors.items():

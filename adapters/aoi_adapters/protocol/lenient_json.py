@@ -26,6 +26,11 @@ _QUIRKS = re.compile(
 )
 
 
+def up_to_nul(payload: bytes) -> bytes:
+    """Without C's end of text, and whatever else was in the sender's buffer."""
+    return payload.partition(b"\0")[0]
+
+
 def leniently(decode: Callable[[bytes], T], payload: bytes) -> T:
     """`nan` and `inf` are read as null, a `slot` or a lone number 2.0 as 2, and a `lost` of 1 as true.
 
