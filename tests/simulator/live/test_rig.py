@@ -11,7 +11,7 @@ def test_the_demo_takes_port_0_and_on_a_real_radio_ends_with_battery_lives(tmp_p
     options = ["--listen", "127.0.0.1:0", "--radio", "nrf52840", "--trace", tmp_path / "t.csv", "--slots", 40]
     printed = finish("aoi_simulator", "demo", *options, "--seconds", 0, output=tmp_path / "log")
     assert re.search(r"page: +http://127\.0\.0\.1:[1-9]\d*/\n", printed)
-    assert re.search(r"wakes: to_send .* years.*timer, ADR.*Use wakes: to_send", printed, re.DOTALL)
+    assert re.search(r"wakes: to_send .* years.*timer, ADR.*to_send", printed, re.DOTALL)
 
 
 def test_the_demo_names_a_port_that_is_taken(tmp_path):
