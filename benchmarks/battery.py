@@ -47,7 +47,7 @@ def with_radios(plan, change):
     return replace(plan, sensors=tuple(members))
 
 
-def against_timers(plan, scenario, names=("adr", "best_fixed")):
+def against_timers(plan, scenario, names=("sticky", "adr", "best_fixed")):
     """The radio current over each timer's, and the worst mean age. Faults are not applied to the timers."""
     gain_db, error_db = battery.gains_db(plan, scenario, SLOTS), scenario.faults.sensitivity_error_db
     # The receiver stays as it is, and the config is what is wrong.
@@ -101,7 +101,7 @@ def row(label, runs):
 
 def main(folder):
     print(f"{len(SEEDS)} seeds of {SLOTS} slots: the mean (the least..the most)")
-    heading("to_send", "of ADR", "of best fixed", "worst age / limit")
+    heading("to_send", "of sticky", "of ADR", "of best fixed", "worst age / limit")
     for profile in PACKET_BYTES:
         for limit in (4, 15):
             row(f"{profile}, limit {limit}", (against_timers(cell_of(profile, limit), Scenario(s)) for s in SEEDS))
@@ -120,7 +120,7 @@ def main(folder):
 
 
 def on_traces(profile, *paths):
-    heading("to_send", "of ADR", "of best fixed", "worst age / limit")
+    heading("to_send", "of sticky", "of ADR", "of best fixed", "worst age / limit")
     for path in map(Path, paths):
         trace = load_trace(path)
         _, sensors, subchannels = trace.gain_db.shape

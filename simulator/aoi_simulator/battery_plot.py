@@ -5,7 +5,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from aoi_adapters.units import amperes, lifetime
+from aoi_adapters.units import LONGEST_LIFE_DAYS, amperes, lifetime, span
 from aoi_controller.plan import Plan
 from aoi_simulator import tables
 from aoi_simulator.studies.battery import WAYS, Outcome, best_way
@@ -21,7 +21,7 @@ _USE_COLOURS = {
 
 
 def draw(outcomes: dict[str, Outcome], plan: Plan, path: Path) -> None:
-    figure = Figure(figsize=(10, 1.5 + 0.4 * len(outcomes)), layout="constrained")
+    figure = Figure(figsize=(10, 1.8 + 0.4 * len(outcomes)), layout="constrained")
     if all(one.battery_days for one in outcomes.values()):
         life, charge = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
         _draw_life(life, outcomes)
@@ -35,11 +35,12 @@ def draw(outcomes: dict[str, Outcome], plan: Plan, path: Path) -> None:
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(axis="y", length=0)
     limit_s = plan.limit_slots * plan.timing.duration_s
-    span = " to ".join(f"{seconds:g}" for seconds in sorted({limit_s.min(), limit_s.max()}))
+    limits = " to ".join(span(seconds).replace(".0 ", " ") for seconds in sorted({limit_s.min(), limit_s.max()}))
     missed = " (* misses it)" if any(one.misses_a_limit for one in outcomes.values()) else ""
     capacity_mah, *others = {one.radio.battery_mah for one in plan.sensors}
     battery = f" on {capacity_mah:g} mAh" if capacity_mah and not others else ""
-    figure.suptitle(f"{len(plan.sensors)} simulated sensors{battery}, with a limit of {span} s on the mean age{missed}")
+    figure.suptitle(f"{len(plan.sensors)} simulated sensors{battery}, with a limit of {limits} on the mean age{missed}")
+    figure.supxlabel(tables.battery_advice(outcomes), fontsize="medium")
     figure.savefig(path, dpi=110)
 
 
@@ -49,13 +50,14 @@ def _draw_life(axes: Axes, outcomes: dict[str, Outcome]) -> None:
     colours = dict.fromkeys(WAYS, _OURS) | {best_way(outcomes): _BEST, "bound": _BOUND}
     bars = axes.barh(
         range(len(days)),
-        [life / days_each for life in days],
+        [min(life, LONGEST_LIFE_DAYS) / days_each for life in days],
         color=[colours.get(name, _RIVAL) for name in outcomes],
         edgecolor=[_RIVAL if name == "bound" else "none" for name in outcomes],
     )
     axes.bar_label(bars, [lifetime(life) for life in days], padding=4)
     axes.set_xlabel(f"battery life ({unit})")
-    axes.margins(x=0.17)
+    axes.set_xticks([tick for tick in axes.get_xticks() if tick * days_each <= LONGEST_LIFE_DAYS])
+    axes.set_xlim(0, 1.25 * min(max(days), LONGEST_LIFE_DAYS) / days_each)  # with room for the labels
 
 
 def _draw_charge(axes: Axes, outcomes: dict[str, Outcome]) -> None:
@@ -66,8 +68,16 @@ def _draw_charge(axes: Axes, outcomes: dict[str, Outcome]) -> None:
             axes.barh(rows, parts, left=left, color=colour, label=use)
         left = [before + part for before, part in zip(left, parts, strict=True)]
     totals = [one.mean_current_ua for one in outcomes.values()]
-    bars = axes.barh(rows, totals, fill=False, edgecolor=[_RIVAL if name == "bound" else "none" for name in outcomes])
-    axes.bar_label(bars, [amperes(total).replace("u", "\N{MICRO SIGN}") for total in totals], padding=4)
+    axes.barh(rows, totals, fill=False, edgecolor=[_RIVAL if name == "bound" else "none" for name in outcomes])
+    # A bar that is far longer than the rest is cut off, or their differences would not show.
+    end_ua = min(1.25 * max(totals), 1.75 * sorted(totals)[-2]) or 1
+    for row, total in enumerate(totals):
+        text = amperes(total).replace("u", "\N{MICRO SIGN}")
+        if 1.25 * total <= end_ua:
+            axes.text(total + 0.02 * end_ua, row, text, va="center")
+        else:
+            text += " \N{RIGHTWARDS ARROW}" if total > end_ua else ""
+            axes.text(min(total, end_ua) - 0.02 * end_ua, row, text, va="center", ha="right")
     axes.set_xlabel("mean current (\N{MICRO SIGN}A)")
-    axes.set_xlim(0, 1.25 * max(totals) or 1)
+    axes.set_xlim(0, end_ua)
     axes.legend(frameon=False, loc="lower right", fontsize="small")

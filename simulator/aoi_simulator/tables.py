@@ -1,10 +1,12 @@
 """Results laid out for a terminal."""
 
+from collections.abc import Iterator
+
 from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
-from aoi_adapters.units import amperes, lifetime, watts
+from aoi_adapters.units import LONGEST_LIFE_DAYS, amperes, lifetime, watts
 from aoi_controller.plan import Plan
 from aoi_simulator.studies import battery
 from aoi_simulator.studies.compare import AGE_TOLERANCE, Outcome
@@ -13,9 +15,12 @@ from aoi_simulator.world.accounts import Result, SensorResult, Uses
 _RIVALS = {
     "full_power": "timer, full power",
     "adr": "timer, ADR",
+    "sticky": "timer, sticky",
     "best_fixed": "timer, best in hindsight",
     "bound": "bound on any policy",
 }
+_TIMERS_IN_WORDS = {"full_power": "timer at full power", "adr": "timer with ADR", "sticky": "sticky timer"}
+_LEAST_SAVING = 0.02  # a round figure: a smaller one is within what another seed would change
 
 
 def table(*titles: str) -> Table:
@@ -95,43 +100,68 @@ def label(name: str) -> str:
 
 
 def battery_comparison(outcomes: dict[str, battery.Outcome], plan: Plan, slots: int) -> Group:
-    lives = ["battery", "first empty"] if all(one.battery_days for one in outcomes.values()) else []
-    laid_out = table("for each sensor", "mean current", *lives, "worst age / limit")
-    itemised = {name: one.current_ua_by_use for name, one in outcomes.items() if one.current_ua_by_use}
-    uses = [use for use in Uses._fields if any(by_use[use] for by_use in itemised.values())]
-    charge = table("where the charge goes", *uses)
+    notes, advice = _battery_notes(outcomes, plan, slots), Text(battery_advice(outcomes), style="bold")
+    return Group(_life_table(outcomes), "", _charge_table(outcomes), "", *notes, "", advice)
+
+
+def battery_advice(outcomes: dict[str, battery.Outcome]) -> str:
+    """The best way to wake, judged against the best timer that one could deploy."""
+    way, timer = battery.best_way(outcomes), battery.best_timer(outcomes)
+    if way is None:
+        return "No way to wake kept every limit. Try more --slots, looser limits or nearer sensors."
+    if timer is None or not outcomes[timer].mean_current_ua:
+        return f"Use wakes: {way}."
+    ours, rival, name = outcomes[way], outcomes[timer], _TIMERS_IN_WORDS[timer]
+    saving = 1 - ours.mean_current_ua / rival.mean_current_ua
+    if saving <= -_LEAST_SAVING:
+        return f"A {name} does better. The best way to wake, {way}, draws {-saving:.0%} more."
+    if saving < _LEAST_SAVING:
+        return f"A {name} does as well. The best way to wake, {way}, draws within {_LEAST_SAVING:.0%} of it."
+    if (rival.shortest_battery_days or 0) > LONGEST_LIFE_DAYS:
+        return (
+            f"A {name} does as well: its batteries all last {lifetime(rival.shortest_battery_days)}. "
+            f"The best way to wake, {way}, draws {saving:.0%} less."
+        )
+    return f"Use wakes: {way}. It draws {saving:.0%} less than a {name}, the best that one could deploy."
+
+
+def _life_table(outcomes: dict[str, battery.Outcome]) -> Table:
+    has_lives = all(one.battery_days for one in outcomes.values())
+    laid_out = table("for each sensor", "current", *(["battery", "first empty"] if has_lives else []), "age / limit")
     for name, one in outcomes.items():
         laid_out.add_row(
             label(name),
             amperes(one.mean_current_ua),
-            *map(lifetime, [one.battery_days, one.shortest_battery_days] if lives else []),
+            *map(lifetime, [one.battery_days, one.shortest_battery_days] if has_lives else []),
             f"{one.worst_age:.3f}{'*' if one.misses_a_limit else ' '}" if one.worst_age is not None else "",
         )
-        if name in itemised:
-            charge.add_row(label(name), *(amperes(itemised[name][use]) if itemised[name][use] else "-" for use in uses))
-    notes = []
+    return laid_out
+
+
+def _charge_table(outcomes: dict[str, battery.Outcome]) -> Table:
+    itemised = {name: one.current_ua_by_use for name, one in outcomes.items() if one.current_ua_by_use}
+    uses = [use for use in Uses._fields if any(by_use[use] for by_use in itemised.values())]
+    laid_out = table("where the charge goes", *uses)
+    for name, by_use in itemised.items():
+        laid_out.add_row(label(name), *(amperes(by_use[use]) if by_use[use] else "-" for use in uses))
+    return laid_out
+
+
+def _battery_notes(outcomes: dict[str, battery.Outcome], plan: Plan, slots: int) -> Iterator[str]:
     if any(one.misses_a_limit for one in outcomes.values()):
-        notes.append("* Misses a limit, so its current is no fair comparison.")
+        yield "* Misses a limit, so its current is no fair comparison."
+    yield "Currents are means over the sensors; the age is the stalest one's mean."
     if any(sensor.radio.supply_v is None for sensor in plan.sensors):
-        notes.append(f"The config gives no supply_v, so currents are at {battery.ASSUMED_SUPPLY_V:g} V.")
-    notes.append(_scope(outcomes["bound"].kind, slots))
+        yield f"The config gives no supply_v, so currents are at {battery.ASSUMED_SUPPLY_V:g} V."
+    yield _scope(outcomes["bound"].kind, slots)
+    if slots_per_step := outcomes["every_slot"].slots_per_step:
+        yield f"The ways that report were simulated in steps of {slots_per_step} slots."
     if "adr" in outcomes:
-        notes.append("The timers are tuned in hindsight, and meet no collision or fault.")
-    if lives:
-        notes.append("Lives leave out self-discharge, which matters beyond a few years.")
-    return Group(laid_out, "", charge, "", *notes, "", Text(_advice(outcomes), style="bold"))
+        yield "The timers are tuned in hindsight, and meet no collision or fault."
+    if all(one.battery_days for one in outcomes.values()):
+        yield "A life is capacity over current. Self-discharge shortens the long ones."
 
 
 def _scope(bound_kind: str | None, slots: int) -> str:
     scope = "even knowing the future" if bound_kind == "hindsight" else "in the long run"
     return f"Over {slots} slots from cold. No policy keeps the limits on less than the bound, {scope}."
-
-
-def _advice(outcomes: dict[str, battery.Outcome]) -> str:
-    if (way := battery.best_way(outcomes)) is None:
-        return "No way to wake kept every limit. Try more --slots, looser limits or nearer sensors."
-    ours, adr = outcomes[way], outcomes.get("adr")
-    if not (adr and adr.mean_current_ua):
-        return f"Use wakes: {way}."
-    saving = 1 - ours.mean_current_ua / adr.mean_current_ua
-    return f"Use wakes: {way}. It draws {abs(saving):.0%} {'less' if saving >= 0 else 'more'} than a timer with ADR."

@@ -86,7 +86,8 @@ def test_compare_on_a_real_radio_ranks_the_ways_to_wake_and_draws_them(real, tmp
     ranked = [outcomes[name]["mean_current_ua"] for name in ("bound", "to_send", "full_power", "every_slot")]
     assert ranked == sorted(ranked)
     assert outcomes["wakes"] == "to_send"
-    assert ranked[0] < outcomes["best_fixed"]["mean_current_ua"] < outcomes["adr"]["mean_current_ua"] < ranked[2]
+    timers = [outcomes[name]["mean_current_ua"] for name in ("bound", "best_fixed", "sticky", "adr", "full_power")]
+    assert timers == sorted(timers)
     assert outcomes["every_slot"]["current_ua_by_use"]["reports"] == pytest.approx(32)
     assert "battery life (years)" in (tmp_path / "life.svg").read_text()
 

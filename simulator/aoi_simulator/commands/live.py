@@ -79,19 +79,22 @@ def fleet(
     loaded = load_config(config)
     if unknown := set(real or ()) - set(loaded.plan.ids):
         raise InputError(f"--real: the config has no sensor {min(unknown)!r}")
-    played = [sensor_id for sensor_id in only or loaded.plan.ids if sensor_id not in (real or ())]
+
+    def is_played(sensor_id: str) -> bool:
+        return (not only or sensor_id in only) and sensor_id not in (real or ())
+
     if loaded.settings.lorawan:
         from aoi_simulator.commands import lorawan
 
         options.refuse(lorawan.NO_CHANNEL, sink=sink, correlation=correlation, distances=distances, channel=channel)
-        trials = [trial for trial in lorawan.trials_of(loaded, trace, fault, seed) if trial.sensor.id in played]
+        trials = [trial for trial in lorawan.trials_of(loaded, trace, fault, seed) if is_played(trial.sensor.id)]
         seconds = slots * loaded.settings.slot_s if slots else math.inf
         lorawan.serve(
             trials, broker_options.access_of(loaded, url, username, password_file), seconds, _stop_on_signal(), as_json
         )
         return
     scenario = options.scenario_of(seed, trace, sink, correlation, distances, fault, channel)
-    sensors = scenario.fleet(loaded.plan, played)
+    sensors = scenario.fleet(loaded.plan, list(filter(is_played, only or loaded.plan.ids)))
     output.warn_of_reach(scenario, loaded.plan)
     access = broker_options.access_of(loaded, url, username, password_file)
     client = FleetClient(sensors, loaded.cell, access, slots=slots, batched=batch)

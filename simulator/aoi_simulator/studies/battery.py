@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import get_args
+from typing import TypeVar, get_args
 
 import numpy as np
 
@@ -13,10 +13,11 @@ from aoi_controller.arrays import Floats
 from aoi_controller.plan import Plan, Wakes
 from aoi_controller.radio import Radio
 from aoi_simulator.scenario import Scenario
-from aoi_simulator.studies import bounds, compare, in_memory, timers
+from aoi_simulator.studies import bounds, compare, in_memory, longer_slots, timers
 from aoi_simulator.traces.trace import MAX_GAINS, Trace
 from aoi_simulator.world import hardware
 from aoi_simulator.world.accounts import Uses, battery_days
+from aoi_simulator.world.faults import Faults
 
 WAYS: tuple[Wakes, ...] = get_args(Wakes)
 STEPS = len(WAYS) + len(timers.TIMERS) + 1  # calls of `progress`, at most
@@ -24,6 +25,8 @@ AGE_TOLERANCE = 1.02  # a round figure: in a run of some fifty samples, a mean a
 ASSUMED_SUPPLY_V = 3.0
 # The default length of a run. Round figures: a longer run depends less on the cold start, and takes longer.
 _SAMPLES_TO_SETTLE, _FEWEST_SLOTS = 50, 2000
+
+Name = TypeVar("Name", bound=str)
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Outcome:
     current_ua_by_use: dict[str, float] | None = None
     worst_age: float | None = None  # the highest mean age over its limit
     kind: str | None = None  # of a bound: causal or hindsight
+    slots_per_step: int | None = None  # if several slots were played as one
 
     @property
     def misses_a_limit(self) -> bool:
@@ -67,7 +71,9 @@ def compare_ways(plan: Plan, scenario: Scenario, slots: int, progress: Callable[
     has_levels = all(one.radio.levels_dbm for one in plan.sensors)
     outcomes: dict[str, Outcome] = {}
     for way in WAYS:
-        if has_levels or way != "to_send":
+        if way != "to_send":
+            outcomes[way] = play_reporters(way, plan, scenario, gain_db)
+        elif has_levels:
             outcomes[way] = play(way, plan, replayed, slots)
         progress()
     for name in timers.TIMERS:
@@ -81,8 +87,12 @@ def compare_ways(plan: Plan, scenario: Scenario, slots: int, progress: Callable[
 
 def best_way(outcomes: dict[str, Outcome]) -> Wakes | None:
     """The way to wake that draws least, of those that keep the limits."""
-    keeping = [way for way in WAYS if way in outcomes and not outcomes[way].misses_a_limit]
-    return min(keeping, key=lambda way: outcomes[way].mean_current_ua, default=None)
+    return _cheapest(WAYS, outcomes)
+
+
+def best_timer(outcomes: dict[str, Outcome]) -> timers.TimerName | None:
+    """The timer that draws least, of those that one could deploy and that keep the limits."""
+    return _cheapest(timers.DEPLOYABLE, outcomes)
 
 
 def gains_db(plan: Plan, scenario: Scenario, slots: int) -> Floats:
@@ -94,20 +104,38 @@ def gains_db(plan: Plan, scenario: Scenario, slots: int) -> Floats:
 
 
 def play(way: Wakes, plan: Plan, scenario: Scenario, slots: int) -> Outcome:
-    variant = replace(plan, sensors=tuple(replace(one, wakes=way) for one in plan.sensors))
-    result = in_memory.run(scenario.fleet(variant), slots)
+    result = in_memory.run(scenario.fleet(_waking(way, plan)), slots)
     return _itemised(plan, [Uses(**one.current_ua_by_use or {}) for one in result.sensors.values()], result.worst_age)
+
+
+def play_reporters(way: Wakes, plan: Plan, scenario: Scenario, gain_db: Floats) -> Outcome:
+    """In longer slots if the limits allow it, but not with faults, whose times are in slots."""
+    factor = longer_slots.slots_per_step(plan, len(gain_db)) if scenario.faults == Faults() else 1
+    if factor == 1:
+        return play(way, plan, replace(scenario, trace=Trace(gain_db)), len(gain_db))
+    longer, sampled_db = longer_slots.lengthened(_waking(way, plan), factor), gain_db[::factor]
+    outcome = play(way, longer, replace(scenario, trace=Trace(sampled_db)), len(sampled_db))
+    return replace(outcome, mean_power_w=outcome.mean_power_w / factor, slots_per_step=factor)
 
 
 def play_timer(name: timers.TimerName, plan: Plan, gain_db: Floats, seed: int = 0) -> Outcome:
     seconds, uses, worst_age = len(gain_db) * plan.timing.duration_s, {}, 0.0
     for radio in dict.fromkeys(one.radio for one in plan.sensors):
-        alike = [number for number, one in enumerate(plan.sensors) if one.radio == radio]
-        tally = timers.play(name, radio, plan.limit_slots[alike], gain_db[:, alike], seed)
+        alike = np.flatnonzero([one.radio == radio for one in plan.sensors])
+        tally = timers.play(name, radio, alike, plan.limit_slots, gain_db, seed)
         worst_age = max(worst_age, float((tally.mean_age_slots / plan.limit_slots[alike]).max()))
-        for number, *spent in zip(alike, tally.transmit_j, tally.packets, tally.samples, strict=True):
+        for number, *spent in zip(alike.tolist(), tally.transmit_j, tally.packets, tally.samples, strict=True):
             uses[number] = Uses.of(radio, seconds, *spent)
     return _itemised(plan, [uses[number] for number in sorted(uses)], worst_age)
+
+
+def _cheapest(names: tuple[Name, ...], outcomes: dict[str, Outcome]) -> Name | None:
+    keeping = [name for name in names if name in outcomes and not outcomes[name].misses_a_limit]
+    return min(keeping, key=lambda name: outcomes[name].mean_current_ua, default=None)
+
+
+def _waking(way: Wakes, plan: Plan) -> Plan:
+    return replace(plan, sensors=tuple(replace(one, wakes=way) for one in plan.sensors))
 
 
 def _bound(plan: Plan, scenario: Scenario, gain_db: Floats, independent: bool) -> Outcome:

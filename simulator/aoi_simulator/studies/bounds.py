@@ -13,6 +13,7 @@ from aoi_controller.arrays import Bools, Floats
 
 # The coarse bound splits a limit into this many blocks. A round figure: more are tighter, and slower.
 _COARSE_LIMIT_BLOCKS = 60
+_SETTLING_STEPS = 200  # for the value of the oldest age. A round figure: fewer can only loosen the causal bound
 
 
 def lower_bound(
@@ -95,11 +96,11 @@ def _causal(cost: Floats, limit: float, mu: Floats, report: Floats) -> Floats:
     column = np.arange(sensors)
     keys = (np.log(ranked) + 200.0 * column).T.ravel()
     oldest = int(8 * limit) + 8
-    average = mu.copy()
+    average = mu * limit
     for _ in range(60):  # Newton's method on w(0) = 0
         # Pricing every age past the oldest as the oldest only lowers the bound.
         w, slope = np.zeros_like(mu), np.zeros_like(mu)
-        for age in [oldest] * oldest + list(range(oldest, 0, -1)):
+        for age in [oldest] * min(oldest, _SETTLING_STEPS) + list(range(oldest, 0, -1)):
             cheaper = keys.searchsorted(np.log(np.clip(w, 1e-40, 1e40)) + 200.0 * column) - slots * column
             wait = 1 - cheaper / slots
             awake = report + below[cheaper, column] + wait * w

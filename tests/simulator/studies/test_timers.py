@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from aoi_simulator.studies import battery
+from aoi_simulator.studies.timers.sticky_timer import StickyTimer
 from tests.simulator import sleepers
 
 
@@ -9,7 +10,7 @@ def play(name, *gain_db, **radio):
     return battery.play_timer(name, sleepers.plan("to_send", limit=8, **radio), np.tile(gain_db, (900, 1, 1)))
 
 
-@pytest.mark.parametrize(("name", "packet_uc"), [("full_power", 70), ("adr", 30), ("best_fixed", 30)])
+@pytest.mark.parametrize(("name", "packet_uc"), [("full_power", 70), ("adr", 30), ("sticky", 30), ("best_fixed", 30)])
 def test_on_a_strong_channel_a_timer_sends_once_a_period_at_its_level(name, packet_uc):
     outcome = play(name, *[-60.0] * 4)
     assert outcome.worst_age == pytest.approx(1, abs=0.002)
@@ -30,6 +31,29 @@ def test_retries_are_paid_for_and_the_period_shortens_to_keep_the_limit():
 
 def test_the_best_setting_finds_the_one_good_subchannel():
     assert play("best_fixed", -95.0, np.nan, -60.0, -90.0).radio_current_ua == pytest.approx(30 / 15, rel=0.02)
+
+
+def test_the_sticky_timer_stays_on_the_subchannel_that_worked():
+    outcome = play("sticky", np.nan, np.nan, -60.0, np.nan)
+    assert outcome.radio_current_ua == pytest.approx((59 * 30 + 4 * 70) / 900, rel=0.02)
+
+
+@pytest.mark.parametrize(("gain_db", "packet_uc"), [(-80.5, 30 + 0.028 * 70), (-93.0, 70 / 0.89)])
+def test_the_sticky_timer_is_given_the_target_that_costs_least(gain_db, packet_uc):
+    assert play("sticky", *[gain_db] * 4).radio_current_ua == pytest.approx(packet_uc / 15, rel=0.04)
+
+
+def test_the_sticky_timer_smooths_its_readings_and_starts_afresh_on_another_subchannel():
+    timer, first = StickyTimer(sleepers.RADIO, target_margin_db=np.array([10.0])), np.array([0])
+
+    def level_after(subchannel, gain_db):
+        timer.learn(np.array([True]), np.array([subchannel]), np.array([gain_db]))
+        return timer.choose(first, first)[0].item()
+
+    assert level_after(2, -77.0) == 0
+    assert level_after(2, -86.0) == 0  # the smoothed gain is -79.7
+    assert level_after(2, -86.0) == 1
+    assert level_after(3, -79.0) == 0
 
 
 def test_a_costly_sample_is_resent_and_not_retaken():

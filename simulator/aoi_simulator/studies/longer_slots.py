@@ -1,0 +1,35 @@
+"""A shorter way to simulate sensors that report, when their limits are long.
+
+The controller takes a step in every slot for such sensors, so a run of many long periods takes minutes. They are
+played in fewer, longer slots instead, at the same limits in seconds. That leaves them fewer moments to choose from,
+so their current may come out high; docs/battery.md says by how much.
+"""
+
+from dataclasses import replace
+
+from aoi_controller.plan import Plan, Sensor
+
+# Round figures. Each keeps the result closer to that of a full run, and makes the run longer.
+_FEWEST_STEPS = 3000
+_SHORTEST_LIMIT_STEPS = 15
+_MOST_LOAD = 0.1  # the share of the subchannels in use, so that sensors seldom compete for one
+
+
+def slots_per_step(plan: Plan, slots: int) -> int:
+    """How many slots may be played as one."""
+    load = plan.least_rate.sum() / plan.subchannels
+    return max(int(min(slots / _FEWEST_STEPS, plan.limit_slots.min() / _SHORTEST_LIMIT_STEPS, _MOST_LOAD / load)), 1)
+
+
+def lengthened(plan: Plan, factor: int) -> Plan:
+    """The same cell, with slots that are `factor` times as long."""
+    timing = replace(plan.timing, duration_s=plan.timing.duration_s * factor)
+    return replace(plan, timing=timing, sensors=tuple(_lengthened(sensor, factor) for sensor in plan.sensors))
+
+
+def _lengthened(sensor: Sensor, factor: int) -> Sensor:
+    radio = sensor.radio
+    if sensor.wakes == "every_slot" and radio.report_energy_j:  # it pays for the reports that are not played, too
+        radio = replace(radio, report_energy_j=radio.report_energy_j * factor)
+    # A period of P slots gives a mean age of (P + 1) / 2, and the period must stay the same in seconds.
+    return replace(sensor, radio=radio, limit_slots=(sensor.limit_slots - 0.5) / factor + 0.5)
