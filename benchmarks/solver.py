@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from aoi_controller import solve_slot
 from aoi_controller.cell import Cell
 from aoi_controller.radio import RadioTable
-from aoi_controller.solvers.auto.bundles import every_bundle, members
+from aoi_controller.solvers.auto.bundles import every_bundle, subset_bits
 from aoi_controller.solvers.problem import Problem
 from aoi_simulator.scenario import Scenario, reference_plan
 from aoi_simulator.studies import in_memory
@@ -37,7 +37,7 @@ def set_packing(sensor, uses, profit_w):
 
 def plain_milp(gain, worth_w, radio):
     sensors, subchannels = gain.shape
-    subsets = members(subchannels)[1:] > 0
+    subsets = subset_bits(subchannels)[1:] > 0
     sensor, uses = np.arange(sensors).repeat(len(subsets)), np.tile(subsets, (sensors, 1))
     cost_w = Problem.of_linear(gain, RadioTable.of([radio] * sensors))[sensor].cost_w(uses)
     return set_packing(sensor, uses, worth_w[sensor] - cost_w)
@@ -47,7 +47,9 @@ def pruned_milp(gain, worth_w, radio):
     """Handed only the bundles that auto's own first step finds worth having."""
     sensors, subchannels = gain.shape
     bundles = every_bundle(Problem.of_linear(gain, RadioTable.of([radio] * sensors)), worth_w, subchannels)
-    return set_packing(bundles.sensor, bundles.spell(np.arange(len(bundles.sensor)), subchannels), bundles.profit_w)
+    return set_packing(
+        bundles.sensor, bundles.subchannels_of(np.arange(len(bundles.sensor)), subchannels), bundles.profit_w
+    )
 
 
 def timed_ms(solve, cases):
@@ -91,7 +93,7 @@ def closed_loop_cases(sensors, airtime_s):
     """The problems that the adaptive policy really poses at 64 subchannels and about ten samples a slot."""
     plan = reference_plan(sensors, 64, airtime_s, limit_slots=(sensors / 10 + 1) / 2)
     cell, cases = Cell(plan), []
-    policy = cell.scheduler._policy
+    policy = cell.scheduler.reporting._policy
     solve = policy._solve
 
     def spy(problem, worth_w):

@@ -2,6 +2,7 @@
 
 import contextlib
 import getpass
+import inspect
 import json
 import os
 import shutil
@@ -30,14 +31,22 @@ def which(tool):
     return shutil.which(tool, path=os.environ["PATH"] + ":/usr/sbin")
 
 
-def until(condition, timeout_s=PATIENCE_S):
-    """Wait for something that another process does. Returns the condition's value."""
+def until(look, timeout_s=PATIENCE_S, holds=bool):
+    """Wait for another process, until `holds(look())`. Returns what it then saw, or fails with what it saw last."""
     began = time.monotonic()
-    while not (value := condition()):
+    while not holds(value := look()):
         if (waited_s := time.monotonic() - began) > timeout_s:
-            raise TimeoutError(f"still false after {timeout_s} s")
+            raise TimeoutError(f"after {timeout_s} s, still {value!r:.2000} from {_describe(look)}")
         time.sleep(min(0.002 + waited_s / 10, 0.1))  # asking costs both sides CPU
     return value
+
+
+def _describe(look):
+    """Its source, and the variables that it reads, since a lone False says little."""
+    if not inspect.isfunction(look):
+        return repr(look)
+    variables = inspect.getclosurevars(look).nonlocals.items()
+    return "\n".join([inspect.getsource(look).strip(), *(f"{name} = {value!r:.2000}" for name, value in variables)])
 
 
 def get(url):
@@ -196,4 +205,8 @@ class Daemon(Process):
 
     def run_for(self, slots, timeout_s=PATIENCE_S):
         target = self.status()["slot"] + slots
-        until(lambda: self.status()["slot"] >= target, timeout_s)
+        until(lambda: self.status()["slot"], timeout_s, holds=lambda slot: slot >= target)
+
+    def __repr__(self):
+        log = self.log() if self.log_path.exists() else ""
+        return f"<daemon with /status {self.get('/status')[1]:.1000} and a log that ends {log[-900:]}>"

@@ -1,5 +1,7 @@
 """The array types that the packages pass around."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,8 +9,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 
-# Live per-sensor arrays by name, sensors along the last axis. They are saved, and restored in place.
-Columns = dict[str, Floats]
+Readings = dict[str, NDArray[Any]]  # copies of figures with a value for each sensor, by their names in /status
 
 GOLDEN = 0.618034  # the fractional parts of its multiples spread evenly, however many there are
 

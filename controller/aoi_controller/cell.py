@@ -8,16 +8,21 @@ backlog and then polls acts on the newest slot alone, and never on a queue of st
 
 from dataclasses import dataclass
 
-from aoi_controller.clocks import Turn, make_clock
+from aoi_controller.arrays import Readings
+from aoi_controller.clocks import SlotStart, make_clock
 from aoi_controller.events import Batch, Beacon, Booking, Notice, Refusal, Report, Schedule, Update
 from aoi_controller.plan import Plan
-from aoi_controller.scheduler import Readings, Scheduler
+from aoi_controller.scheduler import Scheduler
 
-_LATE_ACROSS_WRAP_SLOTS = 1000  # how late an update may be, and still be read in the numbering that it was sent in
+# How late an update may be, and still be read in the numbering that it was sent in. A round figure: a larger one
+# would take more numbers from the future for old ones.
+_LATE_ACROSS_WRAP_SLOTS = 1000
 
 
 @dataclass
 class Counts:
+    """Totals for the whole cell since the process began."""
+
     slots: int = 0
     overruns: int = 0  # slots whose commands did not go out before their end
     missing_reports: int = 0
@@ -25,10 +30,12 @@ class Counts:
 
 
 class Cell:
+    """One gateway's sensors, and the slot that they are in."""
+
     def __init__(self, plan: Plan, first_slot: int = 0) -> None:
         self.plan = plan
         self.scheduler = Scheduler(plan)
-        self._unsettled: tuple[int, bool] | None = None  # slots passed, and whether renumbered
+        self._to_close: tuple[int, bool] | None = None  # for `catch_up`: the slots passed, and whether renumbered
         self.slot = first_slot
         self.started = False
         self.decided = False
@@ -60,12 +67,12 @@ class Cell:
 
     def bookings(self) -> list[Booking]:
         """Each booked sensor's newest booking."""
-        return self.scheduler.bookings()
+        return self.scheduler.booked.bookings() if self.scheduler.booked else []
 
     def book_before_start(self) -> None:
         """Make first bookings, so that joiners need not wait for the first slot to have one."""
         if self.scheduler.booked and not self.started:
-            self.scheduler.booked.decide(self.slot)
+            self.scheduler.booked.book_due(self.slot)
 
     def wait_from(self, now: float) -> None:
         """The first slot is due from now on, so that data grows older even if it never comes."""
@@ -91,17 +98,17 @@ class Cell:
         self.scheduler.restore(old.scheduler.saved_state(), downtime_slots=int(old.started))
 
     def receive(self, event: Report | Batch | Update | Notice, now: float) -> Refusal | None:
-        if isinstance(event, Batch) and not self._clock.leads:
+        if isinstance(event, Batch) and not self._clock.starts_slots:
             if not self.started:
                 self._start(now, event.slot)
-            elif turn := self._clock.follow(event.slot, self.slot, now, self.decided):
-                self._open(turn, event.slot)
+            elif start := self._clock.start_by_batch(event.slot, self.slot, now, self.decided):
+                self._open(start, event.slot)
         if not self.started:
             return Refusal.FUTURE
         self._close_last_slot()
         scheduler = self.scheduler
         if isinstance(event, Notice):
-            return scheduler.lorawan.take(event, now - self.opened_at) if scheduler.lorawan else None
+            return scheduler.notice(event, now - self.opened_at)
         if isinstance(event, Update):
             if (slots_ago := self._slots_since(event.slot)) < 0:
                 return Refusal.FUTURE
@@ -122,13 +129,13 @@ class Cell:
         self.catch_up()
         if not self.started:
             # Sleepers count the slots for themselves, and the numbers must not fall behind theirs.
-            missed = self.overdue_slots(now) * (clock.keeps_time and self.plan.has_sleepers)
-            return self._start(now, self.slot + missed) if clock.leads else None
-        if turn := clock.turn(now, self.decided, scheduler.answered):
-            return self._open(turn, self.slot + turn.slots)
+            missed = self.overdue_slots(now) * (clock.has_fixed_slots and self.plan.has_sleepers)
+            return self._start(now, self.slot + missed) if clock.starts_slots else None
+        if start := clock.next_start(now, self.decided, scheduler.answered):
+            return self._open(start, self.slot + start.slots)
         if self.decided:
             return None
-        waiting = clock.leads and (scheduler.awaited or self._awaits_gateway) and now < clock.deadline
+        waiting = clock.starts_slots and (scheduler.awaited or self._awaits_gateway) and now < clock.deadline
         return None if waiting else self._decide(now)
 
     def catch_up(self) -> None:
@@ -146,28 +153,30 @@ class Cell:
         self.counts.overruns += self._clock.overran(now)
 
     def _start(self, now: float, number: int) -> Beacon:
-        if self._clock.keeps_time and (missed := self.overdue_slots(now)) > 1:
+        if self._clock.has_fixed_slots and (missed := self.overdue_slots(now)) > 1:
             self.scheduler.resume_after(missed, self.scheduler.age_tracker.slots > 0)
-        return self._open(Turn(0, now), number)
+        return self._open(SlotStart(0, now), number)
 
-    def _open(self, turn: Turn, number: int) -> Beacon:
+    def _open(self, start: SlotStart, number: int) -> Beacon:
         self._close_last_slot()
-        if renumbered := self.started and number != self.slot + turn.slots:
-            self._renumbering = number, self.slot + turn.slots
-        self._unsettled = turn.slots, renumbered
+        if renumbered := self.started and number != self.slot + start.slots:
+            self._renumbering = number, self.slot + start.slots
+        self._to_close = start.slots, renumbered
         self.slot, self.started, self.decided = number, True, False
-        self.counts.slots += max(turn.slots, 1)
-        self.counts.overruns += turn.overruns
-        self._clock.open(turn.at)
+        self.counts.slots += max(start.slots, 1)
+        self.counts.overruns += start.overruns
+        self._clock.open(start.at)
         return Beacon(number)
 
     def _close_last_slot(self) -> None:
-        if self._unsettled is None:
+        if self._to_close is None:
             return
-        (slots, renumbered), self._unsettled = self._unsettled, None
+        (slots, renumbered), self._to_close = self._to_close, None
         self.scheduler.open(slots, renumbered)
         # With no report to wait for, a lockstep cell would leave its booked sensors behind.
-        self._awaits_gateway = bool(self.scheduler.booked) and not (self._clock.keeps_time or self.scheduler.awaited)
+        self._awaits_gateway = bool(self.scheduler.booked) and not (
+            self._clock.has_fixed_slots or self.scheduler.awaited
+        )
 
     def _decide(self, now: float) -> Schedule:
         self.decided = True

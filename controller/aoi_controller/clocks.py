@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 from aoi_controller.plan import Timing
 
-# A gateway's batch up to this far behind is late; further back, its counter has restarted.
+# A gateway's batch up to this far behind is late; further back, its counter has restarted. A round figure: with a
+# larger one, a radio that restarts soon after its start would be ignored for longer.
 _LATE_BATCH_SLOTS = 16
-# A longer jump forward is checked against the time that has passed.
+# A longer jump forward is checked against the time that has passed. A round figure, which bounds the age that one
+# wrong number can add.
 _TRUSTED_GAP_SLOTS = 1000
 
 
-class Turn(NamedTuple):
+class SlotStart(NamedTuple):
     """A new slot begins."""
 
     slots: int  # since the last one began
@@ -22,13 +24,13 @@ class Turn(NamedTuple):
 class Clock:
     """What the three share: a slot waits for its reports until a deadline, is decided, and ends."""
 
-    leads = True  # it starts and numbers the slots; if not, the gateway radio does
-    keeps_time = True  # a slot lasts `duration_s`
+    starts_slots = True  # it starts and numbers the slots; if not, the gateway radio does
+    has_fixed_slots = True  # a slot lasts `duration_s`
 
     def __init__(self, timing: Timing) -> None:
         self._timing = timing
         self.opened_at = 0.0
-        self.deadline = -math.inf if self.leads else math.inf
+        self.deadline = -math.inf if self.starts_slots else math.inf
 
     def open(self, at: float) -> None:
         self.opened_at, self.deadline = at, at + self._timing.report_window_s
@@ -36,11 +38,11 @@ class Clock:
     def decided(self, now: float) -> None:
         self.deadline = self.opened_at + self._timing.duration_s
 
-    def turn(self, now: float, decided: bool, answered: bool) -> Turn | None:
+    def next_start(self, now: float, decided: bool, answered: bool) -> SlotStart | None:
         """Whether the time has come for the next slot. `answered`: no grant of this one lacks its update."""
         return None
 
-    def follow(self, number: int, current: int, now: float, decided: bool) -> Turn | None:
+    def start_by_batch(self, number: int, current: int, now: float, decided: bool) -> SlotStart | None:
         """Whether a batch with this number begins a slot."""
         return None
 
@@ -52,17 +54,21 @@ class Clock:
         return 0
 
 
-class Timer(Clock):
-    def turn(self, now: float, decided: bool, answered: bool) -> Turn | None:
+class TimerClock(Clock):
+    """Slots begin on a fixed grid of the monotonic clock."""
+
+    def next_start(self, now: float, decided: bool, answered: bool) -> SlotStart | None:
         if not self.overran(now):
             return None
-        # After a pause, go straight to the present. A late command is a wrong command.
+        # After a pause, go straight to the present, because a command suits only the channel of its own slot.
         slots = max(int((now - self.opened_at) / self._timing.duration_s), 1)
-        return Turn(slots, self.opened_at + slots * self._timing.duration_s, slots - decided)
+        return SlotStart(slots, self.opened_at + slots * self._timing.duration_s, slots - decided)
 
 
-class Lockstep(Clock):
-    keeps_time = False
+class LockstepClock(Clock):
+    """A slot begins as soon as the last one has all its updates, so a simulation runs as fast as it can."""
+
+    has_fixed_slots = False
 
     def open(self, at: float) -> None:
         self.opened_at, self.deadline = at, at + self._timing.duration_s
@@ -70,20 +76,22 @@ class Lockstep(Clock):
     def decided(self, now: float) -> None:
         self.deadline = now + self._timing.duration_s
 
-    def turn(self, now: float, decided: bool, answered: bool) -> Turn | None:
-        return Turn(1, now) if decided and (answered or now >= self.deadline) else None
+    def next_start(self, now: float, decided: bool, answered: bool) -> SlotStart | None:
+        return SlotStart(1, now) if decided and (answered or now >= self.deadline) else None
 
     def overran(self, now: float) -> bool:
         return False
 
 
-class Gateway(Clock):
-    leads = False
+class GatewayClock(Clock):
+    """The gateway radio begins and numbers each slot, with its batch."""
+
+    starts_slots = False
 
     def decided(self, now: float) -> None:
         self.deadline = math.inf
 
-    def follow(self, number: int, current: int, now: float, decided: bool) -> Turn | None:
+    def start_by_batch(self, number: int, current: int, now: float, decided: bool) -> SlotStart | None:
         gap = number - current
         nearer_zero = number < current / 2 - 1
         if -_LATE_BATCH_SLOTS <= gap <= 0 and not nearer_zero:
@@ -91,7 +99,7 @@ class Gateway(Clock):
         if not 0 < gap <= _TRUSTED_GAP_SLOTS:
             elapsed = max(round((now - self.opened_at) / self._timing.duration_s), 1)
             gap = gap if 0 < gap <= 2 * elapsed else elapsed
-        return Turn(gap, now, not decided)
+        return SlotStart(gap, now, not decided)
 
     def overdue_slots(self, now: float) -> int:
         # One slot of grace: batches never come exactly on time.
@@ -99,4 +107,4 @@ class Gateway(Clock):
 
 
 def make_clock(timing: Timing) -> Clock:
-    return {"timer": Timer, "lockstep": Lockstep, "gateway": Gateway}[timing.clock](timing)
+    return {"timer": TimerClock, "lockstep": LockstepClock, "gateway": GatewayClock}[timing.clock](timing)

@@ -8,6 +8,8 @@ from aoi_controller.arrays import Floats, Ints
 
 @dataclass(frozen=True, slots=True)
 class Report:
+    """One sensor's channel in one slot."""
+
     slot: int
     sensor: int
     gain_db: list[float | None]  # None or NaN: unusable
@@ -35,6 +37,8 @@ class Reception:
 
 @dataclass(frozen=True, slots=True)
 class Update:
+    """The gateway's word that a sample arrived, or was lost."""
+
     slot: int  # in which the sample was taken
     sensor: int
     lost: bool = False
@@ -43,6 +47,8 @@ class Update:
 
 @dataclass(frozen=True, slots=True)
 class Uplink:
+    """A frame from a LoRaWAN device."""
+
     counter: int  # of the frames that the device has sent
     has_data: bool = True
     session: int = 0  # changes when it joins again; 0: unknown
@@ -55,11 +61,13 @@ class Uplink:
 
 @dataclass(frozen=True, slots=True)
 class Join:
-    pass
+    """A LoRaWAN device has joined the network, so its frame counter restarts."""
 
 
 @dataclass(frozen=True, slots=True)
 class BatteryLevel:
+    """The charge that a LoRaWAN device says it has left."""
+
     percent: float | None  # None: the device cannot tell
 
 
@@ -73,6 +81,8 @@ class Notice:
 
 @dataclass(frozen=True, slots=True)
 class IntervalRequest:
+    """A command to a LoRaWAN device to send at another interval."""
+
     sensor: int
     interval_s: int
     valid_s: float  # how long it may wait for the device's next uplink
@@ -80,11 +90,15 @@ class IntervalRequest:
 
 @dataclass(frozen=True, slots=True)
 class Beacon:
+    """Opens a slot, and asks for reports."""
+
     slot: int
 
 
 @dataclass(frozen=True, slots=True)
 class Grant:
+    """A command to take a sample now, and send it like this."""
+
     sensor: int
     subchannels: list[int]
     power_dbm: list[float]
@@ -93,6 +107,8 @@ class Grant:
 
 @dataclass(frozen=True, slots=True)
 class Attempt:
+    """One try at sending, in a booked round."""
+
     after_slots: int  # since its round began
     subchannel: int
     power_dbm: float
@@ -116,6 +132,8 @@ class Booking:
 
 @dataclass(frozen=True, slots=True)
 class Schedule:
+    """All that was decided in one slot."""
+
     slot: int
     grants: list[Grant]
     bookings: list[Booking] = field(default_factory=list)  # new in this slot

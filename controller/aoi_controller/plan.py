@@ -28,6 +28,8 @@ class Steering:
 
 @dataclass(frozen=True)
 class Sensor:
+    """One sensor's limit and hardware."""
+
     id: str
     limit_slots: float  # of the mean age
     radio: Radio
@@ -39,6 +41,8 @@ class Sensor:
 
 @dataclass(frozen=True)
 class Timing:
+    """How long a slot lasts, and how long the cell waits for its sensors."""
+
     clock: ClockName = "timer"
     duration_s: float = 1.0
     report_window_s: float = 0.5
@@ -49,6 +53,8 @@ class Timing:
 
 @dataclass(frozen=True)
 class Plan:
+    """A cell's sensors, timing and policy."""
+
     sensors: tuple[Sensor, ...]
     timing: Timing = Timing()
     policy: PolicyName = "adaptive"

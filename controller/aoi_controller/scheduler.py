@@ -1,73 +1,59 @@
-"""One slot's work, from reports to commands to ages. The cell decides when each step happens.
+"""One slot's work, from reports to commands to ages. The cell decides when each step happens."""
 
-The scheduler keeps the books on every sensor, and leaves the commanding to a group for each way of doing it.
-"""
-
-from dataclasses import dataclass, field
-from typing import Any, TypeVar, get_args
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from aoi_controller.accounting.accounting import Accounting
-from aoi_controller.accounting.age_tracker import AgeTracker
-from aoi_controller.accounting.energy_meter import EnergyMeter
-from aoi_controller.accounting.health_monitor import Health, HealthMonitor
-from aoi_controller.arrays import Bools, Columns, Ints
-from aoi_controller.events import Batch, Booking, Refusal, Report, Schedule, Update
+from aoi_controller.accounting.health_monitor import Health
+from aoi_controller.arrays import Bools, Readings
+from aoi_controller.columns import columns_of
+from aoi_controller.events import Batch, Notice, Refusal, Report, Schedule, Update
 from aoi_controller.groups.booked.booked_group import BookedGroup
 from aoi_controller.groups.group import Group
 from aoi_controller.groups.lorawan.lorawan_group import LorawanGroup
 from aoi_controller.groups.reporting.reporting_group import ReportingGroup
-from aoi_controller.plan import Kind, Plan
+from aoi_controller.plan import Plan
 from aoi_controller.policies import queue_cap
+from aoi_controller.saved_state import Restorer, SavedPlan, SavedState
 
-Readings = dict[str, NDArray[Any]]  # copies, by their names in /status
 G = TypeVar("G", bound=Group)
 
-
-@dataclass(frozen=True)
-class SavedState:
-    """All that the cell knows, as a copy."""
-
-    ids: list[str]
-    columns: Columns
-    cell: Columns = field(default_factory=dict)  # what belongs to no one sensor
+# A cell is busy when it has used this share of its subchannels over about so many slots. Both are round figures;
+# lower ones would blame the air for sensors that are merely far away.
+_BUSY_SHARE, _BUSY_MEMORY_SLOTS = 0.9, 50
 
 
 class Scheduler:
+    """Keeps the accounting on every sensor, and passes each step of a slot to a group for each kind of sensor."""
+
     def __init__(self, plan: Plan) -> None:
-        self._ids = plan.ids
-        self._subchannels = plan.subchannels
-        self._least_rate = plan.least_rate
-        self._wakes = np.array([get_args(Kind).index(sensor.wakes) for sensor in plan.sensors], dtype=float)
-        self.age_tracker = AgeTracker(plan.limit_slots, queue_cap(plan) * plan.limit_slots**2)
-        self.health_monitor = HealthMonitor(plan)
-        self.meter = EnergyMeter(plan)
-        self.meter.restart_changed(self.age_tracker.slots)
+        self._plan, self._subchannels, self._least_rate = plan, plan.subchannels, plan.least_rate
+        self._saved_plan = SavedPlan(plan)
+        self._accounting = accounting = Accounting(plan, queue_cap(plan) * plan.limit_slots**2)
+        self.age_tracker, self.health_monitor = accounting.age_tracker, accounting.health_monitor
+        self.meter = accounting.meter
         self._groups: list[Group] = []
         self._group_of: dict[int, Group] = {}
-        self.reporting = self._form(ReportingGroup, plan)
-        self.booked = self._form(BookedGroup, plan)
-        self.lorawan = self._form(LorawanGroup, plan)
+        # Bookings were made long ago, so they come first, and grants get the subchannels that they leave.
+        self.booked = self._add_group(BookedGroup)
+        self.reporting = self._add_group(ReportingGroup)
+        self.lorawan = self._add_group(LorawanGroup)
         self.subchannels_in_use = 0  # in the last slot that was decided
         self._recent_use = 0.0  # as a share
 
     @property
     def awaited(self) -> int:
-        """Reports of this slot that have not come."""
-        return self.reporting.awaited if self.reporting else 0
+        """How many reports of this slot have yet to come."""
+        return sum(group.awaited for group in self._groups)
 
     @property
     def answered(self) -> bool:
         """Whether each of this slot's grants has its update."""
-        return not self.reporting or self.reporting.answered
+        return all(group.answered for group in self._groups)
 
     def idle_slots(self, slot: int) -> int:
-        return self.booked.idle_slots(slot) if self.booked and not self.reporting else 0
-
-    def bookings(self) -> list[Booking]:
-        return self.booked.bookings() if self.booked else []
+        return min((group.idle_slots(slot) for group in self._groups), default=0)
 
     def open(self, slots: int, renumbered: bool) -> None:
         """A slot begins, `slots` after the last."""
@@ -77,99 +63,77 @@ class Scheduler:
             group.open(renumbered)
 
     def prepare(self) -> None:
-        if self.reporting:
-            self.reporting.prepare()
+        for group in self._groups:
+            group.prepare()
 
     def report(self, event: Report | Batch, slot: int) -> Refusal | None:
-        return self.reporting.take(event, slot) if self.reporting else None
+        for group in self._groups:
+            if refusal := group.report(event, slot):
+                return refusal
+        return None
 
     def decide(self, slot: int) -> Schedule:
-        # Bookings were made long ago, so grants get what they leave.
-        bookings, taken = (self.booked.decide(slot), self.booked.taken(slot)) if self.booked else ([], [])
-        grants = self.reporting.decide(slot, taken) if self.reporting else []
-        self.subchannels_in_use = len(taken) + sum(len(grant.subchannels) for grant in grants)
-        self._recent_use += (self.subchannels_in_use / self._subchannels - self._recent_use) / 50
-        return Schedule(slot, grants, bookings)
+        schedule = Schedule(slot, [])
+        taken: list[int] = []
+        for group in self._groups:
+            taken += group.decide(schedule, taken)
+        self.subchannels_in_use = len(taken)
+        self._recent_use += (len(taken) / self._subchannels - self._recent_use) / _BUSY_MEMORY_SLOTS
+        return schedule
 
     def learn(self) -> None:
-        """The bookkeeping for the last decision, which no command has to wait for."""
-        if self.reporting:
-            self.reporting.learn()
+        """The accounting for the last decision, which no command has to wait for."""
+        for group in self._groups:
+            group.learn()
 
     def update(self, event: Update, slot: int, slots_ago: int) -> None:
         self._group_of[event.sensor].update(event, slot, slots_ago)
         if not event.lost:
             self.age_tracker.deliver(event.sensor, slots_ago)
 
+    def notice(self, event: Notice, into_slot_s: float) -> Refusal | None:
+        return self._group_of[event.sensor].notice(event, into_slot_s)
+
     def overloaded(self) -> bool:
-        """The live sensors' limits cannot fit the subchannels: by arithmetic, or by the evidence."""
-        if self.lorawan:  # they use no subchannels of ours
+        """Whether the online sensors' limits cannot fit the subchannels: by arithmetic, or by their ages."""
+        if not any(group.uses_subchannels for group in self._groups):
             return False
-        if self.booked and self.booked.overloaded:
+        online = self.health_monitor.health == Health.OK
+        if any(group.overloaded for group in self._groups) or self._least_rate[online].sum() > self._subchannels + 1e-9:
             return True
-        online = self.health_monitor.health == 0
-        if self._least_rate[online].sum() > self._subchannels + 1e-9:
-            return True
-        struggling = np.count_nonzero(self.age_tracker.over_limit() & online)
-        return bool(struggling > np.count_nonzero(online) / 2 and self._recent_use > 0.9)
+        over_limit = np.count_nonzero(self.age_tracker.over_limit() & online)
+        return bool(over_limit > np.count_nonzero(online) / 2 and self._recent_use > _BUSY_SHARE)
 
     def readings(self, overdue_slots: int = 0) -> Readings:
         """As they would stand after `overdue_slots` more in which nothing was heard."""
-        age_tracker, meter = self.age_tracker, self.meter
-        health, current_ua = self.health_monitor.health_after(overdue_slots), meter.mean_current_ua(age_tracker.slots)
-        margin_db = np.zeros(len(self._ids))
-        if self.reporting:
-            margin_db[self.reporting.members] = self.reporting.grants.margin_db
-        return {
-            **age_tracker.readings(overdue_slots),
-            "mean_power_w": meter.power_sum_w / np.maximum(age_tracker.slots, 1),
-            "energy_j": meter.energy_j.copy(),
-            "grants": meter.grants.astype(int),
-            "updates": meter.updates.astype(int),
-            "losses": meter.losses.astype(int),
-            "margin_db": margin_db,
-            "online": health == 0,
-            "health": health,
-            "mean_current_ua": current_ua,
-            "battery_days": meter.battery_days(current_ua),
-            **(self.lorawan.readings() if self.lorawan else {}),  # a cell has only these, or none
-        }
+        sensors = len(self._plan.sensors)
+        readings = self._accounting.readings(overdue_slots) | {"margin_db": np.zeros(sensors)}
+        for group in self._groups:
+            for name, values in group.readings().items():
+                if len(group.members) == sensors:
+                    readings[name] = values
+                else:
+                    readings.setdefault(name, np.full(sensors, np.nan))[group.members] = values
+        return readings
 
     def saved_state(self) -> SavedState:
-        columns = {name: column.copy() for name, column in self._book_columns().items()}
+        state = SavedState(self._plan.ids)
+        state.add(self._accounting.columns() | columns_of(self._saved_plan))
         for group in self._groups:
-            for name, column in group.columns().items():
-                columns[name] = np.zeros((*column.shape[:-1], len(self._ids)))
-                columns[name][..., group.members] = column
-        cell = {name: column.copy() for group in self._groups for name, column in group.cell_columns().items()}
-        return SavedState(
-            self._ids, columns | {"limit_slots": self.age_tracker.limit_slots, "wakes": self._wakes}, cell
-        )
+            state.add(group.columns(), group.members)
+        return state
 
-    def restore(self, saved_state: SavedState, downtime_slots: int) -> None:
+    def restore(self, state: SavedState, downtime_slots: int) -> None:
         """Take over what is known of the sensors that are still here; new ones start cold."""
-        place = {sensor_id: index for index, sensor_id in enumerate(saved_state.ids)}
-        saved = np.array([place.get(sensor_id, -1) for sensor_id in self._ids])
-        known = saved >= 0
-        # A debt belongs to the limit that it was run up against, and to the way of waking.
-        wakes, same = np.zeros(len(known)), known.copy()  # with no record, every_slot
-        if "wakes" in saved_state.columns:
-            wakes[known] = saved_state.columns["wakes"][saved[known]]
-        if "limit_slots" in saved_state.columns:
-            same[known] = saved_state.columns["limit_slots"][saved[known]] == self.age_tracker.limit_slots[known]
-        same &= wakes == self._wakes
-        _fill(self._book_columns(), saved_state, saved, known, same, self.age_tracker.tied_to_limit)
+        restorer = Restorer(state, self._plan)
+        restorer.fill(self._accounting.columns())
         self.meter.restart_changed(self.age_tracker.slots)
         for group in self._groups:
-            rows, belonged = group.members, known & np.isin(wakes, [get_args(Kind).index(way) for way in group.wakes])
-            _fill(group.columns(), saved_state, saved[rows], belonged[rows], same[rows], group.tied_to_limit)
-            for name, column in group.cell_columns().items():
-                if name in saved_state.cell and saved_state.cell[name].shape == column.shape:
-                    column[:] = saved_state.cell[name]
-        self.resume_after(downtime_slots, known)
+            restorer.fill(group.columns(), group.members, group.wakes)
+        self.resume_after(downtime_slots, restorer.known)
 
     def resume_after(self, downtime_slots: int, aged: Bools) -> None:
-        """Nobody was listening for so long. The data of the `aged` sensors grew older, but that is nobody's debt."""
+        """Nobody was listening for so long. The data of the `aged` sensors grew older, which does not count as debt."""
         self.age_tracker.resume_after(aged * downtime_slots)
         self.health_monitor.restored(downtime_slots)
         for group in self._groups:
@@ -178,32 +142,14 @@ class Scheduler:
     def _advance(self, slots: int) -> None:
         for group in self._groups:
             group.close(slots)
-        self.health_monitor.advance(slots)
-        if np.count_nonzero(health := self.health_monitor.health):
-            self.age_tracker.suspend_debt(health != self.health_monitor.finding)
-            self.meter.leave_out(health == Health.SILENT, slots)
-        excess_age = self.age_tracker.advance(slots)
-        self.meter.advance(slots, self.age_tracker.slots)
+        excess_age = self._accounting.advance(slots)
         for group in self._groups:
             group.advance(slots, excess_age if len(self._groups) == 1 else excess_age[group.members])
 
-    def _form(self, kind: type[G], plan: Plan) -> G | None:
-        if not any(sensor.wakes in kind.wakes for sensor in plan.sensors):
+    def _add_group(self, kind: type[G]) -> G | None:
+        if not any(sensor.wakes in kind.wakes for sensor in self._plan.sensors):
             return None
-        group = kind(plan, Accounting(self.age_tracker, self.health_monitor, self.meter))
+        group = kind(self._plan, self._accounting)
         self._groups.append(group)
         self._group_of |= dict.fromkeys(group.members.tolist(), group)
         return group
-
-    def _book_columns(self) -> Columns:
-        return self.meter.columns() | self.age_tracker.columns() | self.health_monitor.columns()
-
-
-def _fill(
-    columns: Columns, saved_state: SavedState, saved: Ints, known: Bools, same: Bools, tied: tuple[str, ...]
-) -> None:
-    """`saved` is each sensor's place in the memory. Columns that are `tied` are kept only if it is the `same`."""
-    for name, column in columns.items():
-        kept = same if name in tied else known
-        if name in saved_state.columns and saved_state.columns[name].shape[:-1] == column.shape[:-1]:
-            column[..., kept] = saved_state.columns[name][..., saved[kept]]

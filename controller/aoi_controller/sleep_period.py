@@ -1,12 +1,15 @@
-"""A sleeper's virtual queue, or debt: its age above the limit, summed. It sets the next period.
+"""Chooses a sleeper's next period, for a booking or a wake slot, from its debt: its age above the limit, summed.
 
 A period of `2 * limit - 1` slots keeps the limit exactly, and brings the debt back to where it was.
 """
 
 import math
 
-_REPAY_ROUNDS = 4.0  # a small debt is repaid over about so many; a large one over more, as haste wastes packets
-_MOST_DEBT, _MOST_CREDIT = 100.0, 0.1  # in `_REPAY_ROUNDS` rounds' worth of age
+# A small debt is repaid over about so many rounds, and a large one over more. Fewer would keep the mean age closer
+# to its limit, on more packets. This and the bounds were set by hand in simulation.
+_REPAY_ROUNDS = 4.0
+# In `_REPAY_ROUNDS` rounds' worth of age. More debt would be repaid for too long, and more credit spent on stale data.
+_MOST_DEBT, _MOST_CREDIT = 100.0, 0.1
 
 
 def period_for(debt: float, age_slots: float, limit_slots: float, ahead_slots: int) -> tuple[float, float]:

@@ -31,4 +31,5 @@ def test_an_ascii_locale_takes_accents_in_ids_arguments_and_folders(tmp_path, mo
 def test_what_the_output_cannot_hold_is_escaped(tmp_path):
     config = Daemon(tmp_path, None, SENSORS).config
     table = output("aoi_simulator", "run", config, "--slots", 9, PYTHONIOENCODING="latin-1").decode("latin-1")
-    assert ("süd" in table, "\\u6e29\\u5ea6" in table) == (True, True)
+    assert "süd" in table
+    assert "\\u6e29\\u5ea6" in table

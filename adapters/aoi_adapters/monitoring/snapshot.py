@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_controller.accounting.health_monitor import Health
+from aoi_controller.arrays import Readings
 from aoi_controller.cell import Cell, Counts
 from aoi_controller.plan import Plan
-from aoi_controller.scheduler import Readings
 
 _TOTALS = ("energy_j", "grants", "losses", "downlinks", "rejoins")  # the readings that are exported as counters
 _HEALTH_NAMES = np.array([health.name.lower() for health in Health], dtype=object)

@@ -31,7 +31,7 @@ class Timeline:
 
     def __init__(self, cell: Cell) -> None:
         self._cell, self._began = cell, cell.counts.slots + 1
-        self._age_slots = cell.scheduler.age_tracker.columns()["closing_age_slots"]  # falls as soon as a sample is in
+        self._age_slots = cell.scheduler.age_tracker.closing_age_slots  # falls as soon as a sample is in
         self._deliveries = [b""] * len(cell.plan.sensors)  # immutable, so that a copy of the list is a copy of all
         self._schedules: deque[tuple[int, Schedule]] = deque(maxlen=4 * COLUMNS)
         self._packets: deque[tuple[int, Update | Notice]] = deque(

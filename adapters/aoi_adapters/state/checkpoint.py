@@ -14,7 +14,7 @@ import numpy as np
 from msgspec import json
 
 from aoi_controller.arrays import Floats
-from aoi_controller.scheduler import SavedState
+from aoi_controller.saved_state import SavedState
 
 VERSION = 1
 _MAX_DOWNTIME_S = 30 * 86400.0  # a wall clock that says more is probably wrong

@@ -1,15 +1,22 @@
 """Each sensor's age and virtual queue, and their averages."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from aoi_controller.arrays import Bools, Columns, Floats, Ints
+from aoi_controller.arrays import Bools, Floats, Ints, Readings
+from aoi_controller.columns import Column, Resets
+
+# The recent mean spans some sixty samples, which is steady at any limit. A longer one would show a change later.
+_RECENT_LIMITS, _LEAST_RECENT_SLOTS = 125, 500
+# A recent mean is too high beyond this share of the limit, once it spans about five samples. Both are round figures
+# that keep chance from raising the alert.
+_TOLERANCE = 1.1
+_SETTLED_LIMITS, _SETTLED_EXTRA_SLOTS = 10, 100
 
 
 class Ages(NamedTuple):
-    """The part of the ledger that a policy reads, for some of the sensors."""
+    """What a policy reads of the ages, for some of the sensors."""
 
     age_slots: Floats
     limit_slots: Floats
@@ -18,47 +25,39 @@ class Ages(NamedTuple):
 
 
 class AgeTracker:
-    tied_to_limit = ("virtual_queue", "settled_queue", "recent_slots")
+    """Counts each sensor's Age of Information slot by slot, with its means and the paper's virtual queue."""
+
+    age_slots: Annotated[Floats, Column("age_slots", "slots")]
+    # As `age_slots`, but 0 once this slot's sample is in.
+    closing_age_slots: Annotated[Floats, Column("closing_age_slots", "slots")]
+    virtual_queue: Annotated[Floats, Column("virtual_queue", "slots²", Resets.WITH_LIMIT)]
+    _queue_at_last_update: Annotated[Floats, Column("settled_queue", "slots²", Resets.WITH_LIMIT)]
+    slots: Annotated[Floats, Column("slots", "slots")]  # of its lifetime
+    age_sum: Annotated[Floats, Column("age_sum", "slots²")]
+    recent_age_slots: Annotated[Floats, Column("recent_age_slots", "slots")]  # a moving average
+    # Since the start, or the end of the last outage.
+    _recent_slots: Annotated[Floats, Column("recent_slots", "slots", Resets.WITH_LIMIT)]
+    # 0 from an outage until the next update, because no decision could have prevented that age.
+    accrues_debt: Annotated[Floats, Column("liable", "flag")]
 
     def __init__(self, limit_slots: Floats, queue_cap: Floats) -> None:
         self.limit_slots = limit_slots
         self._queue_cap = queue_cap
-        # Some sixty samples, so that the recent mean is steady at any limit.
-        self._recent_window = np.maximum(125 * limit_slots, 500)
+        self._recent_window = np.maximum(_RECENT_LIMITS * limit_slots, _LEAST_RECENT_SLOTS)
         sensors = len(limit_slots)
-        self.age_slots = np.zeros(sensors)
-        self.virtual_queue = np.zeros(sensors)
-        self.slots = np.zeros(sensors)
-        self.age_sum = np.zeros(sensors)
-        self.recent_age_slots = np.zeros(sensors)
-        self._recent_slots = np.zeros(sensors)  # since the start, or the end of the last outage
-        # 1 while age counts as debt. 0 from an outage until the next update: nobody could have prevented that age.
+        self.age_slots, self.closing_age_slots, self.age_sum, self.recent_age_slots = np.zeros((4, sensors))
+        self.virtual_queue, self._queue_at_last_update, self.slots, self._recent_slots = np.zeros((4, sensors))
         self.accrues_debt = np.ones(sensors)
-        self._settled_queue = np.zeros(sensors)  # just after the last update
-        self._closing_age = np.zeros(sensors)  # as `age_slots`, but 0 once this slot's sample is in
-
-    def columns(self) -> Columns:
-        return {
-            "age_slots": self.age_slots,
-            "closing_age_slots": self._closing_age,
-            "virtual_queue": self.virtual_queue,
-            "settled_queue": self._settled_queue,
-            "slots": self.slots,
-            "age_sum": self.age_sum,
-            "recent_age_slots": self.recent_age_slots,
-            "recent_slots": self._recent_slots,
-            "liable": self.accrues_debt,
-        }
 
     def ages(self, sensors: Ints | slice) -> Ages:
         return Ages(
             self.age_slots[sensors], self.limit_slots[sensors], self.virtual_queue[sensors], self.accrues_debt[sensors]
         )
 
-    def readings(self, after_slots: int) -> dict[str, NDArray[Any]]:
+    def readings(self, after_slots: int) -> Readings:
         """The figures as they would stand after so many more slots with no update."""
-        age_slots = self._closing_age + after_slots if after_slots else self.age_slots
-        age_sum = after_slots * (self._closing_age + (after_slots + 1) / 2)
+        age_slots = self.closing_age_slots + after_slots if after_slots else self.age_slots
+        age_sum = after_slots * (self.closing_age_slots + (after_slots + 1) / 2)
         share = after_slots / np.maximum(np.minimum(self._recent_slots + after_slots, self._recent_window), 1)
         recent = self.recent_age_slots + np.minimum(share, 1) * (age_sum / max(after_slots, 1) - self.recent_age_slots)
         return {
@@ -76,25 +75,25 @@ class AgeTracker:
 
     def deliver(self, sensor: int, slots_ago: int) -> None:
         """A sample taken `slots_ago` has arrived."""
-        if slots_ago >= self._closing_age[sensor]:
+        if slots_ago >= self.closing_age_slots[sensor]:
             return
-        self._closing_age[sensor] = slots_ago
+        self.closing_age_slots[sensor] = slots_ago
         if slots_ago:
             # The queue has already been charged this slot's age.
             refund = (self.age_slots[sensor] - slots_ago) * self.accrues_debt[sensor]
             self.virtual_queue[sensor] = max(self.virtual_queue[sensor] - refund, 0)
-            self._settled_queue[sensor] = self.virtual_queue[sensor]
+            self._queue_at_last_update[sensor] = self.virtual_queue[sensor]
             self.age_slots[sensor] = slots_ago
             self.accrues_debt[sensor] = 1
 
     def suspend_debt(self, sensors: Bools) -> None:
         """Forgive the debt run up since each one's last update, and charge no more until its next."""
         self.accrues_debt[sensors] = 0
-        np.minimum(self.virtual_queue, self._settled_queue, out=self.virtual_queue, where=sensors)
+        np.minimum(self.virtual_queue, self._queue_at_last_update, out=self.virtual_queue, where=sensors)
 
     def advance(self, slots: int) -> Floats:
         """Close this slot and pass over `slots - 1` more. Returns the age above the limit that counts as debt."""
-        passed_sum = (slots - 1) * (self._closing_age + slots / 2)
+        passed_sum = (slots - 1) * (self.closing_age_slots + slots / 2)
         age_sum = self.age_slots + passed_sum
         excess = (age_sum - slots * self.limit_slots) * self.accrues_debt
         self.age_sum += age_sum
@@ -103,22 +102,22 @@ class AgeTracker:
         share = np.minimum(slots / np.minimum(self._recent_slots, self._recent_window), 1)
         self.recent_age_slots += share * (age_sum / slots - self.recent_age_slots)
 
-        delivered = self._closing_age < self.age_slots
+        delivered = self.closing_age_slots < self.age_slots
         self._recent_slots *= self.accrues_debt
         self.accrues_debt[delivered] = 1
-        self._closing_age += slots
-        self.age_slots[:] = self._closing_age
+        self.closing_age_slots += slots
+        self.age_slots[:] = self.closing_age_slots
         queue = np.maximum(self.virtual_queue + passed_sum - slots * self.limit_slots, 0) + self.age_slots
         np.minimum(queue, self._queue_cap, out=self.virtual_queue, where=self.accrues_debt > 0)
-        np.copyto(self._settled_queue, self.virtual_queue, where=delivered)
+        np.copyto(self._queue_at_last_update, self.virtual_queue, where=delivered)
         return excess
 
     def resume_after(self, slots: Ints) -> None:
-        """The controller was down: the data grew older, but that is nobody's debt."""
-        self._closing_age += slots
-        self.age_slots[:] = self._closing_age
+        """The controller was down: the data grew older, but that age does not count as debt."""
+        self.closing_age_slots += slots
+        self.age_slots[:] = self.closing_age_slots
         self.accrues_debt[(slots > 1) & (self.age_slots > self.limit_slots)] = 0
 
     def _too_high(self, recent_age_slots: Floats) -> Bools:
-        settled = self._recent_slots >= 100 + 10 * self.limit_slots
-        return settled & (recent_age_slots > 1.1 * self.limit_slots)
+        settled = self._recent_slots >= _SETTLED_EXTRA_SLOTS + _SETTLED_LIMITS * self.limit_slots
+        return settled & (recent_age_slots > _TOLERANCE * self.limit_slots)

@@ -2,17 +2,32 @@
 
 import zlib
 from functools import cache
+from typing import Annotated
 
 import numpy as np
 
-from aoi_controller.arrays import Bools, Columns, Floats
+from aoi_controller.arrays import Bools, Floats, Readings
+from aoi_controller.columns import Column
 from aoi_controller.plan import Plan
 
-# The mean current looks back over one to two of these, so that it follows a link that changes.
+# The mean current looks back over one to two of these: up to a week, or enough packets at a long limit. A longer
+# window is steadier, and slower to follow a link that changes.
 _WINDOW_S, _WINDOW_LIMITS = 3.5 * 86400, 200
 
 
 class EnergyMeter:
+    """Counts each sensor's packets and energy. Where a method takes `slots`, they are each sensor's lifetime."""
+
+    power_sum_w: Annotated[Floats, Column("power_sum_w", "W slots")]  # radiated, summed over packets
+    energy_j: Annotated[Floats, Column("energy_j", "J")]  # samples, packets and reports: all but sleep
+    grants: Annotated[Floats, Column("grants", "count")]  # packets sent
+    updates: Annotated[Floats, Column("updates", "count")]  # packets delivered
+    losses: Annotated[Floats, Column("losses", "count")]
+    # The window of the mean current: a digest of the settings in it, and the totals when it began.
+    _settings: Annotated[Floats, Column("window_settings", "code")]
+    _energy_before_j: Annotated[Floats, Column("window_start_energy_j", "J")]
+    _slots_before: Annotated[Floats, Column("window_start_slots", "slots")]
+
     def __init__(self, plan: Plan) -> None:
         radios = [sensor.radio for sensor in plan.sensors]
         self._duration_s = plan.timing.duration_s
@@ -28,23 +43,10 @@ class EnergyMeter:
         )
         self._settings, self._energy_before_j, self._slots_before = np.zeros((3, len(radios)))
         self.grants, self.updates, self.losses = np.zeros((3, len(radios)))
-        self.power_sum_w = np.zeros(len(radios))  # radiated, summed over packets
-        self.energy_j = np.zeros(len(radios))  # samples, packets and reports: all but sleep
-
-    def columns(self) -> Columns:
-        return {
-            "power_sum_w": self.power_sum_w,
-            "energy_j": self.energy_j,
-            "grants": self.grants,
-            "updates": self.updates,
-            "losses": self.losses,
-            "window_settings": self._settings,
-            "window_start_energy_j": self._energy_before_j,
-            "window_start_slots": self._slots_before,
-        }
+        self.power_sum_w, self.energy_j = np.zeros((2, len(radios)))
 
     def restart_changed(self, slots: Floats) -> None:
-        """Begin a new window for each sensor whose settings are not those of its last. `slots` are the ledger's."""
+        """Begin a new window for each sensor whose settings are not those of its last."""
         changed = self._settings != self._own_settings
         self._energy_before_j[changed], self._slots_before[changed] = self.energy_j[changed], slots[changed]
         self._settings[:] = self._own_settings
@@ -54,6 +56,7 @@ class EnergyMeter:
         self._slots_before[sensors] += slots
 
     def advance(self, passed: int, slots: Floats) -> None:
+        """Now and then, drop the older half of each window that has grown to twice its length."""
         self._until_review -= passed
         if self._until_review < 0:
             self._until_review = self._review_slots
@@ -61,14 +64,22 @@ class EnergyMeter:
             self._energy_before_j += half * (self.energy_j - self._energy_before_j)
             self._slots_before += half * (slots - self._slots_before)
 
+    def readings(self, slots: Floats) -> Readings:
+        """NaN where unknown. `battery_days` is a full battery's life."""
+        current_ua = self.mean_current_ua(slots)
+        return {
+            "mean_power_w": self.power_sum_w / np.maximum(slots, 1),
+            "energy_j": self.energy_j.copy(),
+            "grants": self.grants.astype(int),
+            "updates": self.updates.astype(int),
+            "losses": self.losses.astype(int),
+            "mean_current_ua": current_ua,
+            "battery_days": self._battery_mah * 1e3 / 24 / np.where(current_ua > 0, current_ua, np.nan),
+        }
+
     def mean_current_ua(self, slots: Floats) -> Floats:
         """NaN where the supply's voltage is unknown, or the sensor has not been heard."""
         spent_j = np.where(self.energy_j > self._energy_before_j, self.energy_j - self._energy_before_j, np.nan)
         seconds = np.maximum(slots - self._slots_before, 1) * self._duration_s
         current_ua: Floats = 1e6 * spent_j / (self._supply_v * seconds) + self._sleep_ua
         return current_ua
-
-    def battery_days(self, current_ua: Floats) -> Floats:
-        """A full battery's life at that current; NaN where either is unknown."""
-        days: Floats = self._battery_mah * 1e3 / 24 / np.where(current_ua > 0, current_ua, np.nan)
-        return days

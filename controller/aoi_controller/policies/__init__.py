@@ -1,4 +1,4 @@
-"""Policies: each turns the state of the sensors into a slot's decision."""
+"""The per-slot policies for sensors that report their channel, by their names in the config."""
 
 from aoi_controller.plan import Plan
 from aoi_controller.policies.algorithm_1_drift_plus_penalty import DriftPlusPenalty
@@ -21,5 +21,8 @@ def make_policy(plan: Plan) -> Policy:
 
 
 def queue_cap(plan: Plan) -> float:
-    """Where the virtual queue stops, in squared limits, so that an overload cannot wind it up for ever."""
-    return 10_000.0 if plan.policy == "dpp" else 50.0  # a large V needs a long queue
+    """Where the virtual queue stops, in squared limits, so that an overload cannot wind it up for ever.
+
+    Both are round figures. A lower cap ends the repayment of an overload sooner, but a large V needs a long queue.
+    """
+    return 10_000.0 if plan.policy == "dpp" else 50.0

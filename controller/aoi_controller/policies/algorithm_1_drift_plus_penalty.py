@@ -10,6 +10,8 @@ from aoi_controller.solvers.problem import Decision, Problem
 
 
 class DriftPlusPenalty(Policy):
+    """The `dpp` policy: a sample is worth ((age + 1)² - 1 + 2 Q age) / 2V, where Q is the virtual queue."""
+
     def __init__(self, v: float, solve: Solver) -> None:
         self._v = v
         self._solve = solve

@@ -1,16 +1,22 @@
 """The paper's baseline: sample on a timetable, whatever the channel, and assign subchannels by Algorithm 3."""
 
+from typing import Annotated
+
 import numpy as np
 
 from aoi_controller.accounting.age_tracker import Ages
-from aoi_controller.arrays import Bools, Columns, Floats, Ints
+from aoi_controller.arrays import Bools, Floats, Ints
+from aoi_controller.columns import Column, Resets
 from aoi_controller.policies.policy import Policy
 from aoi_controller.solvers.algorithm_3_subchannels import assign_subchannels
 from aoi_controller.solvers.problem import Decision, Problem
 
 
 class FixedRate(Policy):
-    tied_to_limit = ("fixed_turn_in",)
+    """The `fixed` policy: each sensor samples once in the longest period that keeps its limit."""
+
+    _turn_in: Annotated[Floats, Column("fixed_turn_in", "slots", Resets.WITH_LIMIT)]
+    _owed: Annotated[Floats, Column("fixed_owed", "flag")]  # its turn has come, and it has not sampled
 
     def __init__(self, limit_slots: Floats) -> None:
         # Sampling every P slots gives a mean age of (P + 1) / 2.
@@ -20,9 +26,6 @@ class FixedRate(Policy):
             members = np.flatnonzero(self._period == period)
             self._turn_in[members] = _phases(len(members), int(period))
         self._owed = (self._turn_in == 0).astype(float)
-
-    def columns(self) -> Columns:
-        return {"fixed_turn_in": self._turn_in, "fixed_owed": self._owed}
 
     def decide(self, problem: Problem, ages: Ages, eligible: Bools) -> Decision:
         # A sensor that misses its turn, for want of a report or a subchannel, goes as soon as it can.

@@ -3,13 +3,13 @@
 from abc import ABC, abstractmethod
 
 from aoi_controller.accounting.age_tracker import Ages
-from aoi_controller.arrays import Bools, Columns, Floats, Ints
+from aoi_controller.arrays import Bools, Floats, Ints
+from aoi_controller.columns import Columns, columns_of
 from aoi_controller.solvers.problem import Decision, Problem
 
 
 class Policy(ABC):
-    # Columns that start afresh when a sensor's limit changes.
-    tied_to_limit: tuple[str, ...] = ()
+    """Decides who samples in a slot, from the ages and what each sample would cost."""
 
     def prepare(self, ages: Ages) -> None:  # noqa: B027
         """May be called while the slot's reports are awaited. Late updates can still change the ages."""
@@ -28,4 +28,5 @@ class Policy(ABC):
         """`slots` have ended, in which ages stood `excess_age` above their limits in all."""
 
     def columns(self) -> Columns:
-        return {}
+        """Its saved state, and that of its parts."""
+        return columns_of(self)

@@ -1,10 +1,10 @@
-"""The chance that a packet arrives. It is a slope and not a cliff."""
+"""The chance that a packet arrives. It rises gradually around the sensitivity."""
 
 import numpy as np
 
 from aoi_controller.arrays import Floats
 
-USUAL_WIDTH_DB = 3.1
+USUAL_WIDTH_DB = 3.1  # fitted to the 6TiSCH simulator's table of delivery against RSSI
 
 
 def delivered(margin_db: Floats, width_db: Floats | float = USUAL_WIDTH_DB) -> Floats:

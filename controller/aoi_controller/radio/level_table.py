@@ -11,7 +11,10 @@ _UNBOUNDED_LEVELS_DBM = np.arange(-100.0, 101.0)  # for a radio with a sensitivi
 
 
 class LevelTable:
-    """The cost is the supply's energy for each delivered sample, over the airtime, so that it compares with a power."""
+    """The cheapest level at each gain.
+
+    Its cost is the supply's energy for each delivered sample, over the airtime, so that it compares with a power.
+    """
 
     def __init__(self, radio: Radio) -> None:
         level_dbm = np.array(radio.levels_dbm or _unbounded_levels_dbm(radio))

@@ -17,7 +17,7 @@ from aoi_controller.radio.radio_table import RadioTable
 # Water never rises above the highest level, so it never reaches an unusable floor.
 HIGHEST_LOG_LEVEL = math.log(UNLIMITED_W) + 10
 UNUSABLE_LOG_FLOOR = HIGHEST_LOG_LEVEL + 10
-# A radio with levels may do better on fewer subchannels than water-filling takes.
+# A radio with levels may do better on fewer subchannels than water-filling takes. Each width tried costs time.
 _WIDTHS_TRIED = 10
 _LEVELS_WORK = 100_000  # array elements; a big cell tries fewer widths
 

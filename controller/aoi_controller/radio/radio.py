@@ -1,4 +1,4 @@
-"""What a radio is and can do. The maths of using one is in `power`."""
+"""What a radio is and can do. The maths of using one is in `power` and `level_table`."""
 
 import math
 from dataclasses import dataclass
@@ -50,7 +50,7 @@ class Radio:
                     raise ValueError(f"{name} must not be negative, not {value}")
             elif "_dbm" not in name and value <= 0:
                 raise ValueError(f"{name} must be positive, not {value}")
-        if self.has_ladder:
+        if self.has_level_table:
             if (self.max_subchannels or 1) > 1:
                 raise ValueError("max_subchannels must be 1 for a radio with tx_current_ma or sensitivity_dbm")
             object.__setattr__(self, "max_subchannels", 1)
@@ -92,7 +92,7 @@ class Radio:
         return UNLIMITED_W if self.max_power_dbm is None else dbm_to_w(self.max_power_dbm) * (1 + 1e-12)
 
     @property
-    def has_ladder(self) -> bool:
+    def has_level_table(self) -> bool:
         """Whether a packet's cost comes from a choice among levels on one subchannel, and not from water-filling."""
         return self.tx_current_ma is not None or self.sensitivity_dbm is not None
 

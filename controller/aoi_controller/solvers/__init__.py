@@ -1,6 +1,7 @@
 """Solvers of the per-slot problem: minimise the samplers' cost less their worth.
 
-A solver is a function from a `Problem` and each sensor's worth to a `Decision`.
+`greedy` is the paper's Algorithm 2, `exhaustive` its yardstick, and `auto` our default. A solver is a function from a
+`Problem` and each sensor's worth to a `Decision`.
 """
 
 from collections.abc import Callable
@@ -46,6 +47,8 @@ def choose_solver(name: str, sensors: int, subchannels: int) -> Solver:
 
 @dataclass(frozen=True)
 class Allocation:
+    """A slot's transmit powers."""
+
     power_w: Floats  # (sensors, subchannels), zero where not assigned
 
 
@@ -68,7 +71,7 @@ def solve_slot(
     if gain.size:
         decision = solve(Problem.of_linear(gain, radios), worth_w)
         rows, chosen_w = decision.samplers, decision.power_w
-        power_w[rows] = radios.radiated_w(decibels(gain), rows, chosen_w) if radios.ladders else chosen_w
+        power_w[rows] = radios.radiated_w(decibels(gain), rows, chosen_w) if radios.level_tables else chosen_w
     return Allocation(power_w)
 
 

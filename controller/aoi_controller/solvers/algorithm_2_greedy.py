@@ -35,6 +35,6 @@ def solve(problem: Problem, worth_w: Floats) -> Decision:
 def _sampler_sets(sensors: int, subchannels: int) -> Bools:
     sets = [s for size in range(min(sensors, subchannels) + 1) for s in combinations(range(sensors), size)]
     sampling = np.zeros((len(sets), sensors), dtype=bool)
-    for row, members in zip(sampling, sets, strict=True):
-        row[list(members)] = True
+    for row, subset_bits in zip(sampling, sets, strict=True):
+        row[list(subset_bits)] = True
     return sampling

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from aoi_controller.arrays import Floats, Ints
-from aoi_controller.solvers.auto.bundles import members
+from aoi_controller.solvers.auto.bundles import subset_bits
 from aoi_controller.solvers.problem import Decision, Problem
 
 
@@ -16,7 +16,7 @@ def work(sensors: int, subchannels: int) -> int:
 
 def solve(problem: Problem, worth_w: Floats) -> Decision:
     sensors, subchannels = problem.log_floor.shape
-    offers = members(subchannels) > 0
+    offers = subset_bits(subchannels) > 0
     everyone = np.arange(sensors)
     cost_w = problem[everyone.repeat(len(offers))].cost_w(np.tile(offers, (sensors, 1)))
     # A sensor may decline its share, which covers idle subchannels too.

@@ -20,6 +20,8 @@ def decibels(gain: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Problem:
+    """What a solver is given, beside the samples' worths."""
+
     log_floor: Floats  # (sensors, subchannels): ln(noise / gain)
     radios: RadioTable
 
@@ -31,7 +33,7 @@ class Problem:
 
     @classmethod
     def of_linear(cls, gain: Floats, radios: RadioTable) -> Self:
-        if not radios.ladders and np.minimum.reduce(gain, None) > 1e-50 and np.maximum.reduce(gain, None) < np.inf:
+        if not radios.level_tables and np.minimum.reduce(gain, None) > 1e-50 and np.maximum.reduce(gain, None) < np.inf:
             return cls(radios.log_noise[:, None] - np.log(gain), radios)
         if ((gain < 0) | (gain == np.inf)).any():
             raise ValueError("gain must be linear, not in dB: finite and not negative")

@@ -51,7 +51,7 @@ class Outcome:
 def applies_to(plan: Plan) -> bool:
     """Whether there is more to the cost than the paper's transmit power."""
     return any(
-        one.wakes != "every_slot" or one.radio.has_ladder or one.radio.supply_v or one.radio.report_energy_j
+        one.wakes != "every_slot" or one.radio.has_level_table or one.radio.supply_v or one.radio.report_energy_j
         for one in plan.sensors
     )
 
@@ -143,10 +143,10 @@ def _bound(plan: Plan, scenario: Scenario, gain_db: Floats, independent: bool) -
     # A sensor that can be booked need never report.
     report_j = np.array([0 if radio.levels_dbm else radio.report_energy_j or 0 for radio in radios])
     cost_j = np.empty(gain_db.shape[:2])
-    if not all(radio.has_ladder for radio in radios):
+    if not all(radio.has_level_table for radio in radios):
         cost_j[:] = compare.solo_costs_w(plan, scenario, slots) * [radio.airtime_s for radio in radios]
     for number, radio in enumerate(radios):
-        if radio.has_ladder:
+        if radio.has_level_table:
             cost_j[:, number] = _least_cost_j(radio, gain_db[:, number])
     # Only the causal bound counts the cost of reports. Only the hindsight bound holds for a short run.
     causal = independent and bool(report_j.any())

@@ -27,7 +27,8 @@ def test_check_names_an_unset_variable_in_the_state_directory(tmp_path, monkeypa
     monkeypatch.delenv("UNSET", raising=False)
     (path := tmp_path / "cell.yaml").write_text(invoke(aoictl, "init", "-").stdout + "state: {dir: $UNSET/x}\n")
     checked = invoke(aoictl, "check", path)
-    assert (checked.exit_code, "state.dir: the environment variable 'UNSET'" in checked.output) == (2, True)
+    assert (checked.exit_code) == 2
+    assert "state.dir: the environment variable 'UNSET'" in checked.output
 
 
 @pytest.mark.parametrize("app", [aoictl, aoisim], ids=["aoictl", "aoisim"])

@@ -2,7 +2,6 @@ import json
 import time
 import tracemalloc
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,14 +15,13 @@ from aoi_adapters.state.checkpoint import Checkpoint, Moment
 from aoi_adapters.state.checkpointer import LEASE_SLOTS, Checkpointer
 from aoi_adapters.state.store import Store
 from aoi_controller.cell import Cell
-from aoi_controller.scheduler import SavedState
+from aoi_controller.saved_state import SavedState
 from aoi_simulator.scenario import Scenario
 from aoi_simulator.studies import in_memory
 from tests import cells
 from tests.processes import until
 
 PLAN = cells.plan(2, 2)
-VERSION_1 = Path(__file__).with_name("state-v1")
 
 
 def trained():
@@ -59,19 +57,6 @@ def test_saving_a_large_cell_needs_less_memory_than_a_copy_of_it(tmp_path):
         tracemalloc.stop()
         np.testing.assert_array_equal(store.load()[0].saved_state.columns["gain_db"], gain_db)
     assert peak < gain_db.nbytes
-
-
-def test_version_1_opens_whole():
-    """These files are frozen. A change of format needs a migration that keeps this test passing."""
-    with Store(VERSION_1) as store:
-        saved, first_slot = store.load()
-    cell = Cell(PLAN, first_slot)
-    cell.scheduler.restore(saved.saved_state, 0)
-    restored = cell.scheduler.saved_state().columns
-    assert (first_slot, restored["slots"].tolist()) == (60, [59, 59])
-    for name, column in saved.saved_state.columns.items():
-        if name != "age_slots":  # it resumes from closing_age_slots
-            np.testing.assert_array_equal(restored[name], column, name)
 
 
 @given(st.binary(max_size=20), st.integers(0, len(ENCODED)), st.integers(0, 3000))

@@ -19,7 +19,7 @@ def test_the_mean_current_follows_a_lasting_change_within_weeks():
         meter.energy_j += 3 * DAY * (1e-6 if day < 380 else 5e-6)
         meter.advance(DAY, slots)
     assert meter.mean_current_ua(slots) == pytest.approx(3 + 5, rel=0.03)
-    assert meter.battery_days(np.array([8.0])) == pytest.approx(240e3 / 8 / 24)
+    assert meter.readings(slots)["battery_days"] == pytest.approx(240e3 / 8 / 24, rel=0.03)
 
 
 @pytest.mark.parametrize("plan", [cells.plan(1), sleepers.plan("to_send")], ids=["no supply", "not yet heard"])

@@ -6,18 +6,20 @@ An acknowledgement cannot wait for the controller, so each booking is made a rou
     ---|------------^-----|------------------|---
      heard       booked  its acknowledgement carries the booking for round 3
 
-`pace` sets the period and `rounds` the attempts, from what `gains` and `receiver` have learnt and what the
-`calendar` has free. A `track` follows each sensor through its bookings.
+`sleep_period` chooses the period and `round_planner` the attempts, from what `gain_estimator` and `receiver_model`
+have learnt and what the `calendar` has free. A `booking_tracker` follows each sensor through its bookings.
 """
 
 import heapq
 import math
+from typing import Annotated
 
 import numpy as np
 
 from aoi_controller.accounting.accounting import Accounting
-from aoi_controller.arrays import GOLDEN, Columns, Floats
-from aoi_controller.events import Attempt, Booking, Reception, Update
+from aoi_controller.arrays import GOLDEN, Floats
+from aoi_controller.columns import Column, Columns, Resets, columns_of
+from aoi_controller.events import Attempt, Booking, Reception, Schedule, Update
 from aoi_controller.groups.booked.booking_tracker import BookingTracker, Packet
 from aoi_controller.groups.booked.calendar import Calendar
 from aoi_controller.groups.booked.gain_estimator import GainEstimator
@@ -30,45 +32,49 @@ from aoi_controller.radio.radio import dbm_to_w
 from aoi_controller.sleep_period import period_for
 
 _JOIN_SLOTS = 256  # the protocol's longest wait between a joiner's attempts
-_CROWD_SLOTS = 600  # a newcomer that is heard so soon after the first one was probably trying all along
-_ARREARS_SLOTS = 4000  # over which that wait is made good: about an hour
-_LEAST_HASTE = 0.05  # even in a full cell, a sensor may send this much more often than its limit needs
+_MOST_ATTEMPTS = 8  # assumed of a booking that we do not know: the most that the protocol allows
+
+# The rest were set by hand on synthetic cells.
+# A newcomer that is heard so soon after the first one was probably trying all along, so its wait counts as debt.
+_CROWD_SLOTS = 600
+_BACKLOG_SLOTS = 4000  # over which that debt is added, about an hour: sooner would take more packets
+# Even in a full cell, a sensor may send this much more often than its limit needs. More would cause collisions.
+_LEAST_RATE_HEADROOM = 0.05
 # A shorter round has too few retries: three failed rounds, which send a sensor back to joining, would be common.
 _SAFE_PERIOD_SLOTS = 4
-_MOST_ATTEMPTS = 8  # believed of a booking that we do not know
-_LOSSES_LEARNT = 4  # further losses in a row come of one cause, and say no more
+_LOSSES_LEARNT = 4  # further losses in a row have the same cause, and would count as more evidence than they are
 _BOOKING_S = 0.005  # of a slot, allowed for each first booking, so that starting a large cell overruns no slot
-_FIRST_MARGIN_DB = 10.0  # assumed at full power, until a sensor has been heard
+_FIRST_MARGIN_DB = 10.0  # assumed at full power, until a sensor has been heard; more would risk its first packets
 
 
 class BookedGroup(Group):
+    """Learns from each `to_send` sensor's packets, and books its next round."""
+
     wakes = ("to_send",)
-    tied_to_limit = ("booked_debt", "booked_arrears", "booked_instalment")
+    _debt: Annotated[Floats, Column("booked_debt", "slots²", Resets.WITH_LIMIT)]
+    # Age gained while joining is added to the debt gradually, because catching up slowly takes less energy.
+    _join_backlog: Annotated[Floats, Column("booked_arrears", "slots²", Resets.WITH_LIMIT)]
+    _backlog_per_slot: Annotated[Floats, Column("booked_instalment", "slots", Resets.WITH_LIMIT)]
 
     def __init__(self, plan: Plan, accounting: Accounting) -> None:
         super().__init__(plan, accounting)
         plan = self._plan
         self._sensors, self._subchannels = plan.sensors, plan.subchannels
-        # A short slot is no sign of a slow channel: a simulation may run slots faster than life.
+        # A simulation may run its slots faster than life, so a short one counts as a second of drift.
         self._slot_s = max(plan.timing.duration_s, 1.0)
         self._firsts_per_slot = min(max(int(plan.timing.duration_s / _BOOKING_S), 16), 200)
         self._levels = [levels_of(sensor.radio) for sensor in plan.sensors]
         first_guess_db = np.array([_FIRST_MARGIN_DB - levels.margin_db[-1] for levels in self._levels])
         self._gains = GainEstimator(first_guess_db, plan.subchannels)
         self._receiver = ReceiverModel(plan.subchannels)
-        # Arrears are a newcomer's wait. They join the debt by an instalment in each slot, as even pay costs least.
-        self._debt, self._arrears, self._instalment = np.zeros((3, len(plan.sensors)))
+        self._debt, self._join_backlog, self._backlog_per_slot = np.zeros((3, len(plan.sensors)))
         self._rate = 1 / (2 * plan.limit_slots - 1)  # rounds in a slot
         self._first_heard_slot: int | None = None
         self._quiet_slots = 0  # since any packet
         self._start_afresh()
 
     def columns(self) -> Columns:
-        own = {"booked_debt": self._debt, "booked_arrears": self._arrears, "booked_instalment": self._instalment}
-        return own | self._gains.columns()
-
-    def cell_columns(self) -> Columns:
-        return self._receiver.columns() | self._gains.cell_columns()
+        return columns_of(self, self._gains, self._receiver)
 
     def restored(self, downtime_slots: int) -> None:
         self._quiet_slots += downtime_slots
@@ -79,44 +85,44 @@ class BookedGroup(Group):
         return self._calendar.served < 1
 
     def bookings(self) -> list[Booking]:
-        return [track.bookings[-1] for track in self._tracks if track.bookings]
+        return [tracker.bookings[-1] for tracker in self._trackers if tracker.bookings]
 
     def idle_slots(self, slot: int) -> int:
         if self._unbooked:
             return 0
         return max(self._due[0][0] - slot - 1, 0) if self._due else 1 << 30
 
-    def taken(self, slot: int) -> list[int]:
-        """The subchannels on which a booked sensor may transmit in this slot."""
-        return self._calendar.taken(slot)
-
     def open(self, renumbered: bool) -> None:
         if renumbered:
             self._start_afresh()
 
-    def decide(self, slot: int) -> list[Booking]:
-        """The bookings that fall due."""
+    def decide(self, schedule: Schedule, taken: list[int]) -> list[int]:
+        schedule.bookings.extend(self.book_due(schedule.slot))
+        return self._calendar.taken(schedule.slot)
+
+    def book_due(self, slot: int) -> list[Booking]:
+        """Make the bookings that fall due."""
         self._calendar.forget_before(slot)
         rows: list[int] = []
         while self._due and self._due[0][0] <= slot:
             book_at, row = heapq.heappop(self._due)
-            if self._tracks[row].book_at == book_at and row not in rows[-1:]:
+            if self._trackers[row].book_at == book_at and row not in rows[-1:]:
                 rows.append(row)
         for _ in range(min(self._firsts_per_slot, len(self._unbooked))):
-            if self._tracks[row := self._unbooked.pop()].last is None:
+            if self._trackers[row := self._unbooked.pop()].last is None:
                 rows.append(row)
         return [self._book(row, slot) for row in rows]
 
     def update(self, event: Update, slot: int, slots_ago: int) -> None:
         row, seen = self._row_of.item(event.sensor), event.reception or Reception()
-        track = self._tracks[row]
-        packet = track.identify(seen, slot - slots_ago, slot)
-        if event.lost or (track.last and packet.slot <= track.last.slot):
+        tracker = self._trackers[row]
+        packet = tracker.identify(seen, slot - slots_ago, slot)
+        if event.lost or (tracker.last and packet.slot <= tracker.last.slot):
             return  # repeated, or overtaken
         if not self._accounting.age_tracker.accrues_debt[event.sensor]:
             self._debt[row] = 0
         if packet.booking:
-            booked, lost = packet.booking.attempts[packet.attempt], track.lost_before(packet)
+            booked, lost = packet.booking.attempts[packet.attempt], tracker.lost_before(packet)
         else:
             booked, lost = Attempt(0, -1, self._levels[row].dbm[-1]), []
         heard = Attempt(
@@ -128,9 +134,9 @@ class BookedGroup(Group):
         if not packet.booking:
             lost = [heard] * min(packet.attempt + self._failed_joins(row, packet, seen), _MOST_ATTEMPTS)
         self._count(row, packet, [*lost, heard])
-        heapq.heappush(self._due, (track.heard(packet, slot, self._calendar), row))
+        heapq.heappush(self._due, (tracker.heard(packet, slot, self._calendar), row))
         self._accounting.health_monitor.expect(
-            event.sensor, _JOIN_SLOTS if track.next_round is None else track.next_round - slot
+            event.sensor, _JOIN_SLOTS if tracker.next_round is None else tracker.next_round - slot
         )
 
     def advance(self, slots: int, excess_age: Floats) -> None:
@@ -139,8 +145,8 @@ class BookedGroup(Group):
 
     def _start_afresh(self) -> None:
         """Book everyone anew. Until each is heard, where it stands in its rounds is unknown."""
-        self._tracks = [BookingTracker() for _ in self._sensors]
-        self._unbooked = list(range(len(self._tracks)))[::-1]
+        self._trackers = [BookingTracker() for _ in self._sensors]
+        self._unbooked = list(range(len(self._trackers)))[::-1]
         self._due: list[tuple[int, int]] = []  # (slot, row), as a heap
         self._calendar = Calendar(self._subchannels, self._plan.booked_demand)
         self._planner = RoundPlanner(self._receiver, self._calendar)
@@ -153,8 +159,8 @@ class BookedGroup(Group):
             return 0
         waited = packet.slot - self._first_heard_slot
         waited *= 0 <= waited <= _CROWD_SLOTS
-        self._debt[row], self._arrears[row] = 0, max(waited * (waited / 2 - self._sensors[row].limit_slots), 0)
-        self._instalment[row] = self._arrears[row] / _ARREARS_SLOTS
+        self._debt[row], self._join_backlog[row] = 0, max(waited * (waited / 2 - self._sensors[row].limit_slots), 0)
+        self._backlog_per_slot[row] = self._join_backlog[row] / _BACKLOG_SLOTS
         return round(math.log2(1 + waited / 2))
 
     def _count(self, row: int, packet: Packet, attempts: list[Attempt]) -> None:
@@ -172,7 +178,7 @@ class BookedGroup(Group):
         gain, receiver, threshold_dbm = self._gains[row], self._receiver, self._sensors[row].radio.threshold_dbm
         receiver.forget(self._quiet_slots)
         self._quiet_slots = 0
-        last = self._tracks[row].last
+        last = self._trackers[row].last
         gain.drift((packet.slot - last.slot) * self._slot_s if last else math.inf)
         for attempt in lost[:_LOSSES_LEARNT]:
             mean_db, variance = gain.expect(attempt.subchannel)
@@ -184,32 +190,34 @@ class BookedGroup(Group):
         self._gains[row] = gain
 
     def _book(self, row: int, slot: int) -> Booking:
-        track, gain, sensor = self._tracks[row], self._gains[row], self.members.item(row)
+        tracker, gain, sensor = self._trackers[row], self._gains[row], self.members.item(row)
         limit = self._sensors[row].limit_slots
-        if track.next_round is None:  # not knowing when it will wake, spread such sensors over the period
+        if tracker.next_round is None:  # not knowing when it will wake, spread such sensors over the period
             period, asked = 2 * limit - 1, None
             previous = slot + int(row * GOLDEN % 1 * period)
         else:
-            previous, asked = track.next_round, track.bookings[-1].attempts[0].subchannel
+            previous, asked = tracker.next_round, tracker.bookings[-1].attempts[0].subchannel
             age = self._accounting.age_tracker.age_slots.item(sensor)
-            due = min(self._arrears.item(row), self._instalment.item(row) * track.bookings[-1].every_slots)
-            self._arrears[row] -= due
+            due = min(self._join_backlog.item(row), self._backlog_per_slot.item(row) * tracker.bookings[-1].every_slots)
+            self._join_backlog[row] -= due
             period, self._debt[row] = period_for(self._debt.item(row) + due, age, limit, previous - slot)
             gain.drift(period * self._slot_s, rounds=2)
-        track.withdraw_repeats(self._calendar)
+        tracker.withdraw_repeats(self._calendar)
         planned = self._planner.plan(gain, self._levels[row], previous, period, self._shortest_period(row), asked)
         every = planned.slot - previous
         self._rate[row] += (1 / every - self._rate[row]) / 2
         # Slot numbers never repeat, so numbers that keep up with them are new even after a crash.
-        number = max(slot, track.bookings[-1].number + 1 if track.bookings else 0)
+        number = max(slot, tracker.bookings[-1].number + 1 if tracker.bookings else 0)
         # Given by its phase alone, a booking never lies further ahead than its period, even if slots are renumbered.
         booking = Booking(sensor, number, planned.slot % every, every, planned.resample, planned.attempts)
-        track.offer(booking, planned.slot, planned.chances, self._calendar)
+        tracker.offer(booking, planned.slot, planned.chances, self._calendar)
         return booking
 
     def _shortest_period(self, row: int) -> int:
-        """In a full cell haste brings collisions, and those more debt. So each takes only a share of what is free."""
+        """To limit collisions, a sensor that is catching up may use half of the spare capacity."""
         limit = self._sensors[row].limit_slots
         free = self._calendar.rounds_per_slot - float(self._rate.sum())
-        most_rate = max(self._rate.item(row) + free / 2, (1 + _LEAST_HASTE) * self._calendar.served / (2 * limit - 1))
+        most_rate = max(
+            self._rate.item(row) + free / 2, (1 + _LEAST_RATE_HEADROOM) * self._calendar.served / (2 * limit - 1)
+        )
         return max(round(1 / most_rate), min(int(limit), _SAFE_PERIOD_SLOTS))

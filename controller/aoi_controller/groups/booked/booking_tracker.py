@@ -12,13 +12,17 @@ from typing import NamedTuple
 from aoi_controller.events import Attempt, Booking, Reception
 from aoi_controller.groups.booked.calendar import Calendar, Claim
 
-_BOOKINGS_KEPT = 3  # after lost acknowledgements, a sensor follows an older one
+# After lost acknowledgements a sensor follows an older booking. Keeping more would cost memory in a large cell.
+_BOOKINGS_KEPT = 3
 _MISSED_ROUNDS = 2  # after one more, it joins afresh
 _LAG_SLOTS = 2  # rounds this close may outrun their bookings, so such a sensor holds its subchannel throughout
-_REPEAT_CLAIM = 0.1  # a booking repeats unless it is replaced, which keeps a busy sensor its place
+# About the chance that a booking repeats because its replacement does not arrive. Set by hand in simulation.
+_REPEAT_CLAIM = 0.1
 
 
 class Packet(NamedTuple):
+    """A packet that was heard, placed in its sensor's bookings."""
+
     slot: int  # in which it was sent
     booking: Booking | None  # None: a joiner's, or one from before the controller started
     attempt: int
@@ -51,6 +55,8 @@ class _Place(NamedTuple):
 
 @dataclass(slots=True)
 class BookingTracker:
+    """One sensor's recent bookings, its last packet, and its claims on the calendar."""
+
     bookings: list[Booking] = field(default_factory=list)  # oldest first
     last: Packet | None = None
     next_round: int | None = None

@@ -4,7 +4,7 @@ A first attempt is certain, and takes its place whole. A retry is only likely, s
 being needed. Retries can then overlap, and fit in where whole places have run out.
 
 In a busy cell that is not enough. Later first attempts would cover the retries, each retry would then fail two sensors,
-and collisions would breed. So a scatter of places is set aside for retries, and the rest for first attempts.
+and each collision would cause more. So evenly spread places are set aside for retries, the rest for first attempts.
 """
 
 import heapq
@@ -16,15 +16,18 @@ from aoi_controller.arrays import GOLDEN, Floats
 
 Claim = tuple[int, int, float]  # slot, subchannel, chance
 
+# These were found by hand, by filling simulated cells. They trade the sensors that fit against collisions.
 # Joiners and repeated rounds land anywhere. With more of the places in use than this, their collisions do not die out.
 MOST_DEMAND = 0.5
 _BUSY_FROM = 0.2  # a share of the places; below it, first attempts find room around the retries by themselves
 _MOST_FOR_RETRIES, _ROOM_FOR_FIRSTS = 0.4, 1.15  # a share of the places; and places for each first attempt
 _LONGEST_WAIT_SLOTS = 8
-_PATTERN_SLOTS = 987  # a Fibonacci number, so the scatter repeats with no seam
+_PATTERN_SLOTS = 987  # a Fibonacci number, so the pattern stays even where it repeats
 
 
 class Calendar:
+    """The expected number of packets in each place: one subchannel in one future slot."""
+
     def __init__(self, subchannels: int, demand: float) -> None:
         """`demand` is the share of the places that first attempts need."""
         self._pressure = min(max(2 * (demand - _BUSY_FROM), 0), 1)

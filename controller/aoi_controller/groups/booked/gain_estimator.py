@@ -10,13 +10,17 @@ linear in the subchannels, their errors are taken to be related only through it:
 
 import math
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from aoi_controller.arrays import Columns, Floats
+from aoi_controller.arrays import Floats
+from aoi_controller.columns import Column
 from aoi_controller.groups.booked.receiver_model import Loss
 
-# Round figures for a link indoors; variances in dB squared.
+# Round figures for a link indoors, with variances in dB squared. They were set by hand on synthetic channels, with a
+# real basement and ns-3 in view. Larger variances and shorter memories follow a change sooner, and spend more
+# packets on exploring.
 _COMMON_VARIANCE, _OWN_VARIANCE, _FADING_VARIANCE = 15.0**2, 20.0, 2.5**2
 _COMMON_DRIFT = 0.01  # in a second
 # How long a subchannel's own part lasts is learnt, for the whole cell: where it starts, and its bounds.
@@ -44,7 +48,7 @@ class GainEstimate:
     memory_evidence: float = 0.0
 
     @property
-    def doubt(self) -> Floats:
+    def predictive_variance(self) -> Floats:
         """The variance of the next reading on each subchannel."""
         return self.variance + self.coupling * self.coupling * self.common_variance + self.fading_variance
 
@@ -59,7 +63,7 @@ class GainEstimate:
         self.mean_db += (1 - kept) * (self.common_db - self.mean_db)
         self.coupling += (1 - kept) * (1 - self.coupling)
         self.variance += (1 - kept**2) * (_OWN_VARIANCE - self.variance)
-        self._shake(_COMMON_DRIFT * seconds)
+        self._add_common_variance(_COMMON_DRIFT * seconds)
 
     def read(self, subchannel: int, gain_db: float) -> None:
         mean_db, variance = self.expect(subchannel)
@@ -67,15 +71,21 @@ class GainEstimate:
         credible_db = math.copysign(min(abs(error_db), _JUMP_SIGMAS * math.sqrt(variance)), error_db)
         self._calibrate(subchannel, credible_db, credible_db**2, variance)
         if (unexplained := error_db**2 / _JUMP_SIGMAS**2 - variance) > 0:
-            self._shake(4 * unexplained)
+            self._add_common_variance(4 * unexplained)
         self._correct(subchannel, error_db, self.fading_variance)
 
     def lose(self, subchannel: int, loss: Loss) -> None:
-        """A loss is a low reading, and a vague one."""
+        """A loss counts as a low reading with a large variance."""
         variance = self.expect(subchannel)[1]
         self._calibrate(subchannel, loss.shift_db, loss.shift_db**2 + loss.narrowing * variance, variance)
-        vague = variance / max(1 - loss.narrowing, 0.02)  # the variance of a reading that would narrow it as much
-        self._correct(subchannel, loss.shift_db * vague / variance, vague - variance + self.fading_variance)
+        equivalent_variance = variance / max(
+            1 - loss.narrowing, 0.02
+        )  # the variance of a reading that would narrow it as much
+        self._correct(
+            subchannel,
+            loss.shift_db * equivalent_variance / variance,
+            equivalent_variance - variance + self.fading_variance,
+        )
 
     def _correct(self, subchannel: int, error_db: float, noise: float) -> None:
         own, coupling = self.variance.item(subchannel), self.coupling.item(subchannel)
@@ -88,11 +98,11 @@ class GainEstimate:
         self.variance[subchannel] *= noise / (own + noise)
         self.coupling[subchannel] *= noise / (own + noise)
 
-    def _shake(self, variance: float) -> None:
+    def _add_common_variance(self, variance: float) -> None:
         """The common part has moved by an unknown step with this variance."""
-        loose, share = 1 - self.coupling, variance / (self.common_variance + variance)
-        self.variance += loose * loose * (self.common_variance * share)
-        self.coupling += loose * share
+        uncoupled, share = 1 - self.coupling, variance / (self.common_variance + variance)
+        self.variance += uncoupled * uncoupled * (self.common_variance * share)
+        self.coupling += uncoupled * share
         self.common_variance += variance
 
     def _calibrate(self, subchannel: int, error_db: float, square_error: float, variance: float) -> None:
@@ -111,7 +121,16 @@ class GainEstimate:
 
 
 class GainEstimator:
-    """All the sensors' estimates, in arrays that can be saved."""
+    """All the sensors' estimates, in arrays that can be saved. The fields of `GainEstimate` are views of two tables."""
+
+    _mean_db: Annotated[Floats, Column("gain_db", "dB")]  # this and the next two are (subchannels, sensors)
+    _variance: Annotated[Floats, Column("gain_variance", "dB²")]
+    _coupling: Annotated[Floats, Column("gain_coupling", "1")]
+    _common_db: Annotated[Floats, Column("gain_common_db", "dB")]
+    _common_variance: Annotated[Floats, Column("gain_common_variance", "dB²")]
+    _fading_variance: Annotated[Floats, Column("gain_fading_variance", "dB²")]
+    _readings: Annotated[Floats, Column("gain_readings", "count")]
+    _memory: Annotated[Floats, Column("gain_memory", "s", whole_cell=True)]  # and then the evidence for it
 
     def __init__(self, first_guess_db: Floats, subchannels: int) -> None:
         self._by_subchannel = np.empty((len(first_guess_db), 3, subchannels))
@@ -119,17 +138,9 @@ class GainEstimator:
         self._by_subchannel[:, 0] = first_guess_db[:, None]
         self._by_sensor = np.tile([0, _COMMON_VARIANCE, _FADING_VARIANCE, 0], (len(first_guess_db), 1))
         self._by_sensor[:, 0] = first_guess_db
+        self._mean_db, self._variance, self._coupling = self._by_subchannel.transpose(1, 2, 0)
+        self._common_db, self._common_variance, self._fading_variance, self._readings = self._by_sensor.T
         self._memory = np.array([_FIRST_MEMORY_S, _FIRST_EVIDENCE])
-
-    def cell_columns(self) -> Columns:
-        return {"gain_memory": self._memory}
-
-    def columns(self) -> Columns:
-        by_subchannel = zip(("db", "variance", "coupling"), self._by_subchannel.transpose(1, 2, 0), strict=True)
-        names = ("common_db", "common_variance", "fading_variance", "readings")
-        return {
-            f"gain_{name}": column for name, column in (*by_subchannel, *zip(names, self._by_sensor.T, strict=True))
-        }
 
     def __getitem__(self, row: int) -> GainEstimate:
         """A copy."""

@@ -13,7 +13,9 @@ import numpy as np
 from aoi_controller.arrays import Floats
 from aoi_controller.radio import Radio
 
-_LEAST_CHANCE = 0.6  # of that at full power. A lower level would be a lottery, and teach little
+# A level must have this share of the chance at full power. Set by hand in simulation: lower levels save a little
+# energy, but lose so many packets that the gain is seldom measured.
+_LEAST_CHANCE = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,8 @@ def levels_of(radio: Radio) -> Levels:
 
 
 class Prices(NamedTuple):
+    """What energy and age cost in one round."""
+
     delivery_j: float  # a sample, and the packets that it takes
     retry_j: float  # the same, after a failure
     age_j: float  # a slot of age, for a slot

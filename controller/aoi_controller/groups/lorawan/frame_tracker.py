@@ -3,11 +3,12 @@
 The server's clock may be wrong by any amount, so its stamps are only ever compared with each other.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from aoi_controller.arrays import Columns
+from aoi_controller.arrays import Floats
+from aoi_controller.columns import Column
 from aoi_controller.events import Refusal, Uplink
 
 _WINDOW = 52  # frames whose arrival is remembered, as the bits of a float
@@ -17,29 +18,30 @@ _STRAYS_TO_RESTART = 3
 
 
 class Arrival(NamedTuple):
+    """What an accepted uplink says about the frames before it."""
+
     lost: int  # frames before it; -1 for a straggler that had been counted as lost
     newest: bool = True
     restarted: bool = False  # its counter does not run on from the last
 
 
 class FrameTracker:
-    def __init__(self, devices: int) -> None:
-        self.heard_at_s, self.stamp_s = np.zeros((2, devices))  # of the newest frame; a stamp of 0 is none
-        self._counter, self._former_counter = np.full((2, devices), -1.0)  # the second from before its restart
-        self._first, self._seen, self._session, self._joined, self._strays = np.zeros((5, devices))
+    """Each device's frame counter, and which of its recent frames have arrived."""
 
-    def columns(self) -> Columns:
-        return {
-            "frame_heard_at_s": self.heard_at_s,
-            "frame_stamp_s": self.stamp_s,
-            "frame_counter": self._counter,
-            "former_frame_counter": self._former_counter,
-            "first_frame_counter": self._first,
-            "frames_seen": self._seen,
-            "session": self._session,
-            "joined": self._joined,
-            "stray_frames": self._strays,
-        }
+    heard_at_s: Annotated[Floats, Column("frame_heard_at_s", "s")]  # of the newest frame, as is the next
+    stamp_s: Annotated[Floats, Column("frame_stamp_s", "s")]  # 0: none
+    _counter: Annotated[Floats, Column("frame_counter", "count")]  # -1: none
+    _former_counter: Annotated[Floats, Column("former_frame_counter", "count")]  # from before its restart
+    _first: Annotated[Floats, Column("first_frame_counter", "count")]
+    _seen: Annotated[Floats, Column("frames_seen", "code")]  # a bit for each frame in the window
+    _session: Annotated[Floats, Column("session", "code")]
+    _joined: Annotated[Floats, Column("joined", "flag")]  # since its newest frame
+    _strays: Annotated[Floats, Column("stray_frames", "count")]  # refused since then
+
+    def __init__(self, devices: int) -> None:
+        self.heard_at_s, self.stamp_s = np.zeros((2, devices))
+        self._counter, self._former_counter = np.full((2, devices), -1.0)
+        self._first, self._seen, self._session, self._joined, self._strays = np.zeros((5, devices))
 
     def joined(self, device: int) -> None:
         self._joined[device] = 1

@@ -11,11 +11,13 @@ Its unit here is a squared limit. Times are in seconds, on a clock that stands s
 
 import math
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 
 from aoi_controller.accounting.health_monitor import Health
-from aoi_controller.arrays import Columns, Floats
+from aoi_controller.arrays import Floats
+from aoi_controller.columns import Column, Resets
 from aoi_controller.plan import Steering
 
 MOST_DOWNLINKS_PER_DAY = 10  # whatever the budget
@@ -46,33 +48,32 @@ _BACKOFF_AFTER_COMMANDS, _LONGEST_BACKOFF_DOUBLINGS = 5, 2  # a day, then two, t
 
 
 class IntervalController:
+    """Measures each device's interval and loss, and decides when to ask it for another interval."""
+
+    interval_s: Annotated[Floats, Column("interval_s", "s")]  # as measured; 0 until it has been
+    asked_s: Annotated[Floats, Column("asked_interval_s", "s")]  # 0 until the first command
+    airtime_s: Annotated[Floats, Column("uplink_airtime_s", "s")]  # of its last uplink
+    _before_s: Annotated[Floats, Column("interval_before_s", "s")]  # the last command
+    _timed_s: Annotated[Floats, Column("timed_intervals_s", "s")]  # (gaps, devices), the newest first
+    _frames: Annotated[Floats, Column("gap_frames", "count")]
+    _squared_frames: Annotated[Floats, Column("gap_squared_frames", "count")]
+    _debt: Annotated[Floats, Column("interval_debt", "1", Resets.WITH_LIMIT)]  # in squared limits
+    _uplinks: Annotated[Floats, Column("uplinks_since_command", "count")]
+    _ignored: Annotated[Floats, Column("commands_ignored", "count")]
+    _downlink_at_s: Annotated[Floats, Column("downlink_at_s", "s")]  # (downlinks, devices), the newest first
+    _quiet_until_s: Annotated[Floats, Column("quiet_until_s", "s")]
+
     def __init__(self, limit_s: Sequence[float], steering: Sequence[Steering | None]) -> None:
         self._limit_s, self._steering = limit_s, steering
         devices = len(limit_s)
-        self.interval_s = np.zeros(devices)  # as measured; 0 until it has been
-        self.asked_s = np.zeros(devices)  # 0 until the first command
-        self.airtime_s = np.zeros(devices)  # of its last uplink
-        self._timed_s = np.zeros((_TIMED_GAPS, devices))  # the newest first, as in the next
+        self.interval_s = np.zeros(devices)
+        self.asked_s = np.zeros(devices)
+        self.airtime_s = np.zeros(devices)
+        self._timed_s = np.zeros((_TIMED_GAPS, devices))
         self._downlink_at_s = np.full((MOST_DOWNLINKS_PER_DAY, devices), -_BUDGET_WINDOW_S)
         self._frames = np.full(devices, float(_PRIOR_FRAMES))
         self._squared_frames = self._frames * _PRIOR_STRETCH
         self._debt, self._uplinks, self._before_s, self._ignored, self._quiet_until_s = np.zeros((5, devices))
-
-    def columns(self) -> Columns:
-        return {
-            "interval_s": self.interval_s,
-            "asked_interval_s": self.asked_s,
-            "uplink_airtime_s": self.airtime_s,
-            "interval_before_s": self._before_s,
-            "timed_intervals_s": self._timed_s,
-            "gap_frames": self._frames,
-            "gap_squared_frames": self._squared_frames,
-            "interval_debt": self._debt,
-            "uplinks_since_command": self._uplinks,
-            "commands_ignored": self._ignored,
-            "downlink_at_s": self._downlink_at_s,
-            "quiet_until_s": self._quiet_until_s,
-        }
 
     def stretch(self, device: int) -> float:
         return float(self._squared_frames[device] / self._frames[device])

@@ -1,12 +1,12 @@
 """LoRaWAN devices. They send on their own timers, and all that we can do is listen, and ask for another interval."""
 
-from typing import Any
+from typing import Annotated
 
 import numpy as np
-from numpy.typing import NDArray
 
 from aoi_controller.accounting.accounting import Accounting
-from aoi_controller.arrays import Columns, Floats
+from aoi_controller.arrays import Floats, Readings
+from aoi_controller.columns import Column, Columns, columns_of
 from aoi_controller.events import BatteryLevel, IntervalRequest, Join, Notice, Refusal, Uplink
 from aoi_controller.groups.group import Group
 from aoi_controller.groups.lorawan.frame_tracker import FrameTracker
@@ -14,13 +14,26 @@ from aoi_controller.groups.lorawan.interval_controller import IntervalController
 from aoi_controller.plan import Plan
 
 _UNKNOWN = -1000.0  # a saved column cannot hold NaN
-_GRACE_GAPS = 3  # how many of its usual gaps a device may take before it is even due
-_IN_STEP, _OUT_OF_STEP = 0.05, 0.25  # of an interval
+# How many of its usual gaps a device may take before it is even due. Fewer would call a burst of loss silence.
+_GRACE_GAPS = 3
+# Of an interval. Round figures: the first is how loose devices' timers are, and the second is clearly beyond that.
+_IN_STEP, _OUT_OF_STEP = 0.05, 0.25
 
 
 class LorawanGroup(Group):
+    """Follows each device's uplinks, and asks those that may be steered for a better interval."""
+
     wakes = ("on_interval",)
-    tied_to_limit = ("interval_debt",)
+    uses_subchannels = False
+    # It stands still while the cell does not run, so no guess at a downtime can renew a budget.
+    _clock_s: Annotated[Floats, Column("clock_s", "s")]
+    _sampled_at_s: Annotated[Floats, Column("sampled_at_s", "s")]
+    _frames_since_sample: Annotated[Floats, Column("frames_since_sample", "count")]
+    _downlinks: Annotated[Floats, Column("downlinks", "count")]
+    _rejoins: Annotated[Floats, Column("rejoins", "count")]
+    _rssi_dbm: Annotated[Floats, Column("rssi_dbm", "dBm")]
+    _snr_db: Annotated[Floats, Column("snr_db", "dB")]
+    _battery_percent: Annotated[Floats, Column("battery_percent", "%")]
 
     def __init__(self, plan: Plan, accounting: Accounting) -> None:
         super().__init__(plan, accounting)
@@ -30,7 +43,6 @@ class LorawanGroup(Group):
             [sensor.limit_slots * self._slot_s for sensor in sensors], [sensor.steering for sensor in sensors]
         )
         self._requests: list[IntervalRequest] = []
-        # It stands still while the cell does not run, so no guess at a downtime can renew a budget.
         self._clock_s = np.zeros(len(sensors))
         self._sampled_at_s, self._downlinks, self._rejoins = np.zeros((3, len(sensors)))
         self._frames_since_sample = np.full(len(sensors), _UNKNOWN)
@@ -38,17 +50,9 @@ class LorawanGroup(Group):
         self._expect_all()
 
     def columns(self) -> Columns:
-        own = {
-            "clock_s": self._clock_s,
-            "sampled_at_s": self._sampled_at_s,
-            "frames_since_sample": self._frames_since_sample,
-            "downlinks": self._downlinks,
-            "rejoins": self._rejoins,
-        }
-        return own | self._reported() | self._frames.columns() | self._intervals.columns()
+        return columns_of(self, self._frames, self._intervals)
 
-    def readings(self) -> dict[str, NDArray[Any]]:
-        """NaN where unknown."""
+    def readings(self) -> Readings:
         timing = {"interval_s": self._intervals.interval_s, "asked_interval_s": self._intervals.asked_s}
         return (
             {name: np.where(column > 0, column.round(3), np.nan) for name, column in timing.items()}
@@ -70,14 +74,14 @@ class LorawanGroup(Group):
         """What was sent in the last day is unknown, so take it to be all that was allowed."""
         self._intervals.spend_budgets(self._clock_s)
 
-    def take(self, notice: Notice, into_slot_s: float) -> Refusal | None:
-        row, news = int(self._row_of[notice.sensor]), notice.news
+    def notice(self, event: Notice, into_slot_s: float) -> Refusal | None:
+        row, news = int(self._row_of[event.sensor]), event.news
         if isinstance(news, Join):
             self._frames.joined(row)
         elif isinstance(news, BatteryLevel):
             self._note_battery(row, news.percent)
         else:
-            return self._take_uplink(notice.sensor, row, news, self._clock_s.item(row) + into_slot_s)
+            return self._take_uplink(event.sensor, row, news, self._clock_s.item(row) + into_slot_s)
         return None
 
     def take_requests(self) -> list[IntervalRequest]:
@@ -156,5 +160,5 @@ class LorawanGroup(Group):
             silent_slots = (self._clock_s[row] - self._frames.heard_at_s[row]) / self._slot_s
             self._accounting.health_monitor.expect(sensor, self._grace_slots(row) - silent_slots)
 
-    def _reported(self) -> Columns:
+    def _reported(self) -> Readings:
         return {"rssi_dbm": self._rssi_dbm, "snr_db": self._snr_db, "battery_percent": self._battery_percent}

@@ -1,18 +1,30 @@
 """What became of each reporter's grants, and what follows: its link margin, and whether to grant again."""
 
+from typing import Annotated
+
 import numpy as np
 
 from aoi_controller.accounting.accounting import Accounting
-from aoi_controller.accounting.health_monitor import DEAF_AFTER_LOSSES
-from aoi_controller.arrays import Bools, Columns, Ints
+from aoi_controller.accounting.health_monitor import UNRESPONSIVE_AFTER_LOSSES
+from aoi_controller.arrays import Bools, Floats, Ints
+from aoi_controller.columns import Column
 from aoi_controller.plan import Plan
 
-_FIRST_STEP_DB, _LAST_STEP_DB = 6.0, 0.5  # of the margin: coarse while there are few losses to go by
+# Large steps find a margin in few losses, and small ones waste less power around it. Set by hand in simulation.
+_FIRST_STEP_DB, _LAST_STEP_DB = 6.0, 0.5
+# Between grants to an unresponsive sensor. A round figure: longer saves air, and is slower to notice its return.
 _LONGEST_BACKOFF_SLOTS = 50
 
 
 class GrantTracker:
-    """Times here are ticks: slots since the cell began, which run on when a gateway renumbers."""
+    """Matches updates to grants, and adapts each link margin to the losses.
+
+    Times here are ticks: slots since the cell began, which run on when a gateway renumbers.
+    """
+
+    margin_db: Annotated[Floats, Column("margin_db", "dB")]
+    _step_db: Annotated[Floats, Column("margin_step_db", "dB")]  # by which the next loss raises it
+    _delay_slots: Annotated[Floats, Column("update_delay_slots", "slots")]  # of updates, on average
 
     def __init__(self, plan: Plan, accounting: Accounting, members: Ints) -> None:
         rows = len(plan.sensors)
@@ -23,30 +35,27 @@ class GrantTracker:
         target = np.array([sensor.target_loss or 0.0 for sensor in plan.sensors])
         self._max_margin_db = np.array([sensor.max_margin_db for sensor in plan.sensors]) * (target > 0)
         # Steps in this ratio balance exactly when losses are at their target.
-        self._relief = target / (1 - target)
+        self._step_down_ratio = target / (1 - target)
         self._step_db = np.full(rows, _FIRST_STEP_DB)
         self.has_margins = bool(target.any())
         self.margin_db = np.zeros(rows)
-        self._delay_slots = np.zeros(rows)  # of updates, on average
-        self._resting_until = np.zeros(rows)
+        self._delay_slots = np.zeros(rows)
+        self._eligible_from = np.zeros(rows)
         self._pending: dict[int, dict[int, int]] = {}  # by tick and row: how long it was told to sleep
-
-    def columns(self) -> Columns:
-        return {"margin_db": self.margin_db, "margin_step_db": self._step_db, "update_delay_slots": self._delay_slots}
 
     def restored(self) -> None:
         np.clip(self.margin_db, 0, self._max_margin_db, out=self.margin_db)
 
     def eligible(self, tick: int) -> Bools:
         """All but those whose update is probably on its way, and those that have stopped answering."""
-        return self._resting_until <= tick
+        return self._eligible_from <= tick
 
     def awaits(self, tick: int) -> bool:
         return bool(self._pending.get(tick))
 
-    def relax(self, out_of_reach: Bools) -> None:
+    def lower_margins(self, out_of_reach: Bools) -> None:
         """With no grants a margin could never fall, so it must not itself keep a sensor out of reach."""
-        self.margin_db -= np.minimum(self.margin_db, self._step_db * self._relief) * out_of_reach
+        self.margin_db -= np.minimum(self.margin_db, self._step_db * self._step_down_ratio) * out_of_reach
 
     def granted(self, tick: int, sleep_slots: dict[int, int]) -> None:
         self._pending[tick] = sleep_slots
@@ -56,14 +65,14 @@ class GrantTracker:
             delay = round(self._delay_slots.item(row))
             # Waiting out the delay makes the mean age 1.5 * delay + 1, so a tight limit allows less of a wait.
             wait = min(delay, 2 * (self._limit_slots[row] - delay - 1) // 1)
-            backoff = min(self._losses_in_a_row.item(sensor) - DEAF_AFTER_LOSSES, _LONGEST_BACKOFF_SLOTS)
-            self._resting_until[row] = tick + 1 + max(wait, backoff)
+            backoff = min(self._losses_in_a_row.item(sensor) - UNRESPONSIVE_AFTER_LOSSES, _LONGEST_BACKOFF_SLOTS)
+            self._eligible_from[row] = tick + 1 + max(wait, backoff)
 
     def answered(self, tick: int, sampled: int, row: int, lost: bool) -> int:
         """Returns how long the grant told the sensor to sleep, or 0 if there is no such grant or it was lost."""
         sensor = self._sensor_of[row]
         if not lost:
-            self._losses_in_a_row[sensor] = self._resting_until[row] = 0
+            self._losses_in_a_row[sensor] = self._eligible_from[row] = 0
         sleep_slots = self._pending.get(sampled, {}).pop(row, None)
         if sleep_slots is None:
             return 0
@@ -73,7 +82,7 @@ class GrantTracker:
         self._meter.updates[sensor] += 1
         self._delay_slots[row] += (tick - sampled - self._delay_slots.item(row)) / 4
         if self.has_margins:
-            self.margin_db[row] = max(self.margin_db[row] - self._step_db[row] * self._relief[row], 0)
+            self.margin_db[row] = max(self.margin_db[row] - self._step_db[row] * self._step_down_ratio[row], 0)
         return sleep_slots
 
     def expire(self, tick: int) -> None:

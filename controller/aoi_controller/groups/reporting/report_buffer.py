@@ -9,6 +9,8 @@ _NEVER = -(1 << 62)
 
 
 class ReportBuffer:
+    """Holds the newest report of each row, and refuses one that is repeated, too old or from the future."""
+
     def __init__(self, rows: int, subchannels: int, reuse_slots: int) -> None:
         self._reuse_slots = reuse_slots
         self._gain_db = np.full((rows, subchannels), np.nan)
@@ -17,14 +19,14 @@ class ReportBuffer:
         self.awaited = rows  # reports of this slot that are expected, and have not come
 
     def open(self, renumbered: bool, expected: Bools | None) -> None:
-        """`expected` is None if, as ever, all are."""
+        """`expected` is None if all are."""
         if expected is not None:
             self._expected = expected
         self.awaited = int(np.count_nonzero(self._expected))
         if renumbered:
             self._slot[:] = _NEVER
 
-    def excuse(self, row: int, slot: int) -> None:
+    def stop_awaiting(self, row: int, slot: int) -> None:
         """It turns out to be asleep."""
         self.awaited -= self._expected.item(row) and self._slot.item(row) != slot
         self._expected[row] = False

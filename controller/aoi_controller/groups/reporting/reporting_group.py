@@ -1,11 +1,14 @@
 """Sensors that report their channel and are granted slot by slot: `every_slot`, and `to_report` while awake."""
 
+from typing import Annotated
+
 import numpy as np
 
 from aoi_controller.accounting.accounting import Accounting
 from aoi_controller.accounting.health_monitor import Health
-from aoi_controller.arrays import Bools, Columns, Floats, Ints
-from aoi_controller.events import Batch, Grant, Refusal, Report, Update
+from aoi_controller.arrays import Bools, Floats, Ints, Readings
+from aoi_controller.columns import Column, Columns, Resets, columns_of
+from aoi_controller.events import Batch, Grant, Refusal, Report, Schedule, Update
 from aoi_controller.groups.group import Group
 from aoi_controller.groups.reporting.grant_tracker import GrantTracker
 from aoi_controller.groups.reporting.report_buffer import ReportBuffer
@@ -18,31 +21,34 @@ _DBM_STEPS = 1e4  # powers go out in ten-thousandths of a dB
 
 
 class ReportingGroup(Group):
+    """Turns each slot's reports into grants, through a policy and its solver."""
+
     wakes = ("every_slot", "to_report")
+    # From this slot; 0 while it is awake.
+    _wake_in_slots: Annotated[Floats, Column("wake_in_slots", "slots", Resets.WITH_LIMIT)]
 
     def __init__(self, plan: Plan, accounting: Accounting) -> None:
         super().__init__(plan, accounting)
         plan, rows = self._plan, len(self.members)
         self._radios = RadioTable.of([sensor.radio for sensor in plan.sensors])
         self._policy = make_policy(plan)
-        self.tied_to_limit = ("wake_in_slots", *self._policy.tied_to_limit)
         self._reports = ReportBuffer(rows, plan.subchannels, plan.timing.report_reuse_slots)
         self.grants = GrantTracker(plan, accounting, self.members)
         self._airtime_s = np.array([sensor.radio.airtime_s for sensor in plan.sensors])
         self._report_j = np.array([sensor.radio.report_energy_j or 0.0 for sensor in plan.sensors])
         self._pays_to_report = bool(self._report_j.any())
         # Whole-dB reports are full of ties, which rounding noise would settle differently at each scale
-        # of the gains. A fixed and negligible handicap on each link settles them instead.
-        handicap = np.random.default_rng(0).random(rows * plan.subchannels).cumsum()
-        self._handicap_db = (handicap * (1e-6 / handicap[-1])).reshape(-1, plan.subchannels)
+        # of the gains. A fixed and negligible offset on each link settles them instead.
+        tie_break = np.random.default_rng(0).random(rows * plan.subchannels).cumsum()
+        self._tie_break_db = (tie_break * (1e-6 / tie_break[-1])).reshape(-1, plan.subchannels)
 
         self._sleeps = np.array([sensor.wakes == "to_report" for sensor in plan.sensors])
         self._has_sleepers = bool(self._sleeps.any())
-        self._wake_in_slots = np.zeros(rows)  # from this slot; 0 while it is awake
+        self._wake_in_slots = np.zeros(rows)
         self._slept_at = np.full(rows, -np.inf)  # the tick of the packet after which it went to sleep
         self._unheard: Bools | None = np.ones(rows, dtype=bool)  # since the start; None once all have reported
         self._tick = 0
-        self._unlearnt: tuple[Problem, Decision, Floats, Bools] | None = None
+        self._to_learn: tuple[Problem, Decision, Floats, Bools] | None = None
 
     @property
     def awaited(self) -> int:
@@ -53,7 +59,10 @@ class ReportingGroup(Group):
         return not self.grants.awaits(self._tick)
 
     def columns(self) -> Columns:
-        return {"wake_in_slots": self._wake_in_slots} | self.grants.columns() | self._policy.columns()
+        return columns_of(self, self.grants) | self._policy.columns()
+
+    def readings(self) -> Readings:
+        return {"margin_db": self.grants.margin_db.copy()}
 
     def restored(self, downtime_slots: int) -> None:
         np.maximum(self._wake_in_slots - downtime_slots, 0, out=self._wake_in_slots)
@@ -68,23 +77,23 @@ class ReportingGroup(Group):
     def prepare(self) -> None:
         self._policy.prepare(self._accounting.age_tracker.ages(self._own))
 
-    def take(self, event: Report | Batch, slot: int) -> Refusal | None:
+    def report(self, event: Report | Batch, slot: int) -> Refusal | None:
         if isinstance(event, Report):
             if (row := self._row_of.item(event.sensor)) < 0:
                 return None
-            self._rouse(row, slot - event.slot)
+            self._mark_awake(row, slot - event.slot)
             return self._reports.take(event.slot, row, event.gain_db, slot)
         rows, gain_db = event.sensors, event.gain_db
         if not isinstance(self._own, slice):
             rows = self._row_of[rows]
             rows, gain_db = rows[rows >= 0], gain_db[rows >= 0]
-        self._rouse(rows, slot - event.slot)
+        self._mark_awake(rows, slot - event.slot)
         return self._reports.take_batch(event.slot, rows, gain_db, slot)
 
-    def decide(self, slot: int, taken: list[int]) -> list[Grant]:
-        """Grant any subchannels but those `taken`."""
+    def decide(self, schedule: Schedule, taken: list[int]) -> list[int]:
+        slot = schedule.slot
         gain_db, reported = self._reports.usable(slot, self._wake_in_slots == 0 if self._has_sleepers else None)
-        gain_db = gain_db - self._handicap_db
+        gain_db = gain_db - self._tie_break_db
         if self.grants.has_margins:
             gain_db -= self.grants.margin_db[:, None]
         problem = seen = Problem.of(gain_db, self._radios)
@@ -99,13 +108,15 @@ class ReportingGroup(Group):
         )
         self.grants.granted(self._tick, dict(zip(rows.tolist(), sleep_slots.tolist(), strict=True)))
         radiated_w = self._radios.radiated_w(gain_db, rows, decision.power_w)
-        self._unlearnt = seen, decision, radiated_w, reported
-        return self._commands(slot, rows, radiated_w, sleep_slots)
+        self._to_learn = seen, decision, radiated_w, reported
+        grants = self._commands(slot, rows, radiated_w, sleep_slots)
+        schedule.grants.extend(grants)
+        return [subchannel for grant in grants for subchannel in grant.subchannels]
 
     def learn(self) -> None:
-        if self._unlearnt is None:
+        if self._to_learn is None:
             return
-        (problem, decision, radiated_w, reported), self._unlearnt = self._unlearnt, None
+        (problem, decision, radiated_w, reported), self._to_learn = self._to_learn, None
         self._policy.learn(problem, decision)
         health_monitor, meter, reachable = (
             self._accounting.health_monitor,
@@ -116,7 +127,7 @@ class ReportingGroup(Group):
             self.members[reachable]
         ] = 0
         if self.grants.has_margins:
-            self.grants.relax(reported & ~reachable)
+            self.grants.lower_margins(reported & ~reachable)
         if self._unheard is not None:
             self._unheard &= ~reported
             self._unheard = self._unheard if self._unheard.any() else None
@@ -132,7 +143,7 @@ class ReportingGroup(Group):
             self.learn()  # or its last report would count as its last sign of life
             self._wake_in_slots[row], self._slept_at[row] = sleep_slots, sampled
             self._accounting.health_monitor.expect(event.sensor, sleep_slots)
-            self._reports.excuse(row, slot)
+            self._reports.stop_awaiting(row, slot)
 
     def close(self, slots: int) -> None:
         self.learn()
@@ -158,7 +169,7 @@ class ReportingGroup(Group):
     def advance(self, slots: int, excess_age: Floats) -> None:
         self._policy.advance(slots, excess_age, self._accounting.age_tracker.ages(self._own))
 
-    def _rouse(self, rows: int | Ints, slots_ago: int) -> None:
+    def _mark_awake(self, rows: int | Ints, slots_ago: int) -> None:
         """A report from after its packet, even a late one, shows that a sleeper missed its acknowledgement."""
         if self._has_sleepers and slots_ago >= 0:
             self._wake_in_slots[rows] *= self._slept_at[rows] >= self._tick - slots_ago

@@ -1,18 +1,19 @@
 """Drift-plus-penalty with no V: each sensor's worth is learnt in its own watts.
 
-    worth = (median cost + premium) * shape(age, target age, spread) * exp(debt past the wall)
+    worth = (median cost + premium) * shape(age, target age, spread) * exp(debt past its threshold)
 
 The forecast gives the median and spread, the age debt steers the target age, and the premium is
-what it takes to win a subchannel from the others. A sensor that may sleep takes its shape from `search`
-instead. docs/algorithm.md has the reasoning.
+what it takes to win a subchannel from the others. A sensor that may sleep takes its shape from
+`stopping_rule` instead. docs/algorithm.md has the reasoning.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from aoi_controller.accounting.age_tracker import Ages
-from aoi_controller.arrays import GOLDEN, Bools, Columns, Floats, Ints, clamp
+from aoi_controller.arrays import GOLDEN, Bools, Floats, Ints, clamp
+from aoi_controller.columns import Column, Columns, Resets, columns_of
 from aoi_controller.plan import Plan
 from aoi_controller.policies.adaptive.age_debt import AgeDebt
 from aoi_controller.policies.adaptive.cost_forecast import CostForecast
@@ -22,13 +23,14 @@ from aoi_controller.policies.policy import Policy
 from aoi_controller.solvers import Solver
 from aoi_controller.solvers.problem import Decision, Problem
 
+# These were set by hand on synthetic channels, for the least power at which every limit holds.
 # On a slow channel the best period goes as about the square root of the cost, against the usual cost.
 _ELASTICITY = 0.42
-_SPREAD_TRUST = 0.9  # a measured spread includes the forecast's own error, which no waiting can exploit
+_USABLE_SPREAD = 0.9  # a measured spread includes the forecast's own error, which no waiting can exploit
 _STATIC_SHARE = 0.6  # how far the shape moves to a static channel's, when all variation is slow
-_PREMIUM_RATE = 0.2  # the share of each surprise by which the premium moves
+_PREMIUM_RATE = 0.2  # the share of each error by which the premium moves: more follows the load sooner, with more noise
 _REPORTS_PER_LIMIT = 4.0  # about; a sleeper's forecast moves by its reports, not by slots
-_MAX_PREMIUM = 1000.0  # times the dearest sensor's median
+_MAX_PREMIUM = 1000.0  # times the highest median cost, so that an overload cannot raise it for ever
 
 
 class _Factors(NamedTuple):
@@ -40,30 +42,32 @@ class _Factors(NamedTuple):
 
 
 class AdaptivePolicy(Policy):
-    tied_to_limit = ("debt", "room", "pace_bias", "head_start", "search_debt", "search_due_age")
+    """The `adaptive` policy: it sets each sample's worth, and the solver weighs those against the costs."""
+
+    _premium_w: Annotated[Floats, Column("premium_w", "W")]
+    _head_start: Annotated[Floats, Column("head_start", "slots", Resets.WITH_LIMIT)]  # added to its first age
 
     def __init__(self, plan: Plan, solve: Solver) -> None:
         limit_slots = plan.limit_slots
-        busyness = float(plan.least_rate.sum()) / plan.subchannels
+        load = float(plan.least_rate.sum()) / plan.subchannels
         self._sleeps = np.array([sensor.wakes == "to_report" for sensor in plan.sensors])
         report_w = np.array([(one.radio.report_energy_j or 0.0) / one.radio.airtime_s for one in plan.sensors])
-        self._search = StoppingRule(limit_slots, report_w) if plan.has_sleepers else None
+        self._stopping_rule = StoppingRule(limit_slots, report_w) if plan.has_sleepers else None
         self._solve = solve
         self._limit = limit_slots
         self._forecast = CostForecast(np.where(self._sleeps, _REPORTS_PER_LIMIT, limit_slots))
         self._debt = AgeDebt(limit_slots)
         self._premium_w = np.zeros(len(limit_slots))
-        self._outbid_rate = _PREMIUM_RATE * np.minimum(4 / limit_slots, 1)  # the patient can wait their turn
+        self._outbid_rate = _PREMIUM_RATE * np.minimum(4 / limit_slots, 1)  # a long limit can wait
         # All start at age 0. In a busy cell, spread the first samples, or they would all fall due at once.
         golden = np.arange(len(limit_slots)) * GOLDEN % 1
-        self._head_start = 2 * limit_slots * golden * min(2 * busyness, 1)
+        self._head_start = 2 * limit_slots * golden * min(2 * load, 1)
         self._worth_w = np.zeros(len(limit_slots))
         self._prepared: _Factors | None = None
         threshold(limit_slots, limit_slots, limit_slots)  # builds its table now, not in the first slot
 
     def columns(self) -> Columns:
-        own = {"premium_w": self._premium_w, "head_start": self._head_start}
-        return own | self._forecast.columns() | self._debt.columns() | (self._search.columns() if self._search else {})
+        return columns_of(self, self._forecast, self._debt, self._stopping_rule)
 
     def prepare(self, ages: Ages) -> None:
         self._prepared = self._factors(ages.age_slots)
@@ -77,8 +81,8 @@ class AdaptivePolicy(Policy):
         if not forecast.seen.all():
             first_w = np.where(problem.solo_cost_w < np.inf, problem.solo_cost_w, 0)
             median_w = np.where(forecast.seen > 0, median_w, first_w)
-        if self._search:
-            price = self._search.price(median_w, forecast.spread * _SPREAD_TRUST, ages.age_slots)
+        if self._stopping_rule:
+            price = self._stopping_rule.price(median_w, forecast.spread * _USABLE_SPREAD, ages.age_slots)
             shape[self._sleeps], urgency[self._sleeps] = price[self._sleeps], 1
         self._worth_w = shape * ((median_w + self._premium_w) * eligible) * urgency
         return self._solve(problem, self._worth_w)
@@ -94,14 +98,16 @@ class AdaptivePolicy(Policy):
         The first waits for a lucky slot. The more of a link's variation is slow, the less that pays.
         """
         forecast = self._forecast
-        independent = threshold(forecast.spread * _SPREAD_TRUST, target_age, age) + 1e-30
+        independent = threshold(forecast.spread * _USABLE_SPREAD, target_age, age) + 1e-30
         static = age * (age + 1) / np.maximum(2 * target_age - 1, 0.2) ** 2 + 1e-30
         share = _STATIC_SHARE * forecast.shadowing / (forecast.shadowing + forecast.spread**2)
         shape: Floats = independent * np.exp(share * np.log(static / independent))
         return shape
 
     def sleep_slots(self, problem: Problem, ages: Ages, samplers: Ints) -> Ints:
-        return self._search.sleep_slots(samplers, ages.age_slots) if self._search else np.ones_like(samplers)
+        return (
+            self._stopping_rule.sleep_slots(samplers, ages.age_slots) if self._stopping_rule else np.ones_like(samplers)
+        )
 
     def learn(self, problem: Problem, decision: Decision) -> None:
         forecast, samplers = self._forecast, decision.samplers
@@ -112,14 +118,14 @@ class AdaptivePolicy(Policy):
 
         # Refused though it bid more than the premium, or served though it bid less: move towards the bid.
         bid_w = clamp(self._worth_w - cost_w, 0, 4 * (cost_w + self._premium_w)) * known
-        surprise_w = bid_w - self._premium_w
-        rate = self._outbid_rate * (surprise_w > 0)
-        rate[samplers] = _PREMIUM_RATE * (surprise_w[samplers] < 0)
-        dearest = forecast.median.max(where=forecast.seen > 0, initial=-np.inf)
-        np.minimum(self._premium_w + rate * surprise_w, _MAX_PREMIUM * np.exp(dearest), out=self._premium_w)
+        error_w = bid_w - self._premium_w
+        rate = self._outbid_rate * (error_w > 0)
+        rate[samplers] = _PREMIUM_RATE * (error_w[samplers] < 0)
+        highest_median = forecast.median.max(where=forecast.seen > 0, initial=-np.inf)
+        np.minimum(self._premium_w + rate * error_w, _MAX_PREMIUM * np.exp(highest_median), out=self._premium_w)
 
     def advance(self, slots: int, excess_age: Floats, ages: Ages) -> None:
         self._prepared = None
         self._debt.charge(excess_age, ages.accrues_debt, self._forecast.shadowing)
-        if self._search:
-            self._search.charge(excess_age, ages.accrues_debt)
+        if self._stopping_rule:
+            self._stopping_rule.charge(excess_age, ages.accrues_debt)

@@ -1,4 +1,4 @@
-"""The rule for a sensor that pays for each report, and may sleep: wake when a sample is due, then shop around.
+"""For a sensor that pays for each report, and may sleep: wake when a sample is due, then wait for a cheap slot.
 
 A report is worth its cost while it can be expected to save as much. That sets a reservation price w, with
 
@@ -9,20 +9,32 @@ the chance of sending. On log-normal costs this is within 1 % of the exact optim
 """
 
 from functools import cache
+from typing import Annotated
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from aoi_controller.arrays import Columns, Floats, Ints, clamp
+from aoi_controller.arrays import Floats, Ints, clamp
+from aoi_controller.columns import Column, Resets
 from aoi_controller.sleep_period import period_for
 
+# The grid of the table of prices. A finer one would take longer to build, for a small part of that 1 %.
 _SPREADS = np.geomspace(0.03, 2.4, 40)  # standard deviation of ln(cost)
 _REPORTS = np.geomspace(1e-5, 1e3, 160)  # over the median cost
-_OVERDUE_PERIODS, _URGENCY, _MAX_LOG_URGENCY = 1.5, 4.0, 16.0  # if the forecast is wrong, worth still rises in the end
+# If the forecast is wrong, worth still rises steeply once a sample is this overdue. Set by hand in simulation: an
+# earlier rise would pay for fades that would soon have ended.
+_OVERDUE_PERIODS, _URGENCY, _MAX_LOG_URGENCY = 1.5, 4.0, 16.0
 
 
 class StoppingRule:
-    """Prices are multiples of each sensor's median cost. The arrays cover all reporters; only sleepers' count."""
+    """When a `to_report` sensor wakes, and the most that it should pay to send in each slot after that.
+
+    Prices are multiples of each sensor's median cost. The arrays cover all reporters, but only sleepers' count.
+    """
+
+    _debt: Annotated[Floats, Column("search_debt", "slots²", Resets.WITH_LIMIT)]
+    # The age at which its price is the reservation price.
+    _due_age: Annotated[Floats, Column("search_due_age", "slots", Resets.WITH_LIMIT)]
 
     def __init__(self, limit_slots: Floats, report_w: Floats) -> None:
         self._limit, self._report_w = limit_slots, report_w
@@ -30,12 +42,9 @@ class StoppingRule:
         # However cheap its reports, a sensor needs about one chance in each period.
         self._least_score = ndtri(np.minimum(1 / self._period, 0.5))
         self._debt = np.zeros(len(limit_slots))
-        self._due_age = self._period.copy()  # at which its price is the reservation price
+        self._due_age = self._period.copy()
         self._wait_slots = np.zeros(len(limit_slots))  # from then until it sends, on average
         _reservation_prices()  # built now, not in the first slot
-
-    def columns(self) -> Columns:
-        return {"search_debt": self._debt, "search_due_age": self._due_age}
 
     def price(self, median_w: Floats, spread: Floats, age_slots: Floats) -> Floats:
         spread = clamp(spread, _SPREADS[0], _SPREADS[-1])

@@ -15,6 +15,7 @@ from scipy.special import ndtr
 
 from aoi_controller.arrays import Floats, Ints
 
+# The grid of the table. A finer one follows the exact rule more closely, and takes longer to build at each start.
 _SPREADS = np.geomspace(0.03, 2.4, 20)  # standard deviation of ln(cost)
 _MEAN_AGES = np.geomspace(1.0, 30_000, 128)
 _HORIZONS = 1 + np.concatenate([np.geomspace(0.3, 30, 18), np.geomspace(45, 60_000, 8)])  # values of T

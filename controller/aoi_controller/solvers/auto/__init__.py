@@ -7,11 +7,12 @@ from aoi_controller.solvers.auto import exact, pricing, trading, widths
 from aoi_controller.solvers.auto.bundles import every_bundle, fill, level_on, profit_by_width
 from aoi_controller.solvers.problem import Decision, Problem
 
+# These trade a slot's solving time against its distance from the optimum. They were set by timing random slots.
 _EXACT_SUBCHANNELS = 10
 _EXACT_CONTENDERS = 256
 _LEVELLED_CONTENDERS = 64  # pricing a bundle takes far longer on a radio with levels
 _LIGHT_LOAD_NATS = 0.25  # below this, more subchannels save a sensor at most an eighth of its power
-_LISTED_DEPTH = 8
+_LISTED_DEPTH = 8  # of each sensor's best subchannels; each one more doubles its bundles
 
 
 def solve(problem: Problem, worth_w: Floats) -> Decision:

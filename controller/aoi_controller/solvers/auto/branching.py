@@ -21,7 +21,7 @@ def pack(sensor: Ints, mask: Ints, profit_w: Floats, budget: int) -> list[int] |
     profit = [0.0, *profit_w[order].tolist()]
     ends = accumulate(np.bincount(sensor).tolist(), initial=0)
     offers = [(1 << end) - (1 << start) for start, end in pairwise(ends) if end > start]
-    offers.sort(key=lambda offer: -profit[offer.bit_length()])  # the richest sensor first
+    offers.sort(key=lambda offer: -profit[offer.bit_length()])  # the most profitable sensor first
     later = [offers[depth + 1 :] for depth in range(len(offers))]
     best: tuple[int, ...] = ()
     best_w = 0.0

@@ -1,7 +1,7 @@
 """What a bundle of subchannels earns a sensor: its worth less its cost.
 
-Only bundles that water-filling uses whole are priced, since any other is a smaller bundle with
-spare parts. Their power has a closed form: width * level - sum(floors).
+Only bundles that water-filling uses whole are priced, since any other is a smaller bundle plus
+subchannels that carry nothing. Their power has a closed form: width * level - sum(floors).
 """
 
 from collections.abc import Callable
@@ -18,7 +18,7 @@ _LEVELS_WORK = 400_000  # array elements; past this, only the most promising bun
 
 
 @cache
-def members(subchannels: int) -> Floats:
+def subset_bits(subchannels: int) -> Floats:
     """(subsets, subchannels) of 0 and 1. A subset's number is its bit mask."""
     return ((np.arange(1 << subchannels)[:, None] >> np.arange(subchannels)) & 1).astype(float)
 
@@ -30,11 +30,11 @@ def profit_w(
     width: Floats,
     level: Floats,
     floor_sum_w: Floats,
-    spell: Callable[[Ints], Bools],
+    subchannels_of: Callable[[Ints], Bools],
 ) -> Floats:
     """The profit of each bundle in a list, or zero if it has none. `level` is the water's logarithm.
 
-    `spell` gives the subchannels of some of the list's entries. Only radios with levels need it.
+    `subchannels_of` gives the subchannels of some of the list's entries. Only radios with levels need it.
     """
     radios = problem.radios
     power_w = width * np.exp(np.minimum(level, HIGHEST_LOG_LEVEL)) - floor_sum_w
@@ -49,7 +49,7 @@ def profit_w(
         if len(entry) > most:
             by_promise = entry[((net_w - power_w) / width)[entry].argpartition(-most)]
             entry, budget_w[by_promise[:-most]] = by_promise[-most:], -np.inf
-        ranked = np.sort(np.where(spell(entry), problem.log_floor[sensor[entry]], UNUSABLE_LOG_FLOOR), axis=1)
+        ranked = np.sort(np.where(subchannels_of(entry), problem.log_floor[sensor[entry]], UNUSABLE_LOG_FLOOR), axis=1)
         ranked = ranked[:, : int(width[entry].max())].T.copy()
         power_w[entry] = on_levels(ranked, ranked < UNUSABLE_LOG_FLOOR, radios[sensor[entry]]).sum(axis=0)
     return np.where(power_w <= budget_w, net_w - power_w, 0.0)
@@ -63,10 +63,10 @@ class Bundles(NamedTuple):
     profit_w: Floats
     ranking: Ints  # (sensors, depth): each sensor's subchannels, best first
 
-    def spell(self, entry: Ints, subchannels: int) -> Bools:
+    def subchannels_of(self, entry: Ints, subchannels: int) -> Bools:
         """(entries, subchannels)."""
         held = np.zeros((len(entry), subchannels), dtype=bool)
-        bits = members(self.ranking.shape[1])[self.subset[entry]]
+        bits = subset_bits(self.ranking.shape[1])[self.subset[entry]]
         held[np.arange(len(entry))[:, None], self.ranking[self.sensor[entry]]] = bits
         return held
 
@@ -92,7 +92,7 @@ def every_bundle(problem: Problem, worth_w: Floats, depth: int) -> Bundles:
         widths[subset],
         level,
         floor_sum_w,
-        lambda entry: Bundles(sensor, subset, level, ranking).spell(entry, subchannels),
+        lambda entry: Bundles(sensor, subset, level, ranking).subchannels_of(entry, subchannels),
     )
     kept = earned_w.nonzero()[0]
     return Bundles(sensor[kept], subset[kept], earned_w[kept], ranking)
@@ -135,7 +135,7 @@ def level_on(problem: Problem, held: Bools) -> Floats:
 
 @cache
 def _ranked_subsets(subchannels: int) -> tuple[Floats, Floats, Floats, Ints]:
-    subsets = members(subchannels).T.copy()
+    subsets = subset_bits(subchannels).T.copy()
     widths = subsets.sum(axis=0)
     worst = (subsets * np.arange(subchannels)[:, None]).argmax(axis=0)
     to_cover = np.vstack([subsets, np.ones_like(widths)]) / np.maximum(widths, 1)

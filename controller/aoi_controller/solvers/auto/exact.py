@@ -7,10 +7,10 @@ import numpy as np
 
 from aoi_controller.arrays import Bools, Floats, Ints
 from aoi_controller.solvers.auto import branching
-from aoi_controller.solvers.auto.bundles import every_bundle, members
+from aoi_controller.solvers.auto.bundles import every_bundle, subset_bits
 from aoi_controller.solvers.problem import Problem
 
-# Past these, dynamic programming is the faster method.
+# Past these, dynamic programming was the faster method when timed on random slots.
 _BRANCH_BUNDLES, _BRANCH_STEPS = 600, 700
 
 
@@ -18,7 +18,7 @@ def allocate(problem: Problem, worth_w: Floats) -> Bools:
     """The subchannels that each sensor holds in the optimum."""
     sensors, subchannels = problem.log_floor.shape
     sensor, subset, profit_w, ranking = every_bundle(problem, worth_w, subchannels)
-    subsets = members(subchannels)
+    subsets = subset_bits(subchannels)
     mask = np.vecdot(subsets.take(subset, axis=0), np.exp2(ranking).take(sensor, axis=0)).astype(np.int16)
     chosen = branching.pack(sensor, mask, profit_w, _BRANCH_STEPS) if len(mask) <= _BRANCH_BUNDLES else None
     if chosen is None:

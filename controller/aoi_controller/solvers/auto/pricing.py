@@ -11,11 +11,12 @@ from aoi_controller.arrays import Bools, Floats, Ints
 from aoi_controller.solvers.auto import branching
 from aoi_controller.solvers.auto.bundles import Bundles
 
+# These trade solving time against distance from the optimum. They were set by timing random slots.
 _FEW_BUNDLES = 150  # these need no prices
 _MAX_BUNDLES = 4000
 _TEMPERATURES = np.geomspace(0.35, 0.022, 14)
-_STEP = 1.6
-_SHORTLIST = 128
+_STEP = 1.6  # of a price, in temperatures; a larger one settles sooner, or oscillates
+_SHORTLIST = 128  # bundles with the least regret, which are searched
 _NODES = 300  # also bounds the depth of recursion
 
 _Path = tuple[int, "_Path"] | None
@@ -30,7 +31,7 @@ def allocate(bundles: Bundles, subchannels: int) -> tuple[Bools, float]:
     if len(entry) > _MAX_BUNDLES:
         profit_per_subchannel_w = bundles.profit_w / np.bitwise_count(bundles.subset)
         entry = np.sort(profit_per_subchannel_w.argpartition(-_MAX_BUNDLES)[-_MAX_BUNDLES:])
-    sensor, profit_w, uses = bundles.sensor[entry], bundles.profit_w[entry], bundles.spell(entry, subchannels)
+    sensor, profit_w, uses = bundles.sensor[entry], bundles.profit_w[entry], bundles.subchannels_of(entry, subchannels)
     chosen = None
     if len(entry) <= _FEW_BUNDLES and subchannels < 64:
         chosen = branching.pack(sensor, uses @ (1 << np.arange(subchannels)), profit_w, _FEW_BUNDLES)
@@ -62,7 +63,7 @@ def _least_regret(sensor: Ints, uses: Bools, surplus_w: Floats, price_w: Floats)
     regret_w = best_deal_w[sensor] - surplus_w
     entry = regret_w.argsort()[:_SHORTLIST]
     idle_w = np.concatenate([price_w, best_deal_w])
-    order = (-idle_w).argsort(kind="stable")  # the dearest item is settled first
+    order = (-idle_w).argsort(kind="stable")  # the highest-priced item is settled first
     covers = np.hstack([uses[entry], sensor[entry, None] == np.arange(len(best_deal_w))])[:, order]
     masks = [int.from_bytes(row, "little") for row in _packed(covers)]
     options = [[(regret, 1 << item, -1)] for item, regret in enumerate(idle_w[order].tolist())]

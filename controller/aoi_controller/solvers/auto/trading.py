@@ -10,7 +10,7 @@ from aoi_controller.arrays import Bools, Floats, Ints
 from aoi_controller.solvers.auto.bundles import level_on, profit_w, usefulness_w
 from aoi_controller.solvers.problem import Problem
 
-_WORK = 300_000  # links looked at, over all rounds
+_WORK = 300_000  # links looked at, over all rounds: a round figure that bounds a large slot's time
 
 
 def improve(problem: Problem, worth_w: Floats, held: Bools, rounds: int, patience: int) -> tuple[Bools, float]:
@@ -63,12 +63,14 @@ def _with_one_more(problem: Problem, worth_w: Floats, kept: Bools, market: Ints)
     useful = (level > worst) & (width > 0)
     sensor, column = useful.nonzero()
 
-    def spell(entry: Ints) -> Bools:
+    def subchannels_of(entry: Ints) -> Bools:
         extra = np.append(market, -1)[column[entry], None]
         bundles: Bools = kept[sensor[entry]] | (extra == np.arange(kept.shape[1]))
         return bundles
 
     floor_sum_w = added_w + (floor_w * kept).sum(axis=1, keepdims=True)
     table_w = np.zeros(shape)
-    table_w[useful] = profit_w(problem, worth_w, sensor, width[useful], level[useful], floor_sum_w[useful], spell)
+    table_w[useful] = profit_w(
+        problem, worth_w, sensor, width[useful], level[useful], floor_sum_w[useful], subchannels_of
+    )
     return table_w[:, -1], table_w[:, :-1]

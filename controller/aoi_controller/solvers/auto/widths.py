@@ -9,6 +9,7 @@ from aoi_controller.arrays import Bools, Floats, Ints
 from aoi_controller.solvers.auto.bundles import level_on, profit_by_width, usefulness_w
 from aoi_controller.solvers.problem import Problem
 
+# Both trade solving time against distance from the optimum. They were set by timing random slots.
 _STARTS = 3
 _MAX_KNAPSACK_STEPS = 1_000_000
 
@@ -17,9 +18,9 @@ def starts(problem: Problem, worth_w: Floats) -> Iterator[Bools]:
     sensors, subchannels = problem.log_floor.shape
     table_w = profit_by_width(problem, worth_w)
     alone = np.zeros(sensors, dtype=np.intp)
-    richest, widest = np.unravel_index(table_w.argmax(), table_w.shape)
-    alone[richest] = widest + 1
-    yield _seat(problem, alone)
+    best, widest = np.unravel_index(table_w.argmax(), table_w.shape)
+    alone[best] = widest + 1
+    yield _assign_widths(problem, alone)
     density_w = (table_w / np.arange(1, subchannels + 1)).max(axis=1)
     table_w[(-density_w).argsort()[max(_MAX_KNAPSACK_STEPS // subchannels**2, 8) :]] = 0
     for _ in range(_STARTS):
@@ -27,7 +28,7 @@ def starts(problem: Problem, worth_w: Floats) -> Iterator[Bools]:
         samplers = width.nonzero()[0]
         if len(samplers) < 2:
             return
-        yield _seat(problem, width)
+        yield _assign_widths(problem, width)
         # The knapsack is blind to clashes, so also try without the sampler that earns least.
         table_w[samplers[table_w[samplers, width[samplers] - 1].argmin()]] = 0
 
@@ -50,11 +51,11 @@ def _knapsack(table_w: Floats) -> Ints:
     return width
 
 
-def _seat(problem: Problem, width: Ints) -> Bools:
-    wish = problem.log_floor.argsort(axis=1).argsort(axis=1) < width[:, None]
-    seat = np.arange(len(width)).repeat(width)
-    use_w = usefulness_w(problem.log_floor[seat], level_on(problem, wish)[seat])
-    seats, subchannels = linear_sum_assignment(use_w, maximize=True)
-    held = np.zeros_like(wish)
-    held[seat[seats], subchannels] = True
+def _assign_widths(problem: Problem, width: Ints) -> Bools:
+    preferred = problem.log_floor.argsort(axis=1).argsort(axis=1) < width[:, None]
+    sensor_of = np.arange(len(width)).repeat(width)
+    use_w = usefulness_w(problem.log_floor[sensor_of], level_on(problem, preferred)[sensor_of])
+    picks, subchannels = linear_sum_assignment(use_w, maximize=True)
+    held = np.zeros_like(preferred)
+    held[sensor_of[picks], subchannels] = True
     return problem.power_w(held) > 0

@@ -14,7 +14,7 @@ def test_without_drift_the_estimate_is_a_full_kalman_filters():
         mean_db += weight * (reading_db - mean_db[subchannel])
         covariance -= np.outer(weight, covariance[subchannel])
     assert gain.mean_db == pytest.approx(mean_db)
-    assert gain.doubt - gain.fading_variance == pytest.approx(covariance.diagonal())
+    assert gain.predictive_variance - gain.fading_variance == pytest.approx(covariance.diagonal())
 
 
 @pytest.mark.parametrize("memory_s", [100, 1500])

@@ -21,7 +21,9 @@ def test_a_clean_device_is_asked_early_for_nearly_twice_its_limit_and_then_left_
 def test_watching_and_devices_with_no_model_are_never_asked():
     for device in (Lone(downlinks_per_day=0), Lone(model=None)):
         device.send(50, 7200)
-        assert (device.asked, device["over_limit"], device["online"]) == ([], True, True)
+        assert (device.asked) == []
+        assert device["over_limit"]
+        assert device["online"]
 
 
 @pytest.mark.parametrize("budget", [1, 2, 3])

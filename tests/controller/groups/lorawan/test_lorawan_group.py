@@ -44,7 +44,9 @@ def test_a_restart_that_looks_like_old_events_is_believed_in_the_end():
     device.send(100, 600)
     device.counter = -1
     device.send(5, 600, stamp_s=1.0)
-    assert (device.age_s < 1, device["rejoins"], device["losses"]) == (True, 1, 0)
+    assert device.age_s < 1
+    assert (device["rejoins"]) == 1
+    assert (device["losses"]) == 0
 
 
 def test_only_new_data_resets_the_age():

@@ -55,7 +55,9 @@ def test_a_sleeper_is_neither_awaited_nor_missed_nor_silent_before_it_is_due():
     cell.receive(Update(0, 0), 0)
     while cell.poll(0):
         assert not cell.scheduler.health_monitor.health.any()
-    assert (cell.slot, cell.decided, cell.counts.missing_reports) == (wake_slot, False, 0)
+    assert (cell.slot) == wake_slot
+    assert not (cell.decided)
+    assert (cell.counts.missing_reports) == 0
     assert wake_slot == 199
 
 

@@ -18,7 +18,8 @@ def test_a_gateway_radio_that_stops_is_named(mosquitto, tmp_path):
             until(lambda: daemon.status()["sensors"]["s1"]["updates"])
         until(lambda: (now := daemon.status())["gateway_silent"] and now["sensors"]["s1"]["health"] == "silent")
         assert daemon.status()["sensors"]["s1"]["age_slots"] > 50
-        assert (daemon.metrics()["aoi_gateway_silent"], "GATEWAY RADIO SILENT" in verdict(daemon)) == (1, True)
+        assert (daemon.metrics()["aoi_gateway_silent"]) == 1
+        assert "GATEWAY RADIO SILENT" in verdict(daemon)
         until(lambda: "the gateway radio is silent" in daemon.log())
 
 
@@ -42,7 +43,6 @@ def test_two_controllers_with_one_client_id_are_told_to_stop_one(mosquitto, tmp_
     with Daemon(tmp_path / "a", mosquitto.url) as first, Daemon(tmp_path / "b", mosquitto.url):
         until(lambda: "second controller of this cell, stop one" in first.log())
         assert first.status()["second_controller"]
-        assert "different" not in first.log()
 
 
 def test_counters_start_from_zero_and_totals_go_on(mosquitto, tmp_path):

@@ -1,0 +1,83 @@
+"""A copy of all that a cell knows, and how it is fitted to a plan that may have changed since."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, get_args
+
+import numpy as np
+
+from aoi_controller.arrays import Bools, Floats, Ints
+from aoi_controller.columns import Column, Columns, Resets, columns_of
+from aoi_controller.plan import Kind, Plan
+
+
+@dataclass(frozen=True)
+class SavedState:
+    """Arrays by their columns' keys. Those in `columns` have a value for each of `ids`, along their last axis."""
+
+    ids: list[str]
+    columns: dict[str, Floats] = field(default_factory=dict)
+    cell: dict[str, Floats] = field(default_factory=dict)  # what belongs to no one sensor
+
+    def add(self, columns: Columns, sensors: Ints | slice = slice(None)) -> None:
+        """Copy in columns that have values for these sensors alone."""
+        for column, values in columns.items():
+            if column.key in self.columns or column.key in self.cell:
+                raise KeyError(f"two columns are declared as {column.key!r}")
+            if column.whole_cell:
+                self.cell[column.key] = values.copy()
+            else:
+                self.columns[column.key] = np.zeros((*values.shape[:-1], len(self.ids)))
+                self.columns[column.key][..., sensors] = values
+
+
+class SavedPlan:
+    """The part of a plan that is saved with the state, so that the next start can tell what has changed."""
+
+    limit_slots: Annotated[Floats, Column("limit_slots", "slots")]
+    wakes: Annotated[Floats, Column("wakes", "code")]  # a place in `Kind`
+
+    def __init__(self, plan: Plan) -> None:
+        self.limit_slots = plan.limit_slots
+        self.wakes = _codes([sensor.wakes for sensor in plan.sensors])
+
+
+class Restorer:
+    """Fills a plan's columns from a saved state. Sensors are matched by id, and a new one starts cold."""
+
+    def __init__(self, state: SavedState, plan: Plan) -> None:
+        self._state = state
+        places = {sensor_id: place for place, sensor_id in enumerate(state.ids)}
+        self._places = np.array([places.get(sensor_id, -1) for sensor_id in plan.ids], dtype=np.intp)
+        self.known: Bools = self._places >= 0
+        now, self._before = SavedPlan(plan), SavedPlan(plan)
+        self._before.wakes[:] = _codes(["every_slot"])  # the only way to wake in the first release
+        for column, values in columns_of(self._before).items():
+            self._copy(column, values, self._places, self.known)
+        self._same_limit = (self._before.limit_slots == now.limit_slots) & (self._before.wakes == now.wakes)
+
+    def fill(self, columns: Columns, sensors: Ints | slice = slice(None), kinds: tuple[Kind, ...] = ()) -> None:
+        """The columns have values for `sensors`. With `kinds`, only sensors that were of those kinds are restored."""
+        kept = self.known[sensors]
+        if kinds:
+            kept = kept & np.isin(self._before.wakes[sensors], _codes(list(kinds)))
+        for column, values in columns.items():
+            if column.whole_cell:
+                self._copy_whole(column, values)
+            elif column.resets is Resets.WITH_LIMIT:
+                self._copy(column, values, self._places[sensors], kept & self._same_limit[sensors])
+            else:
+                self._copy(column, values, self._places[sensors], kept)
+
+    def _copy(self, column: Column, values: Floats, places: Ints, kept: Bools) -> None:
+        saved = self._state.columns.get(column.key)
+        if saved is not None and saved.shape[:-1] == values.shape[:-1]:  # or the subchannels have changed
+            values[..., kept] = saved[..., places[kept]]
+
+    def _copy_whole(self, column: Column, values: Floats) -> None:
+        saved = self._state.cell.get(column.key)
+        if saved is not None and saved.shape == values.shape:
+            values[:] = saved
+
+
+def _codes(kinds: list[Kind]) -> Floats:
+    return np.array([get_args(Kind).index(kind) for kind in kinds], dtype=float)

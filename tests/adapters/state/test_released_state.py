@@ -1,0 +1,32 @@
+"""The folders in released/ were written by earlier releases, and never change. A new format needs a migration."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from aoi_adapters.config import load_config
+from aoi_adapters.state.store import Store
+from aoi_controller.cell import Cell
+
+FOLDERS = sorted(Path(__file__).with_name("released").iterdir())
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_every_saved_value_is_restored(folder):
+    with Store(folder) as store:
+        checkpoint, first_slot = store.load()
+    assert first_slot == checkpoint.next_slot
+    saved, cell = checkpoint.saved_state, Cell(load_config(folder / "cell.yaml").plan, first_slot)
+    cell.scheduler.restore(saved, 0)
+    restored = cell.scheduler.saved_state()
+
+    # A restored cell resumes from the age at the end of the saved slot.
+    expected = saved.columns | {"age_slots": saved.columns["closing_age_slots"]}
+    if "clock_s" in expected:  # a LoRaWAN device's silence is worked out afresh from its last uplink
+        del expected["silent_slots"], expected["unreachable_slots"]
+    for key, values in expected.items():
+        np.testing.assert_array_equal(restored.columns[key], values, key)
+    for key, values in saved.cell.items():
+        offset = values.max() if key == "curve_evidence" else 0  # log likelihoods are kept relative to the best
+        np.testing.assert_array_equal(restored.cell[key], values - offset, key)
