@@ -13,15 +13,23 @@ from aoi_adapters.protocol.messages import BookingMessage
 MAX_SUBCHANNELS = 16
 MAX_VARINT = 2**28 - 1
 MAX_ANSWER_BYTES = 46
+SECURITY_BYTES = 8  # that a key adds to a packet
 
 _MAX_ATTEMPTS, _MAX_AFTER_SLOTS = 8, 2**16 - 1
 _PACKET, _PROBE = VERSION << 2, VERSION << 2 | 2
+_SECURED_VERSION = 2
 _JSON = 0x08
 _NEW_POWER = 0x10
 
 
 class Probe(NamedTuple):
     """A joiner asking for the time."""
+
+    address: int
+
+
+class Sealed(NamedTuple):
+    """A secured frame that the sink could not open."""
 
     address: int
 
@@ -41,9 +49,11 @@ def address_of(cell: str, sensor_id: str) -> int:
     return zlib.crc32(f"{cell}/{sensor_id}".encode())
 
 
-def read_frame(frame: bytes) -> Packet | Probe | None:
+def read_frame(frame: bytes) -> Packet | Probe | Sealed | None:
     try:
         head, address = struct.unpack_from("<BI", frame)
+        if head >> 6 == _SECURED_VERSION:
+            return Sealed(address)
         if head >> 4 != _PACKET:
             return Probe(address) if head >> 4 == _PROBE else None
         tag, tx_dbm = struct.unpack_from("<Hb", frame, 5)

@@ -5,9 +5,11 @@ import zlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from aoi_adapters.bridge.cell_key import SensorKey
+
 VERSION = 1
 
-_STATUS, _HEARD, _HELD, _START, _HOLD = (VERSION << 4 | kind for kind in range(5))
+_STATUS, _HEARD, _HELD, _START, _HOLD, _KEYED_HOLD, _VERIFIED = (VERSION << 4 | kind for kind in range(7))
 _END, _ESCAPE, _ESCAPED_END, _ESCAPED_ESCAPE = b"\xc0", b"\xdb", b"\xdb\xdc", b"\xdb\xdd"
 _MAX_FRAMED_BYTES = 512
 
@@ -29,6 +31,7 @@ class Heard(NamedTuple):
     subchannel: int
     rssi_dbm: int
     frame: bytes
+    key_id: int = 0  # of the key with which the sink has verified and decrypted it; 0: it is as it was on the air
 
 
 class Held(NamedTuple):
@@ -48,9 +51,12 @@ def start(slot: int, into_slot_us: int, slot_us: int, subchannels: int) -> bytes
     return framed(struct.pack("<BIIIB", _START, slot % 2**32, into_slot_us, slot_us, subchannels))
 
 
-def hold(place: int, count: int, address: int, round_slot: int, booking: bytes) -> bytes:
+def hold(place: int, count: int, address: int, round_slot: int, booking: bytes, key: SensorKey | None = None) -> bytes:
     """Puts a sensor in this place of the sink's `count`. With no `booking` it is still answered."""
-    return framed(struct.pack("<BHHII", _HOLD, place, count, address, round_slot % 2**32) + booking)
+    fields = struct.pack("<HHII", place, count, address, round_slot % 2**32)
+    if key:
+        return framed(bytes([_KEYED_HOLD]) + fields + struct.pack("<H16s", key.id, key.secret) + booking)
+    return framed(bytes([_HOLD]) + fields + booking)
 
 
 def framed(message: bytes) -> bytes:
@@ -82,7 +88,9 @@ def _message(escaped: bytes) -> Status | Heard | Held | Unreadable:
         if head == _STATUS:
             return Status(*struct.unpack("<IIIBH", body))
         if head == _HEARD:
-            return Heard._make((*struct.unpack_from("<IBb", body), body[6:]))
+            return Heard(*struct.unpack(f"<IBb{len(body) - 6}s", body))
+        if head == _VERIFIED:
+            return Heard(*struct.unpack(f"<IBb{len(body) - 8}sH", body))
         if head == _HELD:
             return Held(*struct.unpack("<HH", body))
     except struct.error:

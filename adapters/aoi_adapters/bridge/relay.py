@@ -3,7 +3,8 @@
 from msgspec import json
 
 from aoi_adapters.bridge import frames, line
-from aoi_adapters.bridge.roster import Roster
+from aoi_adapters.bridge.cell_key import CellKey
+from aoi_adapters.bridge.roster import Entry, Roster
 from aoi_adapters.bridge.sweep import Sweep, booked_sensors
 from aoi_adapters.logs import Throttle, log
 from aoi_adapters.protocol.messages import BatchMessage, BookingMessage, encode
@@ -11,14 +12,15 @@ from aoi_adapters.protocol.topics import Topics
 from aoi_controller.plan import Plan
 
 _decode_booking = json.Decoder(BookingMessage).decode
+_SLOTS_TO_CONFIRM = 5  # a round figure: fewer would blame the firmware for a noisy line
 
 
 class Relay:
     """Turns the sink's messages into updates, and the broker's bookings into messages for the sink."""
 
-    def __init__(self, cell: str, plan: Plan) -> None:
+    def __init__(self, cell: str, plan: Plan, key: CellKey | None = None) -> None:
         ids = [sensor.id for sensor in booked_sensors(plan)]
-        self.roster = Roster(cell, ids, plan.subchannels)
+        self.roster = Roster(cell, ids, plan.subchannels, key)
         self._topics = Topics(cell)
         self._places = {self._topics.booking(sensor_id): place for place, sensor_id in enumerate(ids)}
         self._sweep = Sweep(plan)
@@ -26,6 +28,8 @@ class Relay:
         self._throttle = Throttle()
         self._sweeping = False  # as far as we know, and as this cell needs
         self._unstarted_status: line.Status | None = None
+        self._has_key = key is not None
+        self._slots_unconfirmed: int | None = 0  # since the sink began to sweep; None once it has confirmed a sensor
         self._slot = -1  # the last that the broker was told of
 
     def from_broker(self, topic: str, payload: bytes) -> None:
@@ -48,6 +52,7 @@ class Relay:
                     outgoing += self._announce_slot(message.slot) + self._update(message)
                 case line.Held():
                     self.roster.confirm(message)
+                    self._slots_unconfirmed = None
                 case line.Unreadable(cause):
                     self._warn("message from the sink ignored", cause=cause)
         return outgoing
@@ -73,12 +78,22 @@ class Relay:
         self._sweep.follow(status, now)
         if was_sweeping:
             self.roster.retry()
+            self._check_that_sink_confirms()
             return
+        self._slots_unconfirmed = 0
         self.roster.resend_all(status.capacity)
         if self._throttle.allows("sweeping"):
             log.info("the sink is sweeping", slot=status.slot)
         if status.capacity < (sensors := len(self.roster.entries)):
             self._warn("the sink has no room for the config's last sensors", sensors=sensors, room=status.capacity)
+
+    def _check_that_sink_confirms(self) -> None:
+        if self._slots_unconfirmed is None:
+            return
+        self._slots_unconfirmed += 1
+        if self._slots_unconfirmed >= _SLOTS_TO_CONFIRM:
+            hint = "does its firmware call aoi_sink_secure?" if self._has_key else "check its serial_read"
+            self._warn(f"the sink confirms no sensor; {hint}")
 
     def _announce_slot(self, slot: int) -> list[tuple[str, bytes]]:
         if slot == self._slot:
@@ -92,7 +107,11 @@ class Relay:
         if (entry := self.roster.by_address.get(packet.address)) is None:
             self._warn("heard a sensor that is not in the config", address=f"{packet.address:08x}")
             return []
-        if isinstance(packet, frames.Probe):
+        if cause := _refusal(entry, heard, isinstance(packet, frames.Sealed)):
+            if self._throttle.allows(cause):
+                log.warning("frame refused", sensor=entry.id, cause=cause)
+            return []
+        if not isinstance(packet, frames.Packet):
             return []
         update: dict[str, object] = {"slot": max(heard.slot - packet.sample_age_slots, 0), "value": packet.value}
         if booking := entry.booking_of(packet.tag):
@@ -105,3 +124,14 @@ class Relay:
     def _warn(self, event: str, **details: object) -> None:
         if self._throttle.allows(event):
             log.warning(event, **details)
+
+
+def _refusal(entry: Entry, heard: line.Heard, sealed: bool) -> str | None:
+    """The sink does the cryptography, but may still hold an old key, or none. So check which it used."""
+    if not entry.key:
+        return "it has a key, and the bridge has found none for this cell" if sealed or heard.key_id else None
+    if heard.key_id == entry.key.id:
+        return None
+    if sealed:
+        return "it has the wrong key, is a replay, or is the sensor's first since the sink reset"
+    return "its key has been revoked" if heard.key_id else "it has no key; see `aoictl provision`"

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from aoi_adapters.bridge import frames, line
+from aoi_adapters.bridge.cell_key import CellKey, SensorKey
 from aoi_adapters.protocol.messages import BookingMessage, encode
 
 _TAGS = 2**16 - 1
 _REMEMBERED_BOOKINGS = (
     32  # for each sensor. A round figure: more cost memory, and fewer leave updates without `booking`
 )
-_UNCONFIRMED_HOLDS = 4  # twice as many fit in the sink's 512 bytes
+_UNCONFIRMED_HOLDS = 4  # even with keys and the longest bookings, they fill little more than half the sink's 512 bytes
 
 
 @dataclass
@@ -20,6 +21,7 @@ class Entry:
 
     id: str
     address: int
+    key: SensorKey | None
     tag: int = 0  # of its newest booking; 0: it has none
     on_air: bytes = b""
     bookings: dict[int, BookingMessage] = field(default_factory=dict)  # by tag; the one longest unused comes first
@@ -43,8 +45,11 @@ class Entry:
 class Roster:
     """The bridge's copy of the sink's table of sensors."""
 
-    def __init__(self, cell: str, ids: list[str], subchannels: int) -> None:
-        self.entries = [Entry(sensor_id, frames.address_of(cell, sensor_id)) for sensor_id in ids]
+    def __init__(self, cell: str, ids: list[str], subchannels: int, key: CellKey | None = None) -> None:
+        self.entries = [
+            Entry(sensor_id, frames.address_of(cell, sensor_id), key.sensor_key(cell, sensor_id) if key else None)
+            for sensor_id in ids
+        ]
         self.by_address = {entry.address: entry for entry in self.entries}
         self._subchannels = subchannels
         self._count = 0  # of the entries that the sink has room for
@@ -89,5 +94,5 @@ class Roster:
         for place in [*replacements, *islice(fresh, _UNCONFIRMED_HOLDS - len(self._unconfirmed))]:
             entry = self.entries[place]
             self._unconfirmed[place] = self._unsent.pop(place)
-            messages += line.hold(place, self._count, entry.address, entry.round_slot(slot), entry.on_air)
+            messages += line.hold(place, self._count, entry.address, entry.round_slot(slot), entry.on_air, entry.key)
         return messages

@@ -1,10 +1,12 @@
 """`aoictl bridge`."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from aoi_adapters.cli import broker_options
+from aoi_adapters.cli.provision import KeyFile
 from aoi_adapters.cli.terminal import ConfigPath, Version
 
 
@@ -15,9 +17,11 @@ def bridge(
     url: broker_options.Url = None,
     username: broker_options.Username = None,
     password_file: broker_options.PasswordFile = None,
+    key_file: KeyFile = None,
     version: Version = False,
 ) -> None:
-    """Join a sink radio on a serial port to the broker. SIGHUP reloads the config."""
+    """Join a sink radio on a serial port to the broker. SIGHUP reloads the config and the key."""
     from aoi_adapters.bridge.bridge import Bridge
 
-    Bridge(config, lambda loaded: broker_options.access_of(loaded, url, username, password_file)).run(device, baud)
+    access_of = partial(broker_options.access_of, url=url, username=username, password_file=password_file)
+    Bridge(config, key_file, access_of).run(device, baud)
