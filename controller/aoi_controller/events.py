@@ -57,6 +57,7 @@ class Uplink:
     rssi_dbm: float | None = None
     snr_db: float | None = None
     battery_percent: float | None = None
+    spreading_factor: int | None = None
 
 
 @dataclass(frozen=True, slots=True)

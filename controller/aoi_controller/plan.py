@@ -1,6 +1,7 @@
 """Everything that defines a cell, as plain values."""
 
 from dataclasses import dataclass
+from datetime import date
 from typing import Literal
 
 import numpy as np
@@ -37,6 +38,8 @@ class Sensor:
     max_margin_db: float = 20.0
     wakes: Kind = "every_slot"
     steering: Steering | None = None  # None: a LoRaWAN device is only watched
+    name: str | None = None  # for people
+    battery_replaced: date | None = None
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class Timing:
 
 @dataclass(frozen=True)
 class Plan:
-    """A cell's sensors, timing and policy."""
+    """A cell's sensors, timing and policy. With no sensors, it is a LoRaWAN cell that has yet to hear any."""
 
     sensors: tuple[Sensor, ...]
     timing: Timing = Timing()
@@ -71,7 +74,7 @@ class Plan:
 
     @property
     def subchannels(self) -> int:
-        return self.sensors[0].radio.subchannels
+        return self.sensors[0].radio.subchannels if self.sensors else 1
 
     @property
     def has_sleepers(self) -> bool:

@@ -38,7 +38,7 @@ class Scheduler:
         # Bookings were made long ago, so they come first, and grants get the subchannels that they leave.
         self.booked = self._add_group(BookedGroup)
         self.reporting = self._add_group(ReportingGroup)
-        self.lorawan = self._add_group(LorawanGroup)
+        self.lorawan = self._add_group(LorawanGroup, even_empty=not plan.sensors)
         self.subchannels_in_use = 0  # in the last slot that was decided
         self._recent_use = 0.0  # as a share
 
@@ -146,8 +146,8 @@ class Scheduler:
         for group in self._groups:
             group.advance(slots, excess_age if len(self._groups) == 1 else excess_age[group.members])
 
-    def _add_group(self, kind: type[G]) -> G | None:
-        if not any(sensor.wakes in kind.wakes for sensor in self._plan.sensors):
+    def _add_group(self, kind: type[G], even_empty: bool = False) -> G | None:
+        if not even_empty and not any(sensor.wakes in kind.wakes for sensor in self._plan.sensors):
             return None
         group = kind(self._plan, self._accounting)
         self._groups.append(group)

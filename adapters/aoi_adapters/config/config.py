@@ -4,6 +4,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from msgspec import structs
+
 from aoi_adapters import text
 from aoi_adapters.config import lorawan
 from aoi_adapters.config.advice import warnings_of
@@ -12,7 +14,7 @@ from aoi_adapters.config.document import ConfigError, line_of, parse
 from aoi_adapters.config.network import access_of, brokers_of, listen_of, path_of
 from aoi_adapters.config.planning import plan_of
 from aoi_adapters.config.radios import radio_of, shared_radio
-from aoi_adapters.config.schema import Settings
+from aoi_adapters.config.schema import Mqtt, Settings
 from aoi_adapters.errors import InputError
 from aoi_adapters.mqtt.access import Access, Broker
 from aoi_adapters.mqtt.names import unfit_for_topic
@@ -20,10 +22,13 @@ from aoi_controller.plan import Plan
 from aoi_controller.radio import Radio
 
 MAX_BYTES = 8 << 20
+_PUBLISHING_SECTION = "publish_state.mqtt"
 
 
 @dataclass(frozen=True)
 class Config:
+    """A valid config file: its settings as written, and what follows from them."""
+
     path: Path
     settings: Settings
     plan: Plan
@@ -46,8 +51,19 @@ class Config:
 
     def access(self) -> Access:
         """Reads the password and certificates. A simulation needs neither, so loading does not."""
+        return self._access(self.settings.mqtt, self.brokers, "mqtt")
+
+    def publishing_access(self) -> Access | None:
+        """For `publish_state`, or None if that is off. With no brokers, it stands for the embedded one."""
+        if self.settings.publish_state is None:
+            return None
+        if (mqtt := _publishing_mqtt(self.settings)) is None:
+            return self.access()
+        return self._access(mqtt, brokers_of(mqtt, _PUBLISHING_SECTION), _PUBLISHING_SECTION)
+
+    def _access(self, mqtt: Mqtt, brokers: tuple[Broker, ...], section: str) -> Access:
         try:
-            return access_of(self.settings.mqtt, self.brokers, self.path)
+            return access_of(mqtt, brokers, self.path, section)
         except ConfigError as error:
             raise InputError(f"{self.path}: {error.key}: {error}") from None
 
@@ -63,6 +79,10 @@ def parse_config(content: str, path: Path) -> Config:
         settings = settings_of(root)
         if cause := unfit_for_topic(settings.cell):
             raise ConfigError(cause, key="cell")
+        if not settings.sensors and not (settings.lorawan and settings.lorawan.watch_all):
+            raise ConfigError("required, but missing", line_of(root, "sensors") or root.line, "sensors")
+        if mqtt := _publishing_mqtt(settings):
+            brokers_of(mqtt, _PUBLISHING_SECTION)
         if settings.lorawan:
             radio, plan = lorawan.RADIO, lorawan.plan_of(settings, settings.lorawan)
             warnings = lorawan.warnings_of(settings, settings.lorawan, plan)
@@ -75,3 +95,13 @@ def parse_config(content: str, path: Path) -> Config:
         line = error.line or (line_of(root, error.key) if root else None)
         place = [f"{path}:{line}" if line else str(path), error.key, str(error)]
         raise InputError(": ".join(filter(None, place))) from None
+
+
+def _publishing_mqtt(settings: Settings) -> Mqtt | None:
+    """The keys under `publish_state.mqtt`, if there are any. With no url, they are a login at the cell's broker."""
+    own = settings.publish_state.mqtt if settings.publish_state else None
+    if own is None or own == Mqtt():
+        return None
+    if own.url:
+        return own
+    return structs.replace(own, url=settings.mqtt.url, tls=settings.mqtt.tls if own.tls == Mqtt().tls else own.tls)

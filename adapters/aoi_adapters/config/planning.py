@@ -50,12 +50,15 @@ def timing_of(settings: schema.Settings) -> Timing:
 
 
 def limit_of(settings: schema.Settings, sensor: schema.Sensor, key: str) -> float:
-    if (sensor.max_mean_age_slots is None) == (sensor.max_mean_age_s is None):
-        raise ConfigError("give exactly one of max_mean_age_slots and max_mean_age_s", key=key)
-    limit = sensor.max_mean_age_slots or round((sensor.max_mean_age_s or 0) / settings.slot_s, 9)
+    """In slots."""
+    limits = given(("max_mean_age", "max_mean_age_s", "max_mean_age_slots"), sensor)
+    if len(limits) != 1:
+        raise ConfigError("give exactly one of max_mean_age, max_mean_age_s and max_mean_age_slots", key=key)
+    [(name, value)] = limits.items()
+    limit: float = value if name == "max_mean_age_slots" else round(value / settings.slot_s, 9)
     if not 1 <= limit <= _MAX_LIMIT_SLOTS:
         cause = f"is {limit:g} slots, and must be from 1 (a sample every slot) to {_MAX_LIMIT_SLOTS:,}"
-        raise ConfigError(cause, key=f"{key}.max_mean_age_s")
+        raise ConfigError(cause, key=f"{key}.{name}")
     return limit
 
 
@@ -63,7 +66,7 @@ def _sensor(settings: schema.Settings, sensor: schema.Sensor, key: str) -> Senso
     limit = limit_of(settings, sensor, key)
     for name in given(("model", "min_interval_s"), sensor):
         raise ConfigError("is for a LoRaWAN device, and this config has no `lorawan` section", key=f"{key}.{name}")
-    own = given(("target_loss", "max_margin_db", "wakes"), shared_radio(settings), sensor)
+    own = given(("target_loss", "max_margin_db", "wakes", "name", "battery_replaced"), shared_radio(settings), sensor)
     planned = Sensor(sensor.id, limit, radio_of(settings, sensor, key), **own)
     if planned.wakes == "to_send" and not planned.radio.levels_dbm:
         cause = "to_send needs to know the radio's full power: give a profile, tx_current_ma or max_power_dbm"

@@ -16,6 +16,7 @@ def profiles() -> dict[str, dict[str, Any]]:
 def profile_keys(name: str, packet_bytes: int) -> dict[str, Any]:
     """The config keys that a profile stands for."""
     keys = dict(profiles()[name])
+    del keys["link"]
     airtime = keys.pop("airtime")
     keys["tx_current_ma"] = {float(dbm): ma for dbm, ma in keys["tx_current_ma"].items()}
     return keys | {"airtime_s": round(airtime["fixed_s"] + airtime["per_byte_s"] * packet_bytes, 9)}

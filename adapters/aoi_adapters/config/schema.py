@@ -1,5 +1,6 @@
 """The config file's keys, types and ranges. The reader and the JSON Schema both come from these."""
 
+from datetime import date
 from typing import Annotated
 
 from msgspec import Meta, Struct, field
@@ -19,21 +20,26 @@ Seconds = Annotated[float, Meta(ge=1e-6, le=1e9)]
 Subchannels = Annotated[int, Meta(ge=1, le=MAX_SUBCHANNELS)]
 Milliamps = Annotated[float, Meta(ge=1e-6, le=1e6)]
 Joules = Annotated[float, Meta(ge=0, le=1e6)]
+OneOrMore = str | Annotated[list[str], Meta(min_length=1)]
 PacketBytes = Annotated[int, Meta(ge=1, le=10**8)]
 
 
 class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    pass
+    """A mapping in the config file."""
 
 
 class Tls(Section, frozen=True, kw_only=True):
+    """The certificates for a broker."""
+
     ca_file: str | None = None
     cert_file: str | None = None
     key_file: str | None = None
 
 
 class Mqtt(Section, frozen=True, kw_only=True):
-    url: str | list[str] | None = None
+    """A broker, and how to log in."""
+
+    url: OneOrMore | None = None
     embedded_port: Annotated[int, Meta(ge=0, le=65535)] = 0
     client_id: str | None = None
     username: str | None = None
@@ -44,15 +50,22 @@ class Mqtt(Section, frozen=True, kw_only=True):
 
 
 class Http(Section, frozen=True, kw_only=True):
+    """Where the page, the status and the metrics are served."""
+
     listen: str = "127.0.0.1:9650"
+    allowed_hosts: list[str] = []
 
 
 class State(Section, frozen=True, kw_only=True):
+    """Where state is saved, and how often."""
+
     dir: str | None = None
     checkpoint_interval_s: Annotated[float, Meta(ge=0.001, le=1e6)] = 300.0
 
 
 class Slot(Section, frozen=True, kw_only=True):
+    """How long a slot lasts, and how long the cell waits for its sensors."""
+
     duration_s: Annotated[float, Meta(ge=0.001, le=1e6)] | None = None  # see Settings.slot_s
     clock: ClockName = "timer"
     report_window_s: Seconds | None = None
@@ -78,12 +91,15 @@ class Transmitter(Section, frozen=True, kw_only=True):
     tx_current_ma: Annotated[dict[Dbm, Milliamps], Meta(min_length=1, max_length=MAX_LEVELS)] | None = None
     sensitivity_dbm: Annotated[float, Meta(ge=-200, le=0)] | None = None
     exchange_energy_j: Joules | None = None
+    rx_byte_energy_j: Joules | None = None
     report_energy_j: Joules | None = None
     sleep_current_ua: Annotated[float, Meta(ge=0, le=1e7)] | None = None
     battery_mah: Annotated[float, Meta(ge=1e-3, le=1e9)] | None = None
 
 
 class Radio(Transmitter, frozen=True, kw_only=True):
+    """The cell's band, and the radio that its sensors have unless they say otherwise."""
+
     subchannels: Subchannels | None = None  # required, as is the next, unless a profile gives them
     bandwidth_hz: Annotated[float, Meta(ge=1, le=1e12)] | None = None
     noise_dbm_per_hz: Annotated[float, Meta(ge=-300, le=100)] = -174.0
@@ -92,14 +108,27 @@ class Radio(Transmitter, frozen=True, kw_only=True):
 
 
 class Policy(Section, frozen=True, kw_only=True):
+    """How sensors that report their channel are scheduled."""
+
     name: PolicyName = "adaptive"
     v: Annotated[float, Meta(ge=1e-30, le=1e30)] | None = None
     solver: SolverName = "auto"
 
 
+class WatchAll(Section, frozen=True, kw_only=True):
+    """Watch every LoRaWAN device that is heard, with this limit, unless its DevEUI is in `ignore`."""
+
+    max_mean_age: Seconds
+    ignore: list[str] = []
+
+
 class Lorawan(Section, frozen=True, kw_only=True):
+    """The network server, and how far its devices may be steered."""
+
     server: ServerName
-    application: str
+    application: OneOrMore
+    topic_prefix: str = ""
+    watch_all: WatchAll | None = None
     downlinks_per_day: Annotated[int, Meta(ge=0, le=10**6)] = 0
     min_interval_s: Seconds | None = None
     duty_cycle: Annotated[float, Meta(ge=1e-6, le=1)] = 0.01
@@ -107,15 +136,29 @@ class Lorawan(Section, frozen=True, kw_only=True):
 
 
 class Sensor(Transmitter, frozen=True, kw_only=True):
+    """One sensor, with exactly one of the three forms of its limit."""
+
     id: str
+    name: str | None = None
+    max_mean_age: Seconds | None = None
     max_mean_age_slots: Annotated[float, Meta(ge=1, le=10**7)] | None = None
     max_mean_age_s: Seconds | None = None
     packet_bytes: PacketBytes | None = None
+    battery_replaced: date | None = None
     model: str | None = None  # of a LoRaWAN device, as is the next
     min_interval_s: Seconds | None = None
 
 
+class PublishState(Section, frozen=True, kw_only=True):
+    """Publish each sensor's state on MQTT."""
+
+    home_assistant: bool = False
+    mqtt: Mqtt | None = None
+
+
 class Settings(Section, frozen=True, kw_only=True):
+    """One cell."""
+
     cell: str
     mqtt: Mqtt = field(default_factory=Mqtt)
     http: Http = field(default_factory=Http)
@@ -124,7 +167,8 @@ class Settings(Section, frozen=True, kw_only=True):
     radio: Radio | None = None  # required, unless there is the next
     lorawan: Lorawan | None = None
     policy: Policy = field(default_factory=Policy)
-    sensors: Annotated[list[Sensor], Meta(min_length=1, max_length=MAX_SENSORS)]
+    publish_state: PublishState | None = None
+    sensors: Annotated[list[Sensor], Meta(max_length=MAX_SENSORS)] = []  # required, but for lorawan.watch_all
 
     @property
     def slot_s(self) -> float:

@@ -131,6 +131,7 @@ class RadioMessage(Struct, omit_defaults=True):
     report_energy_j: float | None = None
     sleep_current_ua: float | None = None
     battery_mah: float | None = None
+    rx_byte_energy_j: float | None = None
 
 
 class ConfigMessage(Struct):

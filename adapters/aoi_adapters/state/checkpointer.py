@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import TypeVar
 
 from aoi_adapters.logs import Throttle, log
 from aoi_adapters.state.checkpoint import Checkpoint, Moment
@@ -14,6 +15,8 @@ from aoi_controller.plan import Plan
 # Slot numbers are leased from the disk in blocks. After a crash, the rest of the block is skipped.
 LEASE_SLOTS = 100_000
 _RETRY_S = 5.0
+
+T = TypeVar("T")
 
 
 class Checkpointer:
@@ -65,6 +68,14 @@ class Checkpointer:
         state = _checkpoint_of(cell)
         self._writing = self._writer.submit(self._attempt, lambda: self._save(state))
         return self._writing
+
+    def read_file(self, name: str, decode: Callable[[bytes], T]) -> T | None:
+        """As `Store.read_file`. It blocks, so it is for start-up."""
+        return self._store.read_file(name, decode)
+
+    def save_file(self, name: str, pieces: Iterable[bytes]) -> Future[bool]:
+        """Write another file of state, on the checkpoints' thread. The result is whether it reached the disk."""
+        return self._writer.submit(self._attempt, lambda: self._store.save_file(name, pieces))
 
     def close(self, cell: Cell) -> None:
         self._writer.shutdown()

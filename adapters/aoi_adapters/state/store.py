@@ -3,7 +3,7 @@
 import fcntl
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Self, TypeVar
 
@@ -15,7 +15,7 @@ from aoi_adapters.state import checkpoint
 from aoi_adapters.state.checkpoint import Checkpoint, CorruptError, NewerVersionError
 
 LEASE_VERSION = 1
-# With no lease to go by, the last run may have gone far past its checkpoint.
+# With no lease to go by, the last run may have gone far past its checkpoint. This covers a day of 10 ms slots.
 _UNKNOWN_PROGRESS_SLOTS = 10_000_000
 
 T = TypeVar("T")
@@ -32,6 +32,8 @@ def broker_url_path(folder: Path) -> Path:
 
 
 class Store:
+    """The files in the state directory, which it locks for as long as it is entered."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.lost_state = False  # there was a checkpoint, but it was corrupt
@@ -59,27 +61,31 @@ class Store:
         saved = self._read(self._state_path, checkpoint.decode, corrupt)
         leased = self._read(self._lease_path, _decode_lease, corrupt)
         self.lost_state = self._state_path in corrupt
-        # Only now, when neither file is a newer release's, may anything be touched.
-        for path, cause in corrupt.items():
-            aside = path.with_name(f"{path.name}.corrupt-{time.time_ns()}")
-            try:
-                path.rename(aside)
-            except OSError as error:
-                raise UserError(f"{path} is corrupt and cannot be set aside: {error.strerror}") from None
-            log.error("a corrupt state file was set aside", file=str(aside), cause=cause)
+        _set_aside(corrupt)  # only now that neither file is a newer release's
         if saved is None:
             return None, leased or 0
         return saved, saved.next_slot + _UNKNOWN_PROGRESS_SLOTS if leased is None else max(leased, saved.next_slot)
 
+    def read_file(self, name: str, decode: Callable[[bytes], T]) -> T | None:
+        """Another file of state; None if it is missing or corrupt. `decode` raises as `checkpoint.decode` does."""
+        corrupt: dict[Path, str] = {}
+        content = self._read(self.folder / name, decode, corrupt)
+        _set_aside(corrupt)
+        return content
+
     def save(self, state: Checkpoint) -> None:
-        """After a crash at any moment, the file is the old checkpoint or the new one."""
-        draft = self._state_path.with_suffix(".tmp")
+        self.save_file(self._state_path.name, checkpoint.pieces(state))
+
+    def save_file(self, name: str, pieces: Iterable[bytes]) -> None:
+        """After a crash at any moment, the file is the old one or the new one."""
+        path = self.folder / name
+        draft = path.with_suffix(".tmp")
         try:
             with draft.open("wb") as file:
-                file.writelines(checkpoint.pieces(state))
+                file.writelines(pieces)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(self._state_path)
+            draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
         os.fsync(self._directory)
@@ -106,6 +112,16 @@ class Store:
             raise InputError(f"{path} {error}; it is untouched. Run the newer release, or move the file") from None
         except OSError as error:
             raise UserError(f"cannot read {path}: {error.strerror}") from None
+
+
+def _set_aside(corrupt: dict[Path, str]) -> None:
+    for path, cause in corrupt.items():
+        aside = path.with_name(f"{path.name}.corrupt-{time.time_ns()}")
+        try:
+            path.rename(aside)
+        except OSError as error:
+            raise UserError(f"{path} is corrupt and cannot be set aside: {error.strerror}") from None
+        log.error("a corrupt state file was set aside", file=str(aside), cause=cause)
 
 
 def _decode_lease(data: bytes) -> int | None:

@@ -35,7 +35,7 @@ class EnergyMeter:
         self._sleep_ua = np.array([radio.sleep_current_ua or 0.0 for radio in radios])
         self._battery_mah = np.array([radio.battery_mah or np.nan for radio in radios])
         self._window_slots = np.maximum(_WINDOW_S / self._duration_s, _WINDOW_LIMITS * plan.limit_slots)
-        self._review_slots = self._until_review = float(self._window_slots.min()) / 100
+        self._review_slots = self._until_review = float(self._window_slots.min(initial=np.inf)) / 100
         # A mean current belongs to the settings that it was drawn under.
         digest = cache(lambda *settings: zlib.crc32(repr(settings).encode()))
         self._own_settings = np.array(

@@ -1,7 +1,7 @@
 """What a radio is and can do. The maths of using one is in `power` and `level_table`."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 NATS_PER_DB = math.log(10) / 10
@@ -38,6 +38,8 @@ class Radio:
     report_energy_j: float | None = None  # for each slot awake to report
     sleep_current_ua: float | None = None
     battery_mah: float | None = None
+    # For each byte of a booking that an acknowledgement carries. The repr is what saved state knows a radio by.
+    rx_byte_energy_j: float | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

@@ -4,6 +4,7 @@ import pytest
 
 from aoi_adapters.config import parse_config
 from aoi_adapters.errors import InputError
+from tests.adapters.config.test_config import CLEAN, parse
 from tests.processes import RADIO
 
 LOGIN = {"url": "mqtts://a", "username": "u"}
@@ -60,3 +61,26 @@ def test_no_part_of_a_password_in_a_url_is_named_as_a_variable(load):
     with pytest.raises(InputError, match="must not hold a login") as refusal:
         load(mqtt={"url": "mqtt://me:pa$UNSET@a"})
     assert "UNSET" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("section", "url", "username"),
+    [
+        ("publish_state:", "mqtt://cell:1883", "controller"),
+        ("publish_state: {}", "mqtt://cell:1883", "controller"),
+        ("publish_state: {mqtt: {username: state}}", "mqtt://cell:1883", "state"),
+        ("publish_state: {home_assistant: yes, mqtt: {url: 'mqtt://ha.lan'}}", "mqtt://ha.lan:1883", None),
+    ],
+)
+def test_state_goes_to_the_cells_broker_unless_it_has_its_own(section, url, username):
+    access = parse(f"{CLEAN}mqtt: {{url: 'mqtt://cell', username: controller}}\n{section}").publishing_access()
+    assert (str(access.brokers[0]), access.username) == (url, username)
+
+
+def test_state_is_not_published_unless_asked_for():
+    assert parse(CLEAN).publishing_access() is None
+
+
+def test_a_mistake_in_the_second_broker_is_named_by_its_own_key():
+    with pytest.raises(InputError, match=r":11: publish_state\.mqtt\.url: expected mqtt://"):
+        parse(CLEAN + "publish_state: {mqtt: {url: ha.lan}}")
