@@ -1,12 +1,61 @@
+/* The rules are those of docs/protocol.md, under "The sensor". This is one file because programs name it to build. */
 #include "aoi_sensor.h"
 
-#define ROUNDS_BEFORE_JOINING 3
 #define FIRST_BACKOFF_SLOTS 4
 #define LAST_BACKOFF_SLOTS 256
 #define GUESSED_SLOT_US 1000000 /* until a sink has answered */
 
-static int64_t clock_us(const aoi_sensor *sensor) {
-    return sensor->port->clock_us(sensor->port->board);
+/* When a sensor is out of touch. Sooner finds a moved sweep sooner, but spends probes on ordinary fades. Set by hand,
+ * so that a round at a 15-slot limit runs to its end, and one at a 450-slot limit probes at its fourth attempt. */
+#define MOST_FAILED_ROUNDS 3
+#define MOST_FAILED_ATTEMPTS 3
+#define SILENT_SLOTS 24
+
+/* Out of touch, it earns one credit a slot. The prices are each action's charge on an nRF52840 over 2.5 uC, so that
+ * at 1 s slots it draws no more than a joiner whose backoff is at its longest. */
+#define CHECK_PRICE 17
+#define SEARCH_PRICE 112
+#define PACKET_PRICE 32
+#define RESERVE (4 * PACKET_PRICE)               /* a search leaves this, for the retries once the sink is back */
+#define MOST_CREDIT (RESERVE + 4 * SEARCH_PRICE) /* so a short outage has a search in every round */
+#define MOST_FAILED_SEARCHES 4 /* in a round. At the edge of range one in four fails, though the sink is there */
+
+/* The drift is measured over at least this long, so that one tick's error is under 8 ppm with 16 subchannels. */
+#define LEAST_BASELINE_SLOTS 64
+/* A longer baseline keeps the time through a longer outage, and follows temperature more slowly. A round figure. */
+#define MOST_BASELINE_SLOTS 1024
+#define DRIFT_SCALE 256
+#define MOST_DRIFT_SHARE                                                                                               \
+    4096                      /* one part in this, or 244 ppm, is more than two crystals differ: the sweep has moved   \
+                               */
+#define MOST_ERROR_US 4000000 /* keeps the arithmetic within 32 bits */
+
+/* Link security works on top of the stack of transmit() and receive(), so large frames are kept out of their callers.
+ */
+#ifdef __GNUC__
+#define NOT_INLINED __attribute__((noinline))
+#else
+#define NOT_INLINED
+#endif
+
+/* What to do in the slot of the next attempt. */
+typedef enum {
+    SKIP,
+    CHECK,  /* probe where the sink should be */
+    SEARCH, /* probe on every subchannel */
+    SEND,
+} action;
+
+static uint32_t least(uint32_t a, uint32_t b) {
+    return a < b ? a : b;
+}
+
+static uint32_t magnitude(int32_t value) {
+    return (uint32_t)(value < 0 ? -value : value);
+}
+
+static uint8_t add_saturating(uint8_t count, uint32_t more) {
+    return (uint8_t)least(count + more, UINT8_MAX);
 }
 
 /* A random number below `bound`, by xorshift. */
@@ -19,9 +68,101 @@ static uint32_t draw(aoi_sensor *sensor, uint32_t bound) {
     return (x >> 16) * bound >> 16;
 }
 
+/* ---- Keeping time ---- */
+
+static int64_t clock_us(const aoi_sensor *sensor) {
+    return sensor->port->clock_us(sensor->port->board);
+}
+
 static void advance(aoi_sensor *sensor, uint32_t slots) {
-    sensor->slot_at_us += (int64_t)slots * sensor->sweep.slot_us;
+    aoi_drift *drift = &sensor->drift;
+    sensor->slot_at_us += (int64_t)slots * sensor->sweep.slot_us + (int64_t)slots * drift->per_slot / DRIFT_SCALE;
     sensor->slot += slots;
+    drift->error_slots = least(drift->error_slots + slots, AOI_MAX_VARINT);
+    sensor->credit_slots = (uint16_t)least(sensor->credit_slots + slots, MOST_CREDIT);
+    sensor->unprobed_slots = add_saturating(sensor->unprobed_slots, slots);
+    if (sensor->failed_attempts)
+        sensor->silent_slots = add_saturating(sensor->silent_slots, slots);
+}
+
+/* As in TSCH's adaptive synchronisation, the corrections to the time give the error in the rate. */
+static void learn_drift(aoi_drift *drift, const aoi_sweep *sweep, int32_t correction_us) {
+    drift->error_us += correction_us;
+    uint32_t error_us = magnitude(drift->error_us);
+    if (error_us <= MOST_ERROR_US) {
+        /* Too soon to tell, or there is no drift yet and the error may be only the rounding to ticks. */
+        if (drift->error_slots < LEAST_BASELINE_SLOTS ||
+            (!drift->per_slot && error_us <= sweep->window_us / AOI_TICKS_PER_WINDOW))
+            return;
+        /* A large error shows that the rate has changed, so the earlier measurements are dropped. */
+        bool changed = error_us > sweep->window_us / 4;
+        uint32_t baseline_slots = drift->error_slots + (changed ? 0 : drift->baseline_slots);
+        int32_t step = (int32_t)(error_us * DRIFT_SCALE / baseline_slots); /* unsigned, to spare a routine's flash */
+        int32_t per_slot = drift->per_slot + (drift->error_us < 0 ? -step : step);
+        if (magnitude(per_slot) <= sweep->slot_us / (MOST_DRIFT_SHARE / DRIFT_SCALE)) {
+            drift->per_slot = per_slot;
+            drift->baseline_slots = least(baseline_slots, MOST_BASELINE_SLOTS);
+        }
+    }
+    drift->error_us = 0;
+    drift->error_slots = 0;
+}
+
+/* The subchannel on which the sink heard us says which window it was in, and `ticks` how far into it. */
+static void synchronise(aoi_sensor *sensor, int64_t sent_at_us, uint32_t ticks) {
+    const aoi_sweep *sweep = &sensor->sweep;
+    uint32_t into_slot_us = sensor->subchannel * sweep->window_us + ticks * (sweep->window_us / AOI_TICKS_PER_WINDOW);
+    int64_t correction_us = sent_at_us - into_slot_us - sensor->slot_at_us;
+    sensor->slot_at_us += correction_us;
+    sensor->in_step = true;
+    if (!sensor->booking.tag) { /* its time may have been a guess, so measure from here */
+        sensor->drift.error_us = 0;
+        sensor->drift.error_slots = 0;
+        return;
+    }
+    /* A search may have ended in a neighbouring slot. */
+    int32_t slot_us = (int32_t)sweep->slot_us;
+    while (correction_us > slot_us / 2)
+        correction_us -= slot_us;
+    while (correction_us < -slot_us / 2)
+        correction_us += slot_us;
+    learn_drift(&sensor->drift, sweep, (int32_t)correction_us);
+}
+
+/* ---- Which slot is next, and what to do in it ---- */
+
+static bool is_out_of_touch(const aoi_sensor *sensor) {
+    return sensor->failed_rounds >= MOST_FAILED_ROUNDS ||
+           (sensor->failed_attempts >= MOST_FAILED_ATTEMPTS && sensor->silent_slots >= SILENT_SLOTS);
+}
+
+static bool is_joining(const aoi_sensor *sensor) {
+    return !sensor->booking.tag || is_out_of_touch(sensor);
+}
+
+static uint32_t after_slots(const aoi_sensor *sensor) {
+    return sensor->booking.attempts[sensor->attempt].after_slots;
+}
+
+/* Out of touch, a sensor probes before these attempts. The others follow too closely to need a probe of their own. */
+static bool is_probing_attempt(const aoi_sensor *sensor) {
+    return sensor->attempt == 0 || after_slots(sensor) >= SILENT_SLOTS;
+}
+
+static action next_action(const aoi_sensor *sensor) {
+    if (!sensor->booking.tag)
+        return sensor->in_step ? SEND : SEARCH;
+    if (!is_out_of_touch(sensor))
+        return SEND;
+    if (sensor->in_step)
+        return sensor->credit_slots >= PACKET_PRICE ? SEND : SKIP;
+    if (!is_probing_attempt(sensor) || sensor->failed_searches == MOST_FAILED_SEARCHES)
+        return SKIP;
+    if (sensor->credit_slots >= SEARCH_PRICE + RESERVE)
+        return SEARCH;
+    /* Checks are spaced out, so that however short the rounds, credit builds up for a search. */
+    bool is_due = sensor->attempt == 0 && sensor->unprobed_slots >= SILENT_SLOTS;
+    return is_due && sensor->credit_slots >= CHECK_PRICE + PACKET_PRICE ? CHECK : SKIP;
 }
 
 static void back_off(aoi_sensor *sensor) {
@@ -31,12 +172,13 @@ static void back_off(aoi_sensor *sensor) {
 }
 
 static uint32_t slots_to_next_round(const aoi_sensor *sensor) {
-    return sensor->booking.every_slots - sensor->booking.attempts[sensor->attempt].after_slots;
+    return sensor->booking.every_slots - after_slots(sensor);
 }
 
 static void await_round(aoi_sensor *sensor, uint32_t in_slots) {
     advance(sensor, in_slots + sensor->booking.attempts[0].after_slots);
     sensor->attempt = 0;
+    sensor->failed_searches = 0;
     sensor->has_sample = false;
 }
 
@@ -45,61 +187,99 @@ static void forget_booking(aoi_sensor *sensor) {
     sensor->attempt = 0;
 }
 
+/* After an attempt that was unanswered or skipped. */
 static void schedule_next_try(aoi_sensor *sensor) {
     const aoi_booking *booking = &sensor->booking;
+    sensor->has_subchannel = false;
     if (!booking->tag) {
         sensor->in_step = false;
         back_off(sensor);
-    } else if (sensor->attempt + 1 < booking->attempt_count) {
+        return;
+    }
+    bool was_out_of_touch = is_out_of_touch(sensor);
+    sensor->failed_attempts = add_saturating(sensor->failed_attempts, 1);
+    if (sensor->attempt + 1 < booking->attempt_count) {
         const aoi_attempt *failed = &booking->attempts[sensor->attempt++];
         advance(sensor, (uint32_t)(failed[1].after_slots - failed[0].after_slots));
-    } else if (++sensor->failed_rounds < ROUNDS_BEFORE_JOINING) {
-        await_round(sensor, slots_to_next_round(sensor));
     } else {
-        forget_booking(sensor);
-        advance(sensor, 1);
+        sensor->failed_rounds = add_saturating(sensor->failed_rounds, 1);
+        await_round(sensor, slots_to_next_round(sensor));
     }
+    if (!was_out_of_touch || is_probing_attempt(sensor))
+        sensor->in_step = false;
 }
+
+/* ---- When in the slot ---- */
 
 static int64_t window_at_us(const aoi_sensor *sensor) {
     return sensor->slot_at_us + sensor->subchannel * sensor->sweep.window_us;
 }
 
-static void sleep_into_window(const aoi_sensor *sensor, int32_t delay_us) {
-    sensor->port->sleep_until(sensor->port->board, window_at_us(sensor) + delay_us);
+/* A packet goes in the middle of its window, which leaves the most room for drift. */
+static int64_t packet_at_us(const aoi_sensor *sensor) {
+    uint32_t window_us = sensor->sweep.window_us, airtime_us = sensor->config->airtime_us;
+    return window_at_us(sensor) + (window_us > airtime_us ? (window_us - airtime_us) / 2 : 0);
 }
 
-/* A packet goes in the middle of its window, which leaves the most room for drift. */
-static int32_t packet_delay_us(const aoi_sensor *sensor) {
-    uint32_t window_us = sensor->sweep.window_us, airtime_us = sensor->config->airtime_us;
-    return window_us > airtime_us ? (int32_t)((window_us - airtime_us) / 2) : 0;
+/* A probe goes early in the window, to leave room for the packet, and apart from other sensors' probes. */
+static int64_t probe_at_us(const aoi_sensor *sensor) {
+    return window_at_us(sensor) + sensor->sweep.window_us / AOI_TICKS_PER_WINDOW * (8 + sensor->address % 32);
 }
 
 static bool needs_sample(const aoi_sensor *sensor) {
-    return !sensor->booking.tag || sensor->booking.resample || !sensor->has_sample;
+    return is_joining(sensor) || sensor->booking.resample || !sensor->has_sample;
 }
 
-static int32_t waking_delay_us(const aoi_sensor *sensor) {
-    return packet_delay_us(sensor) - (needs_sample(sensor) ? (int32_t)sensor->config->sample_us : 0);
+static int64_t waking_at_us(const aoi_sensor *sensor) {
+    return packet_at_us(sensor) - (needs_sample(sensor) ? sensor->config->sample_us : 0);
 }
 
-static bool is_too_late(const aoi_sensor *sensor) {
-    return window_at_us(sensor) + waking_delay_us(sensor) < clock_us(sensor);
+static void choose_subchannel(aoi_sensor *sensor) {
+    if (!is_joining(sensor))
+        sensor->subchannel = sensor->booking.attempts[sensor->attempt].subchannel;
+    else if (!sensor->has_subchannel)
+        sensor->subchannel = (uint8_t)draw(sensor, sensor->sweep.subchannels);
+    sensor->has_subchannel = true;
 }
 
-/* The subchannel on which the sink heard us says which window it was in, and `ticks` how far into it. */
-static void synchronise(aoi_sensor *sensor, int64_t sent_at_us, uint32_t ticks) {
-    uint32_t window_us = sensor->sweep.window_us;
-    sensor->slot_at_us = sent_at_us - (sensor->subchannel * window_us + ticks * (window_us / AOI_TICKS_PER_WINDOW));
-    sensor->in_step = true;
+/* Moves on to the first slot in which there is something to do, and still time to do it. */
+NOT_INLINED static action next_timely_action(aoi_sensor *sensor) {
+    for (;;) {
+        action next = next_action(sensor);
+        if (next != SKIP) {
+            choose_subchannel(sensor);
+            int64_t latest_us = next == SEND ? waking_at_us(sensor) : sensor->slot_at_us + sensor->sweep.slot_us;
+            if (latest_us >= clock_us(sensor))
+                return next;
+        }
+        /* A booked attempt, or a probe before one, has only its own slot. A joiner may use the next. */
+        if (!sensor->booking.tag || (next == SEND && is_out_of_touch(sensor)))
+            advance(sensor, 1);
+        else
+            schedule_next_try(sensor);
+    }
 }
+
+/* Returns false if the deadline came first. */
+NOT_INLINED static bool sleep_before(const aoi_sensor *sensor, action next, const int64_t *deadline_us) {
+    int64_t at_us = next == SEND ? waking_at_us(sensor) : probe_at_us(sensor);
+    bool in_time = at_us <= *deadline_us;
+    sensor->port->sleep_until(sensor->port->board, in_time ? at_us : *deadline_us);
+    return in_time;
+}
+
+NOT_INLINED static void sleep_until_packet(const aoi_sensor *sensor) {
+    sensor->port->sleep_until(sensor->port->board, packet_at_us(sensor));
+}
+
+/* ---- On the air ---- */
 
 static void transmit(const aoi_sensor *sensor, aoi_kind kind, const uint8_t *value, size_t size) {
     const aoi_port *port = sensor->port;
-    const aoi_attempt *attempt = sensor->booking.tag ? &sensor->booking.attempts[sensor->attempt] : NULL;
+    const aoi_attempt *booked = is_joining(sensor) ? NULL : &sensor->booking.attempts[sensor->attempt];
     int8_t dbm = sensor->config->full_power_dbm;
-    if (attempt && attempt->power_dbm < dbm)
-        dbm = attempt->power_dbm;
+    if (booked && booked->power_dbm < dbm)
+        dbm = booked->power_dbm;
     port->set_subchannel(port->board, sensor->subchannel);
     dbm = port->set_power(port->board, dbm);
 
@@ -107,10 +287,10 @@ static void transmit(const aoi_sensor *sensor, aoi_kind kind, const uint8_t *val
     header[0] = (uint8_t)AOI_HEAD(kind);
     uint8_t *end = aoi_write(header + 1, sensor->address, 4);
     if (kind == AOI_PACKET) {
-        header[0] |= (uint8_t)((sensor->config->json ? AOI_JSON : 0) | sensor->attempt);
-        end = aoi_write(end, sensor->booking.tag, 2);
+        header[0] |= (uint8_t)((sensor->config->json ? AOI_JSON : 0) | (booked ? sensor->attempt : 0));
+        end = aoi_write(end, booked ? sensor->booking.tag : 0, 2);
         *end++ = (uint8_t)dbm;
-        end = aoi_write_varint(end, attempt ? (uint32_t)(attempt->after_slots - sensor->sampled_after_slots) : 0);
+        end = aoi_write_varint(end, booked ? (uint32_t)(booked->after_slots - sensor->sampled_after_slots) : 0);
     }
     if (sensor->link)
         sensor->link->send(sensor->link, header, (size_t)(end - header), value, size);
@@ -118,41 +298,36 @@ static void transmit(const aoi_sensor *sensor, aoi_kind kind, const uint8_t *val
         port->send(port->board, header, (size_t)(end - header), value, size);
 }
 
-/* Call as soon as a frame has been sent. Returns when it ended, and leaves in `answer` whatever came back. */
-static int64_t listen(const aoi_sensor *sensor, uint8_t *frame, size_t capacity, aoi_reader *answer) {
-    int8_t rssi_dbm;
-    int64_t sent_at_us = clock_us(sensor);
-    int64_t until_us = sent_at_us + sensor->config->answer_us;
-    size_t size = sensor->link ? sensor->link->receive(sensor->link, frame, capacity, until_us)
-                               : sensor->port->receive(sensor->port->board, frame, capacity, until_us, &rssi_dbm);
-    *answer = (aoi_reader){frame, frame + size, false};
-    return sent_at_us;
-}
-
-static void receive_time(aoi_sensor *sensor) {
-    uint8_t frame[AOI_MAX_HEADER];
-    aoi_reader answer;
-    int64_t sent_at_us = listen(sensor, frame, sizeof frame, &answer);
+NOT_INLINED static bool take_time(aoi_sensor *sensor, const uint8_t *frame, size_t size, const int64_t *sent_at_us) {
+    aoi_reader answer = {frame, frame + size, false};
     if (aoi_read(&answer, 1) != AOI_HEAD(AOI_TIME) || aoi_read(&answer, 4) != sensor->address)
-        return;
+        return false;
     uint32_t ticks = aoi_read(&answer, 1), subchannels = aoi_read(&answer, 1), slot_us = aoi_read_varint(&answer);
-    if (!answer.failed && sensor->subchannel < subchannels && subchannels <= sensor->config->subchannels &&
-        aoi_set_sweep(&sensor->sweep, slot_us, subchannels))
-        synchronise(sensor, sent_at_us, ticks);
+    bool same_sweep = slot_us == sensor->sweep.slot_us && subchannels == sensor->sweep.subchannels;
+    if (answer.failed || sensor->subchannel >= subchannels || subchannels > sensor->config->subchannels ||
+        !aoi_set_sweep(&sensor->sweep, slot_us, subchannels))
+        return false;
+    if (!same_sweep) { /* the booking and the drift were in the old sweep's slots */
+        forget_booking(sensor);
+        sensor->drift.per_slot = 0;
+        sensor->drift.baseline_slots = 0;
+    }
+    synchronise(sensor, *sent_at_us, ticks);
+    return true;
 }
 
-static bool receive_ack(aoi_sensor *sensor) {
-    uint8_t frame[AOI_MAX_ANSWER];
-    aoi_reader answer;
-    int64_t sent_at_us = listen(sensor, frame, sizeof frame, &answer);
+NOT_INLINED static bool take_ack(aoi_sensor *sensor, const uint8_t *frame, size_t size, const int64_t *sent_at_us) {
+    aoi_reader answer = {frame, frame + size, false};
     if (aoi_read(&answer, 1) != AOI_HEAD(AOI_ACK) ||
         aoi_read(&answer, 2) != aoi_ack_check(sensor->address, &sensor->sweep))
         return false;
     uint32_t ticks = aoi_read(&answer, 1), round_in_slots = aoi_read_varint(&answer);
     if (answer.failed)
         return false;
-    synchronise(sensor, sent_at_us, ticks);
-    sensor->failed_rounds = 0;
+    synchronise(sensor, *sent_at_us, ticks);
+    sensor->failed_rounds = sensor->failed_attempts = sensor->silent_slots = 0;
+    sensor->credit_slots = MOST_CREDIT;
+    sensor->has_subchannel = false;
     /* Read in place, to spare the stack. A booking that makes no sense leaves none, and the sensor joins. */
     if (answer.next != answer.end &&
         !(round_in_slots && aoi_read_booking(&answer, sensor->sweep.subchannels, &sensor->booking)))
@@ -166,20 +341,62 @@ static bool receive_ack(aoi_sensor *sensor) {
     return true;
 }
 
-/* A packet sent blind meets the sweep one time in sixteen. So ask for the time on one subchannel after another, faster
- * than the sink moves and in its direction, so as to overtake it. If we are in step after all, the first probe hits. */
-static void search(aoi_sensor *sensor) {
-    /* Early in the window, to leave room for the packet, and apart from other joiners. */
-    sleep_into_window(sensor, (int32_t)(sensor->sweep.window_us / AOI_TICKS_PER_WINDOW * (8 + sensor->address % 32)));
-    unsigned first = sensor->subchannel;
-    for (unsigned left = sensor->config->subchannels * 5u / 4 + 1; left && !sensor->in_step; left--) {
-        transmit(sensor, AOI_PROBE, NULL, 0);
-        receive_time(sensor);
-        if (++sensor->subchannel == sensor->config->subchannels)
+/* Call as soon as a frame has been sent. Returns whether the awaited answer came. */
+NOT_INLINED static bool receive(aoi_sensor *sensor, aoi_kind awaited) {
+    uint8_t frame[AOI_MAX_ANSWER];
+    int8_t rssi_dbm;
+    int64_t sent_at_us = clock_us(sensor);
+    int64_t until_us = sent_at_us + sensor->config->answer_us;
+    size_t size = sensor->link ? sensor->link->receive(sensor->link, frame, sizeof frame, until_us)
+                               : sensor->port->receive(sensor->port->board, frame, sizeof frame, until_us, &rssi_dbm);
+    return awaited == AOI_ACK ? take_ack(sensor, frame, size, &sent_at_us)
+                              : take_time(sensor, frame, size, &sent_at_us);
+}
+
+/* Asks for the time. Returns whether the sink answered. */
+static bool probe(aoi_sensor *sensor) {
+    transmit(sensor, AOI_PROBE, NULL, 0);
+    return receive(sensor, AOI_TIME);
+}
+
+/* A probe is early in its window, so this subchannel and the one before cover about a window's error either way. */
+static bool check_for_sink(aoi_sensor *sensor) {
+    if (probe(sensor))
+        return true;
+    sensor->subchannel = (uint8_t)((sensor->subchannel ? sensor->subchannel : sensor->sweep.subchannels) - 1);
+    return probe(sensor);
+}
+
+/* Probes on one subchannel after another, faster than the sink moves and in its direction, so as to overtake it. If
+ * the sensor is in step after all, the first probe is answered. */
+static bool search_for_sink(aoi_sensor *sensor) {
+    unsigned subchannels = sensor->config->subchannels;
+    uint32_t began_us = (uint32_t)clock_us(sensor);
+    for (unsigned sent = 1; !probe(sensor); sent++) {
+        /* One probe more than there are subchannels is enough, if the sink is known to have moved at most once. */
+        bool moved_once = sensor->booking.tag && (uint32_t)clock_us(sensor) - began_us < sensor->sweep.window_us;
+        if (sent > (moved_once ? subchannels : subchannels * 5 / 4))
+            return false;
+        if (++sensor->subchannel == subchannels)
             sensor->subchannel = 0;
     }
-    sensor->subchannel = (uint8_t)(first % sensor->sweep.subchannels);
+    return true;
 }
+
+static void look_for_sink(aoi_sensor *sensor, action how) {
+    bool found = how == SEARCH ? search_for_sink(sensor) : check_for_sink(sensor);
+    sensor->unprobed_slots = 0;
+    if (sensor->booking.tag && how == SEARCH && !found) {
+        sensor->credit_slots -= SEARCH_PRICE;
+        sensor->failed_searches++;
+    } else if (sensor->booking.tag) {
+        sensor->credit_slots -= CHECK_PRICE;
+    }
+    if (!found)
+        schedule_next_try(sensor);
+}
+
+/* ---- What a program calls ---- */
 
 void aoi_sensor_init(aoi_sensor *sensor, const aoi_port *port, const aoi_sensor_config *config) {
     *sensor = (aoi_sensor){.port = port, .config = config, .backoff_slots = FIRST_BACKOFF_SLOTS};
@@ -190,37 +407,42 @@ void aoi_sensor_init(aoi_sensor *sensor, const aoi_port *port, const aoi_sensor_
     aoi_set_sweep(&sensor->sweep, GUESSED_SLOT_US, config->subchannels);
 }
 
-bool aoi_sensor_wait(aoi_sensor *sensor) {
-    for (;; schedule_next_try(sensor)) {
-        if (sensor->booking.tag) {
-            sensor->subchannel = sensor->booking.attempts[sensor->attempt].subchannel;
-            if (!is_too_late(sensor))
-                break;
-        } else {
-            sensor->subchannel = (uint8_t)draw(sensor, sensor->sweep.subchannels);
-            if (!sensor->in_step)
-                search(sensor);
-            if (sensor->in_step)
-                break;
-        }
+aoi_wait_result aoi_sensor_wait_until(aoi_sensor *sensor, int64_t deadline_us) {
+    for (;;) {
+        action next = next_timely_action(sensor);
+        if (!sleep_before(sensor, next, &deadline_us))
+            return AOI_TIMED_OUT;
+        if (next == SEND)
+            break;
+        look_for_sink(sensor, next);
     }
-    while (!sensor->booking.tag && is_too_late(sensor))
-        advance(sensor, 1);
-    sleep_into_window(sensor, waking_delay_us(sensor));
     if (!needs_sample(sensor))
-        return false;
+        return AOI_SEND_AGAIN;
     sensor->has_sample = true;
-    sensor->sampled_after_slots = sensor->booking.attempts[sensor->attempt].after_slots;
-    return true;
+    sensor->sampled_after_slots = (uint16_t)after_slots(sensor);
+    return AOI_TAKE_SAMPLE;
+}
+
+aoi_send_result aoi_sensor_try_send(aoi_sensor *sensor, const uint8_t *value, size_t size) {
+    sleep_until_packet(sensor);
+    bool fits = size <= (sensor->link ? AOI_MAX_SECURED_VALUE : AOI_MAX_VALUE);
+    if (fits) {
+        transmit(sensor, AOI_PACKET, value, size);
+        if (receive(sensor, AOI_ACK))
+            return AOI_ACKNOWLEDGED;
+    }
+    if (sensor->booking.tag && is_out_of_touch(sensor)) {
+        sensor->credit_slots -= PACKET_PRICE;
+        advance(sensor, draw(sensor, 2)); /* or two sensors with one rhythm could collide for ever */
+    }
+    schedule_next_try(sensor);
+    return fits ? AOI_UNANSWERED : AOI_TOO_LONG;
+}
+
+bool aoi_sensor_wait(aoi_sensor *sensor) {
+    return aoi_sensor_wait_until(sensor, INT64_MAX) == AOI_TAKE_SAMPLE;
 }
 
 bool aoi_sensor_send(aoi_sensor *sensor, const uint8_t *value, size_t size) {
-    sleep_into_window(sensor, packet_delay_us(sensor));
-    if (size <= (sensor->link ? AOI_MAX_SECURED_VALUE : AOI_MAX_VALUE)) {
-        transmit(sensor, AOI_PACKET, value, size);
-        if (receive_ack(sensor))
-            return true;
-    }
-    schedule_next_try(sensor);
-    return false;
+    return aoi_sensor_try_send(sensor, value, size) == AOI_ACKNOWLEDGED;
 }

@@ -72,12 +72,17 @@ static const aoi_port sink_port = {NULL,      sink_clock,   sink_sleep,   sink_t
 /* The sensor's board. */
 
 static int64_t sensor_clock(void *board) {
-    return bench.now_us + bench.now_us / 1000 * bench.sensor_ppm / 1000;
+    return bench.sensor_offset_us + bench.now_us + bench.now_us / 1000 * bench.sensor_ppm / 1000;
+}
+
+static void pass_time(void *board, int64_t at_us) {
+    while (sensor_clock(board) < at_us)
+        bench.now_us += (at_us - sensor_clock(board) + 1) / 2;
 }
 
 static void sensor_sleep(void *board, int64_t at_us) {
-    while (sensor_clock(board) < at_us)
-        bench.now_us += (at_us - sensor_clock(board) + 1) / 2;
+    bench.asleep = true;
+    pass_time(board, at_us);
 }
 
 static void sensor_tune(void *board, uint8_t subchannel) {
@@ -91,6 +96,9 @@ static int8_t sensor_power(void *board, int8_t dbm) {
 static void sensor_send(void *board, const uint8_t *header, size_t header_size, const uint8_t *body, size_t size) {
     bool probe = header[0] == AOI_HEAD(AOI_PROBE);
     *(probe ? &bench.probes : &bench.packets) += 1;
+    if (bench.asleep)
+        bench.wakings++;
+    bench.asleep = false;
     bench.sent_at_us = bench.now_us;
     compose(&bench.sent, header, header_size, body, size);
     bench.answer.size = 0;
@@ -103,7 +111,7 @@ static void sensor_send(void *board, const uint8_t *header, size_t header_size, 
 }
 
 static size_t sensor_receive(void *board, uint8_t *frame, size_t capacity, int64_t until_us, int8_t *rssi_dbm) {
-    sensor_sleep(board, until_us);
+    pass_time(board, until_us);
     bench.now_us += (int64_t)bench.answer.size * BENCH_BYTE_US;
     return deliver(&bench.answer, frame, capacity, rssi_dbm);
 }
@@ -130,6 +138,18 @@ void bench_boot_sink(void) {
 bool bench_packet(void) {
     bench.fresh = aoi_sensor_wait(&bench.sensor);
     return aoi_sensor_send(&bench.sensor, (const uint8_t *)"21.4", 4);
+}
+
+void bench_run_for(int64_t duration_us) {
+    int64_t deadline_us = sensor_clock(NULL) + duration_us;
+    while (aoi_sensor_wait_until(&bench.sensor, deadline_us) != AOI_TIMED_OUT)
+        aoi_sensor_send(&bench.sensor, (const uint8_t *)"21.4", 4);
+}
+
+void bench_set_ppm(int32_t ppm) {
+    int64_t reading_us = sensor_clock(NULL);
+    bench.sensor_ppm = ppm;
+    bench.sensor_offset_us += reading_us - sensor_clock(NULL);
 }
 
 void bench_to_sink(const uint8_t *bytes, size_t size) {

@@ -26,6 +26,9 @@ typedef struct {
     int8_t dbm;
     bool fresh;
     bench_frame sent, answer;
+    uint32_t wakings; /* of its radio */
+    bool asleep;
+    int64_t sensor_offset_us; /* of its clock, beside what `sensor_ppm` gives */
 
     aoi_sensor_config config;
     aoi_sensor sensor;
@@ -41,6 +44,10 @@ void bench_boot_sensor(void);
 void bench_boot_sink(void);
 /* One wait and one send. Returns whether it was acknowledged. */
 bool bench_packet(void);
+/* Lets the sensor wait and send for this long, by its own clock. */
+void bench_run_for(int64_t duration_us);
+/* Changes the rate of the sensor's clock, with no jump in its reading. */
+void bench_set_ppm(int32_t ppm);
 /* Lets the sink read these bytes from its serial line. */
 void bench_to_sink(const uint8_t *bytes, size_t size);
 /* The same, for a message that has yet to be framed. */

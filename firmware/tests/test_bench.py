@@ -93,6 +93,8 @@ def test_the_c_sensor_and_the_simulators_do_the_same_things(seed):
             bench.book(newest)
         state.lose_packets, state.lose_acks = rng.random() < loss, rng.random() < 0.2
 
+        if probed := sender.probes():
+            sender.probe_answered()
         slot, expected = sender.wake_slot, sender.packet()
         acknowledged = library.bench_packet()
         age_slots = read_frame(bytes(state.frame)).sample_age_slots
@@ -107,7 +109,36 @@ def test_the_c_sensor_and_the_simulators_do_the_same_things(seed):
 
         sender.acknowledged(slot, newest) if acknowledged else sender.unanswered()
         seen["join" if expected.booking is None else "retry" if expected.attempt else "first"] += 1
-    assert min(seen[kind] for kind in ("join", "retry", "first")) > 20
+        seen["probe"] += probed is not None
+    assert min(seen[kind] for kind in ("join", "retry", "first", "probe")) > 20
+
+
+@pytest.mark.parametrize("every_slots", [1, 7, 29, 120, 899])
+def test_in_an_outage_they_send_the_same_frames_and_return_in_the_same_slot(every_slots):
+    after = sorted({0, *(round(share * (every_slots - 1)) for share in (0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.6))})
+    booking = Booking(0, 1, 10, every_slots, True, tuple(Attempt(slots, 3, 0) for slots in after))
+    bench, sender = Bench(), BookedFirmware(16, 8, draws_of(address_of("test", "s1") | 1))
+    state, outage_end, sent = bench.state, 5000, Counter()
+    bench.book(booking)
+    assert library.bench_packet()
+    sender.packet()
+    sender.acknowledged(0, booking)
+
+    state.packets = state.probes = 0
+    state.lose_packets = state.lose_probes = True
+    library.bench_run_for(ctypes.c_int64(outage_end * 10**6 - state.now_us))
+    while sender.wake_slot < outage_end:
+        if probes := sender.probes():
+            sent["probes"] += probes.most
+            sender.probes_unanswered()
+        else:
+            sent["packets"] += 1
+            sender.unanswered()
+    assert {"packets": state.packets, "probes": state.probes} == sent
+
+    state.lose_packets = state.lose_probes = False
+    assert library.bench_packet()
+    assert state.sent_at_us // 10**6 == sender.wake_slot
 
 
 def test_the_bridge_restarts_a_sink_in_time_with_its_sleepers():

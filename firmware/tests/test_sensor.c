@@ -94,12 +94,23 @@ static void it_keeps_its_booking_when_the_sink_has_none(void) {
     CHECK(bench_packet() && bench_packet() && sent(30, 3, -4));
 }
 
-static void after_three_silent_rounds_it_joins_ever_more_rarely(void) {
+static void out_of_touch_it_probes_in_its_own_rounds_and_then_sends_as_a_joiner(void) {
     join(20, true);
     bench.lose_packets = true;
-    for (int packet = 0; packet < 9; packet++)
+    for (int packet = 0; packet < 5; packet++)
         CHECK(!bench_packet() && bench.sent.bytes[5] == 1);
-    CHECK(!bench_packet() && sent(55, bench.subchannel, 8) && bench.sent.bytes[5] == 0);
+    bench.probes = 0;
+    bench.lose_packets = false;
+    CHECK(bench_packet());
+    CHECK(bench.probes == 1);
+    CHECK(sent(50, bench.subchannel, 8));
+    CHECK(bench.sent.bytes[5] == 0);
+    CHECK(bench_packet() && sent(70, 3, -4));
+}
+
+static void with_no_booking_it_joins_ever_more_rarely(void) {
+    bench.lose_packets = true;
+    bench_packet();
     int64_t longest = 0;
     for (int tries = 0; tries < 60; tries++) {
         int64_t before = bench.sent_at_us / SLOT_US;
@@ -126,14 +137,15 @@ static void it_comes_back_when_the_sweep_has_moved(void) {
     bench_boot_sink();
     start_sink(0, (uint32_t)(bench.now_us + SLOT_US / 2) % SLOT_US, SLOT_US, 16);
     book(1, 10, 20, true);
-    CHECK(packets_until_acknowledged() == 11); /* three rounds, a join by the old time, and one by the new */
+    CHECK(packets_until_acknowledged() == 6); /* five as booked, in 24 slots, and one after a search */
     CHECK(bench_packet() && bench.sink.slot % 20 == 10);
 }
 
 static void it_comes_back_when_the_slots_have_another_length(void) {
     join(20, true);
     start_sink(0, (uint32_t)bench.now_us, SLOT_US + 1000, 16); /* so close that it is still heard */
-    CHECK(packets_until_acknowledged() == 11 && bench.sensor.sweep.slot_us == SLOT_US + 1000);
+    CHECK(packets_until_acknowledged() == 6);
+    CHECK(bench.sensor.sweep.slot_us == SLOT_US + 1000);
 }
 
 static void it_skips_an_attempt_that_a_slow_sample_would_miss(void) {
@@ -163,6 +175,47 @@ static void a_value_that_is_too_long_is_not_sent(void) {
     CHECK(aoi_sensor_send(&bench.sensor, value, AOI_MAX_VALUE));
 }
 
+static void a_value_that_is_too_long_is_reported(void) {
+    static const uint8_t value[AOI_MAX_VALUE + 1] = {0};
+    aoi_sensor_wait(&bench.sensor);
+    CHECK(aoi_sensor_try_send(&bench.sensor, value, sizeof value) == AOI_TOO_LONG);
+    aoi_sensor_wait(&bench.sensor);
+    CHECK(aoi_sensor_try_send(&bench.sensor, value, AOI_MAX_VALUE) == AOI_ACKNOWLEDGED);
+    bench.lose_packets = true;
+    aoi_sensor_wait(&bench.sensor);
+    CHECK(aoi_sensor_try_send(&bench.sensor, value, AOI_MAX_VALUE) == AOI_UNANSWERED);
+}
+
+static void with_no_sink_a_wait_ends_at_its_deadline(void) {
+    bench.lose_probes = true;
+    for (int64_t deadline_us = SLOT_US / 3; deadline_us < 600 * SLOT_US; deadline_us += SLOT_US / 3) {
+        CHECK(aoi_sensor_wait_until(&bench.sensor, deadline_us) == AOI_TIMED_OUT);
+        CHECK(bench.now_us >= deadline_us);
+        CHECK(bench.now_us < deadline_us + WINDOW_US);
+    }
+    CHECK(bench.probes > 5 * 21);
+    CHECK(bench.probes < 15 * 21);
+}
+
+static void deadlines_do_not_disturb_a_booking(void) {
+    join(20, false);
+    bench.lose_packets = true;
+    while (aoi_sensor_wait_until(&bench.sensor, bench.now_us + 7001) == AOI_TIMED_OUT) {
+    }
+    aoi_sensor_send(&bench.sensor, NULL, 0);
+    CHECK(sent(10, 3, -4));
+    CHECK(aoi_sensor_wait_until(&bench.sensor, 12 * SLOT_US) == AOI_SEND_AGAIN);
+}
+
+static void a_program_that_was_busy_for_a_day_sends_no_burst_of_probes(void) {
+    bench.lose_probes = true;
+    bench.now_us += (int64_t)86400 * SLOT_US;
+    bench_run_for(SLOT_US);
+    CHECK(bench.probes <= 2 * 21);
+}
+
+void rejoining_tests(void);
+
 void sensor_tests(void) {
     RUN(an_address_is_the_crc_of_the_name);
     RUN(it_joins_at_full_power_and_then_sends_as_booked);
@@ -174,7 +227,8 @@ void sensor_tests(void) {
     RUN(a_new_booking_begins_after_this_slot);
     RUN(after_a_lost_acknowledgement_it_keeps_the_old_booking);
     RUN(it_keeps_its_booking_when_the_sink_has_none);
-    RUN(after_three_silent_rounds_it_joins_ever_more_rarely);
+    RUN(out_of_touch_it_probes_in_its_own_rounds_and_then_sends_as_a_joiner);
+    RUN(with_no_booking_it_joins_ever_more_rarely);
     RUN(it_keeps_time_with_a_clock_that_is_80_ppm_off);
     RUN(it_comes_back_when_the_sweep_has_moved);
     RUN(it_comes_back_when_the_slots_have_another_length);
@@ -182,4 +236,9 @@ void sensor_tests(void) {
     RUN(it_never_exceeds_its_full_power);
     RUN(it_sleeps_for_longer_than_32_bits_of_microseconds);
     RUN(a_value_that_is_too_long_is_not_sent);
+    RUN(a_value_that_is_too_long_is_reported);
+    RUN(with_no_sink_a_wait_ends_at_its_deadline);
+    RUN(deadlines_do_not_disturb_a_booking);
+    RUN(a_program_that_was_busy_for_a_day_sends_no_burst_of_probes);
+    rejoining_tests();
 }

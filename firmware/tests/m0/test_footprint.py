@@ -21,11 +21,11 @@ def deepest_stack_bytes():
     return max(map(depth, frames))
 
 
-def test_it_fits_in_4_kb_of_flash_and_320_bytes_of_ram():
+def test_it_fits_in_4_kb_of_flash_and_448_bytes_of_ram():
     sizes = subprocess.check_output(["arm-none-eabi-size", BUILD / "sensor.elf"], text=True)
     code, data, zeroed = map(int, sizes.splitlines()[1].split()[:3])
     stack = deepest_stack_bytes()
     print(f"\nflash: {code + data} bytes; RAM: {data + zeroed} bytes of state, and at most {stack} of stack")
     assert min(code, zeroed, stack) > 0
     assert code + data <= 4096
-    assert data + zeroed + stack <= 320
+    assert data + zeroed + stack <= 448

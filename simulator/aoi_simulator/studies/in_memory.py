@@ -66,6 +66,9 @@ def _gateway_schedules(cell: Cell, fleet: Fleet, end: int) -> Iterator[Schedule]
             _carry_out(step, cell, fleet, now)
             yield step
             count += _idle_slots(cell, fleet, end)
+    if fleet.faults.gateway_is_down(end - 1):  # the sensors age and spend to the end of the run
+        fleet.begin(end - 1, end - fleet.slots)
+        fleet.end()
 
 
 def _idle_slots(cell: Cell, fleet: Fleet, end: int) -> int:

@@ -51,6 +51,7 @@ class SensorResult:
     mean_current_ua: float | None = None
     current_ua_by_use: dict[str, float] | None = None
     battery_days: float | None = None
+    probes: int | None = None
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,9 @@ class Account:
     refused: int = 0
     joins: int = 0
     collisions: int = 0
+    probes: int = 0
     power_sum_w: float = 0.0
+    _exchanges: int = 0  # wakings of the radio, each with a wait for an answer
     _transmit_j: float = 0.0
     _energy_j: float = 0.0
     _sampled: int = 1  # the newest sample that was delivered
@@ -97,12 +100,22 @@ class Account:
         radio = self.sensor.radio
         transmit_j = hardware.transmit_energy_j(radio, power_dbm)
         self.packets += 1
+        self._exchanges += 1
         if fresh_sample:
             self.samples += 1
         self.power_sum_w += hardware.radiated_w(power_dbm)
         self._transmit_j += transmit_j
         sample_j = radio.sample_energy_j if fresh_sample else 0
         self._energy_j += transmit_j + sample_j + (radio.exchange_energy_j or 0)
+
+    def probe(self, count: int) -> None:
+        """It wakes, and sends this many probes."""
+        radio = self.sensor.radio
+        transmit_j = count * hardware.probe_energy_j(radio)
+        self.probes += count
+        self._exchanges += 1
+        self._transmit_j += transmit_j
+        self._energy_j += transmit_j + (radio.exchange_energy_j or 0)
 
     def deliver(self, sampled: int, tick: int) -> None:
         """The sample of tick `sampled` sets the age from the one after `tick`."""
@@ -113,7 +126,7 @@ class Account:
         radio, slots = self.sensor.radio, max(ticks, 1)
         age, age_sum = self._ages(ticks)
         booked = self.sensor.wakes == "to_send"
-        spent = self._transmit_j, self.packets, self.samples, reports
+        spent = self._transmit_j, self._exchanges, self.samples, reports
         uses = Uses.of(radio, slots * duration_s, *spent) if radio.supply_v else None
         return SensorResult(
             limit_slots=self.sensor.limit_slots,
@@ -130,6 +143,7 @@ class Account:
             mean_current_ua=sum(uses) if uses else None,
             current_ua_by_use=uses._asdict() if uses else None,
             battery_days=battery_days(radio, sum(uses)) if uses else None,
+            probes=self.probes if booked else None,
         )
 
     def _ages(self, tick: int) -> tuple[int, int]:

@@ -58,9 +58,12 @@ class Air:
         return [dbm + self.channel.link_db(self.slot, sensor, subchannel) for subchannel, dbm in sent]
 
     def fate(self, radio: Radio, subchannels: Sequence[int], rssi_dbm: Sequence[float]) -> Fate:
+        fate = self.fate_alone(radio, subchannels, rssi_dbm)
+        return Fate.COLLIDED if any(self._packets[subchannel] > 1 for subchannel in subchannels) else fate
+
+    def fate_alone(self, radio: Radio, subchannels: Sequence[int], rssi_dbm: Sequence[float]) -> Fate:
+        """For a frame that meets no other."""
         faults, draw, ack_draw = self._faults, self._random(), self._random()
-        if any(self._packets[subchannel] > 1 for subchannel in subchannels):
-            return Fate.COLLIDED
         burst = self.slot // faults.jam_slots % _JAM_PATTERN_BURSTS
         if any(subchannel in self._jammed and self._jammed[subchannel][burst] for subchannel in subchannels):
             return Fate.LOST

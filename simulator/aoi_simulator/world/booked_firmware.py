@@ -1,15 +1,23 @@
 """A `wakes: to_send` sensor's firmware, as a state machine with no clock, radio or randomness of its own.
 
-In `wake_slot` it sends `packet()`. Then it is told `acknowledged` or `unanswered`, which sets the next `wake_slot`.
+In `wake_slot` it sends `probes()`, if any, and is told `probe_answered` or `probes_unanswered`. Unless they went
+unanswered it sends `packet()`, and is told `acknowledged` or `unanswered`. Each outcome but the first sets the next
+`wake_slot`. The constants are the protocol's, and firmware/src/aoi_sensor.c says how they were chosen.
 """
 
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import NamedTuple
 
 from aoi_controller.events import Booking
 
-_ROUNDS_BEFORE_JOINING = 3
 _FIRST_WINDOW_SLOTS, _LAST_WINDOW_SLOTS = 4, 256
+_MOST_FAILED_ROUNDS, _MOST_FAILED_ATTEMPTS, _SILENT_SLOTS = 3, 3, 24
+_CHECK_PRICE, _SEARCH_PRICE, _PACKET_PRICE = 17, 112, 32
+_RESERVE = 4 * _PACKET_PRICE
+_MOST_CREDIT = _RESERVE + 4 * _SEARCH_PRICE
+_MOST_FAILED_SEARCHES = 4
+_CHECK_PROBES = 2
 
 
 class Packet(NamedTuple):
@@ -22,6 +30,22 @@ class Packet(NamedTuple):
     attempt: int | None = None
 
 
+class Probes(NamedTuple):
+    """Short frames at full power that ask whether the gateway is there. They stop at the first answer."""
+
+    subchannel: int  # of the first, which is the one that a gateway in step with the sensor can hear
+    most: int
+
+
+class _Action(Enum):
+    """What to do in the slot of an attempt."""
+
+    SKIP = auto()
+    CHECK = auto()
+    SEARCH = auto()
+    SEND = auto()
+
+
 class BookedFirmware:
     """The protocol's rules for one sensor that follows bookings."""
 
@@ -30,48 +54,127 @@ class BookedFirmware:
         self.wake_slot = slot
         self._subchannels, self._full_power_dbm, self._draw = subchannels, full_power_dbm, draw
         self._booking: Booking | None = None
-        self._attempt = self._failed_rounds = 0
+        self._attempt = 0
         self._window_slots = _FIRST_WINDOW_SLOTS
+        self._failed_rounds = self._failed_attempts = self._silent_slots = 0  # since the last acknowledgement
+        self._failed_searches = 0  # in this round
+        self._unprobed_slots = 0
+        self._credit_slots = _MOST_CREDIT
+        self._gateway_answers = True
+        self._drawn_subchannel: int | None = None  # for this attempt
+
+    def probes(self) -> Probes | None:
+        action = self._action()
+        if action is _Action.SEND:
+            return None
+        return Probes(self._random_subchannel(), self._subchannels + 1 if action is _Action.SEARCH else _CHECK_PROBES)
+
+    def probe_answered(self) -> None:
+        self._credit_slots -= _CHECK_PRICE
+        self._unprobed_slots = 0
+        self._gateway_answers = True
+
+    def probes_unanswered(self) -> None:
+        if self._action() is _Action.SEARCH:
+            self._credit_slots -= _SEARCH_PRICE
+            self._failed_searches += 1
+        else:
+            self._credit_slots -= _CHECK_PRICE
+        self._unprobed_slots = 0
+        self._schedule_next_try()
 
     def packet(self) -> Packet:
         booking = self._booking
-        if booking is None:
-            return Packet(self._draw(self._subchannels), self._full_power_dbm)
+        if booking is None or self._out_of_touch:
+            return Packet(self._random_subchannel(), self._full_power_dbm)
         attempt = booking.attempts[self._attempt]
         age_slots = 0 if booking.resample else attempt.after_slots - booking.attempts[0].after_slots
         return Packet(attempt.subchannel, attempt.power_dbm, age_slots, booking.number, self._attempt)
 
     def acknowledged(self, slot: int, booking: Booking | None) -> None:
         """The acknowledgement carries the gateway's number for this slot, and its newest booking if it has one."""
-        self.wake_slot, self._failed_rounds = slot, 0
-        self._booking = booking or self._booking
-        if self._booking is None:
-            self._back_off()
+        self.wake_slot, self._drawn_subchannel = slot, None
+        self._failed_rounds = self._failed_attempts = self._silent_slots = 0
+        self._credit_slots = _MOST_CREDIT
+        if booking:
+            self._booking, self._window_slots = booking, _FIRST_WINDOW_SLOTS
+            rounds = max((slot - booking.slot) // booking.every_slots + 1, 0)
+            self._await_round(booking, booking.slot + rounds * booking.every_slots - slot)
+        elif self._booking:
+            self._await_round(self._booking, self._slots_to_next_round(self._booking))
         else:
-            self._window_slots = _FIRST_WINDOW_SLOTS
-            self._await_round(self._booking)
+            self._back_off()
 
     def unanswered(self) -> None:
-        booking = self._booking
-        if booking is None:
-            self._back_off()
-        elif self._attempt + 1 < len(booking.attempts):
-            failed, following = booking.attempts[self._attempt : self._attempt + 2]
-            self.wake_slot += following.after_slots - failed.after_slots
-            self._attempt += 1
-        elif self._failed_rounds + 1 < _ROUNDS_BEFORE_JOINING:
-            self._failed_rounds += 1
-            self._await_round(booking)
-        else:
-            self._booking = None
-            self.wake_slot += 1
+        if self._out_of_touch:
+            self._credit_slots -= _PACKET_PRICE
+            self._advance(self._draw(2))  # or two sensors with one rhythm could collide for ever
+        self._schedule_next_try()
 
-    def _await_round(self, booking: Booking) -> None:
-        """Sleep until the first attempt of the first round that begins after this slot."""
-        rounds = max((self.wake_slot - booking.slot) // booking.every_slots + 1, 0)
-        self.wake_slot = booking.slot + rounds * booking.every_slots + booking.attempts[0].after_slots
-        self._attempt = 0
+    @property
+    def _out_of_touch(self) -> bool:
+        silent = self._failed_attempts >= _MOST_FAILED_ATTEMPTS and self._silent_slots >= _SILENT_SLOTS
+        return silent or self._failed_rounds >= _MOST_FAILED_ROUNDS
+
+    def _is_probing_attempt(self, booking: Booking) -> bool:
+        return self._attempt == 0 or booking.attempts[self._attempt].after_slots >= _SILENT_SLOTS
+
+    def _action(self) -> _Action:
+        if self._booking is None or not self._out_of_touch:
+            return _Action.SEND
+        if self._gateway_answers:
+            return _Action.SEND if self._credit_slots >= _PACKET_PRICE else _Action.SKIP
+        if not self._is_probing_attempt(self._booking) or self._failed_searches == _MOST_FAILED_SEARCHES:
+            return _Action.SKIP
+        if self._credit_slots >= _SEARCH_PRICE + _RESERVE:
+            return _Action.SEARCH
+        # Checks are spaced out, so that however short the rounds, credit builds up for a search.
+        is_due = self._attempt == 0 and self._unprobed_slots >= _SILENT_SLOTS
+        if is_due and self._credit_slots >= _CHECK_PRICE + _PACKET_PRICE:
+            return _Action.CHECK
+        return _Action.SKIP
+
+    def _random_subchannel(self) -> int:
+        if self._drawn_subchannel is None:
+            self._drawn_subchannel = self._draw(self._subchannels)
+        return self._drawn_subchannel
+
+    def _schedule_next_try(self) -> None:
+        self._drawn_subchannel = None
+        if self._booking is None:
+            self._back_off()
+            return
+        self._pass_attempt(self._booking)
+        while self._action() is _Action.SKIP:
+            self._pass_attempt(self._booking)
+
+    def _pass_attempt(self, booking: Booking) -> None:
+        was_out_of_touch = self._out_of_touch
+        self._failed_attempts += 1
+        if self._attempt + 1 < len(booking.attempts):
+            failed, following = booking.attempts[self._attempt : self._attempt + 2]
+            self._attempt += 1
+            self._advance(following.after_slots - failed.after_slots)
+        else:
+            self._failed_rounds += 1
+            self._await_round(booking, self._slots_to_next_round(booking))
+        if not was_out_of_touch or self._is_probing_attempt(booking):
+            self._gateway_answers = False
+
+    def _slots_to_next_round(self, booking: Booking) -> int:
+        return booking.every_slots - booking.attempts[self._attempt].after_slots
+
+    def _await_round(self, booking: Booking, in_slots: int) -> None:
+        self._advance(in_slots + booking.attempts[0].after_slots)
+        self._attempt = self._failed_searches = 0
 
     def _back_off(self) -> None:
-        self.wake_slot += 1 + self._draw(self._window_slots)
+        self._advance(1 + self._draw(self._window_slots))
         self._window_slots = min(2 * self._window_slots, _LAST_WINDOW_SLOTS)
+
+    def _advance(self, slots: int) -> None:
+        self.wake_slot += slots
+        self._unprobed_slots += slots
+        self._credit_slots = min(self._credit_slots + slots, _MOST_CREDIT)
+        if self._failed_attempts:
+            self._silent_slots += slots

@@ -50,6 +50,8 @@ class BookedFleet:
         """Put this tick's packets on the air."""
         while self.next_due <= tick:
             sensor = heapq.heappop(self._wake_queue)[1]
+            if not self._finds_gateway(sensor, tick):
+                continue
             packet, account = self._firmware[sensor].packet(), self._accounts[sensor]
             sendable = hardware.can_send(account.sensor.radio, [packet.subchannel], [packet.power_dbm])
             if sendable:
@@ -65,7 +67,7 @@ class BookedFleet:
         updates, faults = [], self._faults
         for sensor, packet, sendable in self._sending:
             firmware = self._firmware[sensor]
-            fate, rssi_dbm = self._fate(sensor, packet) if sendable else (Fate.LOST, math.nan)
+            fate, rssi_dbm = self._fate(sensor, packet, tick) if sendable else (Fate.LOST, math.nan)
             if fate.heard:
                 # Radios measure in whole dB.
                 seen = Reception(packet.booking, packet.attempt, packet.subchannel, packet.power_dbm, round(rssi_dbm))
@@ -86,12 +88,38 @@ class BookedFleet:
         self._sending.clear()
         return updates
 
-    def _fate(self, sensor: int, packet: Packet) -> tuple[Fate, float]:
+    def _finds_gateway(self, sensor: int, tick: int) -> bool:
+        """A sensor that is out of touch probes first, and sleeps again if there is no answer.
+
+        Probes are short and go apart from packets, so they do not collide.
+        """
+        firmware, account = self._firmware[sensor], self._accounts[sensor]
+        if (probes := firmware.probes()) is None:
+            return True
+        radio = account.sensor.radio
+        rssi_dbm = self._air.rssi_dbm(sensor, [probes.subchannel], [hardware.full_power_dbm(radio)])
+        if self._air.fate_alone(radio, [probes.subchannel], rssi_dbm) is Fate.ACKNOWLEDGED and not self._drops(tick):
+            account.probe(1)
+            firmware.probe_answered()
+            return True
+        account.probe(probes.most)
+        own_slot = firmware.wake_slot
+        firmware.probes_unanswered()
+        self._sleep(sensor, tick, tick + firmware.wake_slot - own_slot)
+        return False
+
+    def _drops(self, tick: int) -> bool:
+        """Whether a fault loses a frame that the channel would have carried."""
+        faults = self._faults
+        lost = self._rng.random() >= (1 - faults.update_loss) * (1 - faults.update_silent)
+        return lost or faults.gateway_is_down(tick - 1)
+
+    def _fate(self, sensor: int, packet: Packet, tick: int) -> tuple[Fate, float]:
         account, faults = self._accounts[sensor], self._faults
         rssi_dbm = self._air.rssi_dbm(sensor, [packet.subchannel], [packet.power_dbm])
         fate = self._air.fate(account.sensor.radio, [packet.subchannel], rssi_dbm)
         account.collisions += fate is Fate.COLLIDED
-        if self._rng.random() >= (1 - faults.update_loss) * (1 - faults.update_silent):
+        if self._drops(tick):
             fate = Fate.LOST
         account.losses += not fate.heard
         error_db = self._rng.gauss(0, faults.estimation_error_db) if faults.estimation_error_db else 0

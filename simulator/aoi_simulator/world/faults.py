@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
+_SPAN = "FIRST_SLOT:END_SLOT, from slot 1 on"
+
 
 def _number(default: float, low: float, high: float) -> Any:
     def read(text: str) -> float:
@@ -66,12 +68,13 @@ class Faults:
     jam_slots: int = _slots(1)  # interference comes and goes in blocks of this length
     gateway_gap: float = _chance()  # the gateway radio skips a slot's batch
     gateway_restart_every: int = _slots(0)  # its counter returns to 0 this often
+    gateway_down: tuple[tuple[int, int], ...] = _repeatable(_SPAN, _read_span)  # it hears and says nothing
     dead: tuple[tuple[str, int, int], ...] = _repeatable("ID:FIRST_SLOT:END_SLOT", _read_outage)
     reboot: float = _chance()  # after each packet, of a booked sensor
     join_within_slots: int = _slots(1)  # booked sensors are switched on at random within this many
     downlink_loss: float = _chance()  # of a command to a LoRaWAN device
     deaf: tuple[str, ...] = _repeatable("ID", str)  # a LoRaWAN device that ignores its commands
-    controller_down: tuple[tuple[int, int], ...] = _repeatable("FIRST_SLOT:END_SLOT, from slot 1 on", _read_span)
+    controller_down: tuple[tuple[int, int], ...] = _repeatable(_SPAN, _read_span)
 
     @classmethod
     def parse(cls, settings: Iterable[str]) -> Self:
@@ -90,6 +93,10 @@ class Faults:
                 raise ValueError(f"fault {name} takes {known[name].metadata['form']}, not {text!r}") from None
             values[name] = (*values.get(name, ()), value) if known[name].default == () else value
         return cls(**values)
+
+    def gateway_is_down(self, slot: int) -> bool:
+        """`slot` is the fleet's own count, from 0."""
+        return any(first <= slot < end for first, end in self.gateway_down)
 
     def outages(self, sensor_id: str) -> list[tuple[int, int]]:
         """Each as its first slot, and the slot of the sensor's return."""

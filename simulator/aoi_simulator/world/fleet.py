@@ -98,6 +98,8 @@ class Fleet:
     def gateway_slot(self, count: int) -> int | None:
         """The number that a gateway radio gives its `count`th slot; None if it skips it."""
         faults = self.faults
+        if faults.gateway_is_down(count):
+            return None
         if faults.gateway_gap and count and self._rng.random() < faults.gateway_gap:
             return None
         return count % faults.gateway_restart_every if faults.gateway_restart_every else count

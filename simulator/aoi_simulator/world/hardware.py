@@ -29,6 +29,7 @@ _CURVE_DBM, _CURVE = np.array(
     ]
 ).T.copy()
 _CURVE_HALF_DBM = -93.6
+_PROBE_BYTES, _FRAMING_BYTES = 5, 17  # the C library's probe, and what IEEE 802.15.4 adds to any frame
 
 
 def delivery_chance(radio: Radio, rssi_dbm: ArrayLike) -> Floats:
@@ -92,6 +93,12 @@ def transmit_energy_j(radio: Radio, power_dbm: Sequence[float]) -> float:
     if radio.supply_v and (current_ma := _current_ma(radio, power_dbm[0])):
         return radio.supply_v * current_ma / 1000 * radio.airtime_s
     return radiated_w(power_dbm) * radio.airtime_s
+
+
+def probe_energy_j(radio: Radio) -> float:
+    """What the transmitter draws for one probe, which goes at full power."""
+    share = min((_FRAMING_BYTES + _PROBE_BYTES) / (_FRAMING_BYTES + radio.packet_bytes), 1)
+    return share * transmit_energy_j(radio, [full_power_dbm(radio)])
 
 
 def ladder(radio: Radio) -> tuple[Floats, Floats]:

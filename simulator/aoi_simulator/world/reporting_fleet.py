@@ -68,6 +68,8 @@ class ReportingFleet:
         # A sensor also pays for listening in slots whose beacon never came.
         self._reports += trying * np.minimum(tick + 1 - self._wake_tick, elapsed)
         reporting = trying & (self._draws[0] >= faults.report_loss)
+        if faults.gateway_is_down(tick - 1):
+            reporting[:] = False
         late = self._draws[1] < faults.report_late
 
         def batch(who: Bools) -> Batch:

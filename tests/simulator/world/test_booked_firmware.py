@@ -1,4 +1,4 @@
-from aoi_simulator.world.booked_firmware import BookedFirmware, Packet
+from aoi_simulator.world.booked_firmware import BookedFirmware, Packet, Probes
 from tests.simulator.sleepers import booking
 
 
@@ -33,12 +33,36 @@ def test_a_booking_is_followed_from_its_first_round_after_this_slot():
         assert one.wake_slot == expected
 
 
-def test_it_goes_through_the_attempts_and_joins_after_three_rounds_with_no_answer():
+def test_it_goes_through_the_attempts_and_probes_after_three_rounds_with_no_answer():
     one = sender()
     one.acknowledged(5, booking((0, 1, 0), (3, 2, 8), number=7))
-    sent = unanswered(one, 8)
-    assert [slot for slot, _ in sent] == [10, 13, 20, 23, 30, 33, 34, 38]
-    assert [packet for _, packet in sent[4:7]] == [Packet(1, 0, 0, 7, 0), Packet(2, 8, 0, 7, 1), Packet(3, 8)]
+    sent = unanswered(one, 6)
+    assert [slot for slot, _ in sent] == [10, 13, 20, 23, 30, 33]
+    assert [packet for _, packet in sent[4:]] == [Packet(1, 0, 0, 7, 0), Packet(2, 8, 0, 7, 1)]
+    assert one.wake_slot == 40
+    assert one.probes() == Probes(subchannel=3, most=5)
+
+
+def test_in_a_long_round_it_probes_after_three_attempts_and_then_sends_as_a_joiner():
+    one = sender()
+    one.acknowledged(5, booking(*[(after, 1, 0) for after in (0, 9, 18, 36, 72)], every=900))
+    unanswered(one, 2)
+    assert one.probes() is None
+    unanswered(one, 1)
+    assert one.probes()
+    one.probe_answered()
+    assert one.probes() is None
+    assert (one.wake_slot, one.packet()) == (936, Packet(3, 8))
+
+
+def test_through_an_outage_it_probes_once_in_each_of_its_own_rounds():
+    one = sender()
+    one.acknowledged(5, booking(*[(after, 1, 0) for after in range(8)], every=29))
+    unanswered(one, 8)
+    for expected_slot in range(58, 29_000, 29):
+        assert one.wake_slot == expected_slot
+        assert one.probes()
+        one.probes_unanswered()
 
 
 def test_an_acknowledgement_ends_the_round_and_resets_the_count_of_failed_ones():
