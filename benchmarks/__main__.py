@@ -7,7 +7,20 @@ from pathlib import Path
 
 from benchmarks.awake import cores_awake
 
-NAMES = ("solver", "policy", "battery", "compare", "transport", "timer", "scale", "sleepers", "soak", "cluster", "page")
+NAMES = (
+    "solver",
+    "policy",
+    "battery",
+    "compare",
+    "outage",
+    "transport",
+    "timer",
+    "scale",
+    "sleepers",
+    "soak",
+    "cluster",
+    "page",
+)
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"no benchmark {min(unknown)!r}; the choices are {', '.join(NAMES)}")

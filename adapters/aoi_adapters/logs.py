@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 import time
+from collections import OrderedDict
 from collections.abc import Callable
 from functools import partial
 
@@ -63,12 +64,14 @@ class Throttle:
 
     def __init__(self, interval_s: float = 60.0, clock: Callable[[], float] = time.monotonic) -> None:
         self._interval_s, self._clock = interval_s, clock
-        self._quiet_until: dict[str, float] = {}
+        self._quiet_until: OrderedDict[str, float] = OrderedDict()
 
     def allows(self, kind: str) -> bool:
         now = self._clock()
         if self._quiet_until.get(kind, now) > now:
             return False
-        self._quiet_until = {other: until for other, until in self._quiet_until.items() if until > now}
+        # Kinds stand in the order in which they were last let through, so those that have expired come first.
+        while self._quiet_until and next(iter(self._quiet_until.values())) <= now:
+            self._quiet_until.popitem(last=False)
         self._quiet_until[kind] = now + self._interval_s
         return True

@@ -6,12 +6,14 @@
 backlog and then polls acts on the newest slot alone, and never on a queue of stale ones.
 """
 
+import math
 from dataclasses import dataclass
 
 from aoi_controller.arrays import Readings
 from aoi_controller.clocks import SlotStart, make_clock
 from aoi_controller.events import Batch, Beacon, Booking, Notice, Refusal, Report, Schedule, Update
 from aoi_controller.plan import Plan
+from aoi_controller.saved_state import SavedState
 from aoi_controller.scheduler import Scheduler
 
 # How late an update may be, and still be read in the numbering that it was sent in. A round figure: a larger one
@@ -35,7 +37,7 @@ class Cell:
     def __init__(self, plan: Plan, first_slot: int = 0) -> None:
         self.plan = plan
         self.scheduler = Scheduler(plan)
-        self._to_close: tuple[int, bool] | None = None  # for `catch_up`: the slots passed, and whether renumbered
+        self._to_close: tuple[SlotStart, bool] | None = None  # for `catch_up`, with whether slots were renumbered
         self.slot = first_slot
         self.started = False
         self.decided = False
@@ -58,6 +60,8 @@ class Cell:
     @property
     def deadline(self) -> float:
         """Poll again by then."""
+        if self.started and not self.decided and not self._awaits_reports():
+            return self.opened_at
         return self._clock.deadline
 
     @property
@@ -76,26 +80,46 @@ class Cell:
 
     def wait_from(self, now: float) -> None:
         """The first slot is due from now on, so that data grows older even if it never comes."""
-        self._waiting_since = now
+        if self._waiting_since is None:
+            self._waiting_since = now
+
+    def lag_s(self, now: float) -> float:
+        """How long ago the moment is to which the cell has counted its ages."""
+        if self.started:
+            return now - self.opened_at if self._clock.has_fixed_slots else 0.0
+        return 0.0 if self._waiting_since is None else now - self._waiting_since
 
     def overdue_slots(self, now: float) -> int:
         """For how many slots the cell has stood still: it could not start, or the gateway radio has stopped."""
         if self.started:
             return self._clock.overdue_slots(now)
-        if self._waiting_since is None:
-            return 0
-        return max(int((now - self._waiting_since) / self.plan.timing.duration_s), 0)
+        return max(int(self.lag_s(now) / self.plan.timing.duration_s), 0)
 
-    def readings(self, now: float) -> Readings:
-        """Each sensor's figures. Overdue slots count here alone: the radio's next number says how many there were."""
-        return self.scheduler.readings(self.overdue_slots(now))
+    def readings(self, now: float, listening: bool = True, wall_s: float | None = None) -> Readings:
+        """Each sensor's figures. Overdue slots count here alone: the radio's next number says how many there were.
+
+        `listening` is whether a healthy sensor could be heard. `wall_s`, since 1970, dates the batteries.
+        """
+        return self.scheduler.readings(self.overdue_slots(now), listening, wall_s)
+
+    def resume(self, state: SavedState, lag_s: float, downtime_s: float, now: float) -> None:
+        """Carry on from a state that was saved `downtime_s` ago, by a cell with this `lag_s`."""
+        slot_s = self.plan.timing.duration_s
+        overdue_slots = max(int(lag_s / slot_s), 0)
+        slots = max(math.ceil((lag_s + downtime_s) / slot_s), overdue_slots + 1)
+        self.scheduler.restore(state, slots - overdue_slots, overdue_slots)
+        self._waiting_since = now + slots * slot_s - lag_s - downtime_s  # the ages were rounded up to that moment
 
     def take_over(self, old: "Cell") -> None:
-        """Carry on from a cell with another plan, in its next slot."""
+        """Carry on from a cell with another plan. Its slot runs to its end, and nothing more is decided in it."""
         old.catch_up()
-        self.slot, self.counts = old.next_slot, old.counts
-        self._waiting_since = old.opened_at + old.plan.timing.duration_s if old.started else old._waiting_since
-        self.scheduler.restore(old.scheduler.saved_state(), downtime_slots=int(old.started))
+        self.scheduler.restore(old.scheduler.saved_state())
+        self.slot, self.counts, self.started = old.slot, old.counts, old.started
+        self._waiting_since, self._renumbering = old._waiting_since, old._renumbering
+        if self.started:
+            self.decided = True
+            self._clock.open(old.opened_at)
+            self._clock.decided(old.opened_at)
 
     def receive(self, event: Report | Batch | Update | Notice, now: float) -> Refusal | None:
         if isinstance(event, Batch) and not self._clock.starts_slots:
@@ -135,8 +159,7 @@ class Cell:
             return self._open(start, self.slot + start.slots)
         if self.decided:
             return None
-        waiting = clock.starts_slots and (scheduler.awaited or self._awaits_gateway) and now < clock.deadline
-        return None if waiting else self._decide(now)
+        return None if self._awaits_reports() and now < clock.deadline else self._decide(now)
 
     def catch_up(self) -> None:
         """Do the accounting that `poll` put off, so as not to delay the beacon or the schedule that it returned."""
@@ -153,15 +176,23 @@ class Cell:
         self.counts.overruns += self._clock.overran(now)
 
     def _start(self, now: float, number: int) -> Beacon:
-        if self._clock.has_fixed_slots and (missed := self.overdue_slots(now)) > 1:
-            self.scheduler.resume_after(missed, self.scheduler.age_tracker.slots > 0)
+        if self._clock.has_fixed_slots:
+            self._pass_unheard(math.ceil(self.lag_s(now) / self.plan.timing.duration_s))
         return self._open(SlotStart(0, now), number)
+
+    def _pass_unheard(self, slots: int) -> None:
+        """So many slots' worth of time has passed outside any slot."""
+        if slots > 0:
+            self.scheduler.resume_after(slots, self.scheduler.age_tracker.slots > 0)
+
+    def _awaits_reports(self) -> bool:
+        return self._clock.starts_slots and (self.scheduler.awaited > 0 or self._awaits_gateway)
 
     def _open(self, start: SlotStart, number: int) -> Beacon:
         self._close_last_slot()
         if renumbered := self.started and number != self.slot + start.slots:
             self._renumbering = number, self.slot + start.slots
-        self._to_close = start.slots, renumbered
+        self._to_close = start, renumbered
         self.slot, self.started, self.decided = number, True, False
         self.counts.slots += max(start.slots, 1)
         self.counts.overruns += start.overruns
@@ -171,8 +202,9 @@ class Cell:
     def _close_last_slot(self) -> None:
         if self._to_close is None:
             return
-        (slots, renumbered), self._to_close = self._to_close, None
-        self.scheduler.open(slots, renumbered)
+        (start, renumbered), self._to_close = self._to_close, None
+        self.scheduler.open(start.slots, renumbered)
+        self._pass_unheard(start.paused_slots)
         # With no report to wait for, a lockstep cell would leave its booked sensors behind.
         self._awaits_gateway = bool(self.scheduler.booked) and not (
             self._clock.has_fixed_slots or self.scheduler.awaited

@@ -13,12 +13,23 @@ _LATE_BATCH_SLOTS = 16
 _TRUSTED_GAP_SLOTS = 1000
 
 
+# Batches that are missing for both so many slots and so long were not merely held up on their way. Round figures:
+# smaller ones would take a busy broker for a radio that has stopped.
+_SILENCE_SLOTS, _SILENCE_S = 10, 1.0
+
+
+def is_long_silence(silent_s: float, slot_s: float) -> bool:
+    """Whether a gateway radio that has sent no batch for so long has stopped."""
+    return silent_s >= max(_SILENCE_SLOTS * slot_s, _SILENCE_S)
+
+
 class SlotStart(NamedTuple):
     """A new slot begins."""
 
     slots: int  # since the last one began
     at: float  # when it was due
     overruns: int = 0  # slots that ended with no commands
+    paused_slots: int = 0  # time that passed beyond `slots`, while the gateway radio was not counting
 
 
 class Clock:
@@ -96,10 +107,12 @@ class GatewayClock(Clock):
         nearer_zero = number < current / 2 - 1
         if -_LATE_BATCH_SLOTS <= gap <= 0 and not nearer_zero:
             return None
-        if not 0 < gap <= _TRUSTED_GAP_SLOTS:
-            elapsed = max(round((now - self.opened_at) / self._timing.duration_s), 1)
-            gap = gap if 0 < gap <= 2 * elapsed else elapsed
-        return SlotStart(gap, now, not decided)
+        duration_s = self._timing.duration_s
+        elapsed = max(round((now - self.opened_at) / duration_s), 1)
+        if not 0 < gap <= max(_TRUSTED_GAP_SLOTS, 2 * elapsed):
+            gap = elapsed
+        paused = elapsed - gap if is_long_silence((elapsed - gap) * duration_s, duration_s) else 0
+        return SlotStart(gap, now, not decided, paused)
 
     def overdue_slots(self, now: float) -> int:
         # One slot of grace: batches never come exactly on time.

@@ -31,6 +31,8 @@ Unit = Literal[
     "code",  # a number that identifies something
     "1",  # a ratio, a weight or a logarithm
 ]
+# When the length of a slot changes, a saved value is scaled by this power of the change.
+SLOT_POWERS: dict[Unit, int] = {"slots": 1, "slots²": 2, "W slots": 1}
 
 
 class Resets(Enum):
@@ -40,7 +42,8 @@ class Resets(Enum):
     """
 
     NEVER = auto()
-    WITH_LIMIT = auto()  # or with its way of waking: a debt belongs to the limit that it was run up against
+    # Or with its way of waking, or the slot's length: a debt belongs to the limit that it was run up against.
+    WITH_LIMIT = auto()
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Annotated, get_args
 import numpy as np
 
 from aoi_controller.arrays import Bools, Floats, Ints
-from aoi_controller.columns import Column, Columns, Resets, columns_of
+from aoi_controller.columns import SLOT_POWERS, Column, Columns, Resets, columns_of
 from aoi_controller.plan import Kind, Plan
 
 
@@ -35,14 +35,19 @@ class SavedPlan:
 
     limit_slots: Annotated[Floats, Column("limit_slots", "slots")]
     wakes: Annotated[Floats, Column("wakes", "code")]  # a place in `Kind`
+    slot_s: Annotated[Floats, Column("slot_duration_s", "s", whole_cell=True)]
 
     def __init__(self, plan: Plan) -> None:
         self.limit_slots = plan.limit_slots
         self.wakes = _codes([sensor.wakes for sensor in plan.sensors])
+        self.slot_s = np.array([plan.timing.duration_s])
 
 
 class Restorer:
-    """Fills a plan's columns from a saved state. Sensors are matched by id, and a new one starts cold."""
+    """Fills a plan's columns from a saved state.
+
+    Sensors are matched by id, and a new one starts cold. What was counted in slots is converted to the plan's slots.
+    """
 
     def __init__(self, state: SavedState, plan: Plan) -> None:
         self._state = state
@@ -51,9 +56,11 @@ class Restorer:
         self.known: Bools = self._places >= 0
         now, self._before = SavedPlan(plan), SavedPlan(plan)
         self._before.wakes[:] = _codes(["every_slot"])  # the only way to wake in the first release
-        for column, values in columns_of(self._before).items():
-            self._copy(column, values, self._places, self.known)
+        self._slot_ratio = 1.0  # the saved slot's length over this plan's, which a state that lacks it leaves at 1
+        self.fill(columns_of(self._before))
+        self._slot_ratio = self._before.slot_s.item() / now.slot_s.item()
         self._same_limit = (self._before.limit_slots == now.limit_slots) & (self._before.wakes == now.wakes)
+        self._same_limit &= self._slot_ratio == 1
 
     def fill(self, columns: Columns, sensors: Ints | slice = slice(None), kinds: tuple[Kind, ...] = ()) -> None:
         """The columns have values for `sensors`. With `kinds`, only sensors that were of those kinds are restored."""
@@ -71,7 +78,7 @@ class Restorer:
     def _copy(self, column: Column, values: Floats, places: Ints, kept: Bools) -> None:
         saved = self._state.columns.get(column.key)
         if saved is not None and saved.shape[:-1] == values.shape[:-1]:  # or the subchannels have changed
-            values[..., kept] = saved[..., places[kept]]
+            values[..., kept] = saved[..., places[kept]] * self._slot_ratio ** SLOT_POWERS.get(column.unit, 0)
 
     def _copy_whole(self, column: Column, values: Floats) -> None:
         saved = self._state.cell.get(column.key)

@@ -104,17 +104,18 @@ class Scheduler:
         over_limit = np.count_nonzero(self.age_tracker.over_limit() & online)
         return bool(over_limit > np.count_nonzero(online) / 2 and self._recent_use > _BUSY_SHARE)
 
-    def readings(self, overdue_slots: int = 0) -> Readings:
+    def readings(self, overdue_slots: int = 0, listening: bool = True, wall_s: float | None = None) -> Readings:
         """As they would stand after `overdue_slots` more in which nothing was heard."""
         sensors = len(self._plan.sensors)
-        readings = self._accounting.readings(overdue_slots) | {"margin_db": np.zeros(sensors)}
+        own = {"margin_db": np.zeros(sensors)}
         for group in self._groups:
             for name, values in group.readings().items():
                 if len(group.members) == sensors:
-                    readings[name] = values
+                    own[name] = values
                 else:
-                    readings.setdefault(name, np.full(sensors, np.nan))[group.members] = values
-        return readings
+                    own.setdefault(name, np.full(sensors, np.nan))[group.members] = values
+        reported_percent = own.get("battery_percent", np.full(sensors, np.nan))
+        return self._accounting.readings(overdue_slots, listening, reported_percent, wall_s) | own
 
     def saved_state(self) -> SavedState:
         state = SavedState(self._plan.ids)
@@ -123,19 +124,25 @@ class Scheduler:
             state.add(group.columns(), group.members)
         return state
 
-    def restore(self, state: SavedState, downtime_slots: int) -> None:
-        """Take over what is known of the sensors that are still here; new ones start cold."""
+    def restore(self, state: SavedState, downtime_slots: int = 0, overdue_slots: int = 0) -> None:
+        """Take over what is known of the sensors that are still here; new ones start cold.
+
+        After the state's last slot, the cell heard nothing for `overdue_slots`, and was then down for `downtime_slots`.
+        """
         restorer = Restorer(state, self._plan)
         restorer.fill(self._accounting.columns())
-        self.meter.restart_changed(self.age_tracker.slots)
+        self._accounting.restored()
         for group in self._groups:
             restorer.fill(group.columns(), group.members, group.wakes)
-        self.resume_after(downtime_slots, restorer.known)
+            group.restored(0)
+        if overdue_slots:
+            self._advance(overdue_slots)
+        if downtime_slots:
+            self.resume_after(downtime_slots, restorer.known)
 
     def resume_after(self, downtime_slots: int, aged: Bools) -> None:
         """Nobody was listening for so long. The data of the `aged` sensors grew older, which does not count as debt."""
-        self.age_tracker.resume_after(aged * downtime_slots)
-        self.health_monitor.restored(downtime_slots)
+        self._accounting.resume_after(downtime_slots, aged)
         for group in self._groups:
             group.restored(downtime_slots)
 

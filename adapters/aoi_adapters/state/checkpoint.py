@@ -21,11 +21,11 @@ _MAX_DOWNTIME_S = 30 * 86400.0  # a wall clock that says more is probably wrong
 
 
 class CorruptError(Exception):
-    pass
+    """A file of state is damaged."""
 
 
 class NewerVersionError(Exception):
-    pass
+    """A file of state was written by a later release."""
 
 
 class Moment(msgspec.Struct, frozen=True):
@@ -49,9 +49,12 @@ class Moment(msgspec.Struct, frozen=True):
 
 @dataclass(frozen=True)
 class Checkpoint:
+    """What state.json holds."""
+
     saved_at: Moment
     next_slot: int
     saved_state: SavedState
+    lag_s: float = 0.0  # as `Cell.lag_s`, when it was saved
 
 
 class _Versioned(msgspec.Struct):
@@ -64,6 +67,7 @@ class _Body(msgspec.Struct):
     sensors: list[str]
     columns: dict[str, msgspec.Raw]
     cell: dict[str, list[float]] = {}
+    lag_s: Annotated[float, msgspec.Meta(ge=-1e12, le=1e12)] = 0.0
 
 
 class _File(msgspec.Struct):
@@ -88,7 +92,12 @@ def pieces(checkpoint: Checkpoint) -> Iterator[bytes]:
     """The file, a row at a time: a large cell's is never all in memory, and the control loop runs in between."""
     yield b'{"version":%d,"state":' % VERSION
     saved_state, crc32 = checkpoint.saved_state, 0
-    heading = {"saved_at": checkpoint.saved_at, "next_slot": checkpoint.next_slot, "sensors": saved_state.ids}
+    heading = {
+        "saved_at": checkpoint.saved_at,
+        "next_slot": checkpoint.next_slot,
+        "lag_s": checkpoint.lag_s,
+        "sensors": saved_state.ids,
+    }
     for piece in _pieces(heading | {"columns": saved_state.columns, "cell": saved_state.cell}):
         crc32 = zlib.crc32(piece, crc32)
         yield piece
@@ -126,7 +135,7 @@ def decode(data: bytes) -> Checkpoint:
     for name, column in columns.items():
         if column.shape[-1:] != (len(body.sensors),) or not np.isfinite(column).all():
             raise CorruptError(f"{name!r} is not one finite value for each sensor")
-    return Checkpoint(body.saved_at, body.next_slot, SavedState(body.sensors, columns, cell))
+    return Checkpoint(body.saved_at, body.next_slot, SavedState(body.sensors, columns, cell), body.lag_s)
 
 
 def _array(raw: msgspec.Raw) -> Floats:

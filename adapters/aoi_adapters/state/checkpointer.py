@@ -12,7 +12,8 @@ from aoi_adapters.state.store import Store
 from aoi_controller.cell import Cell
 from aoi_controller.plan import Plan
 
-# Slot numbers are leased from the disk in blocks. After a crash, the rest of the block is skipped.
+# Slot numbers are leased from the disk in blocks. After a crash, the rest of the block is skipped. A round
+# figure: smaller blocks skip fewer numbers, and write to an SD card more often.
 LEASE_SLOTS = 100_000
 _RETRY_S = 5.0
 
@@ -20,9 +21,12 @@ T = TypeVar("T")
 
 
 class Checkpointer:
+    """Restores a cell, saves it from time to time, and keeps the lease on its slot numbers ahead of it."""
+
     def __init__(self, store: Store) -> None:
         self.saved_at = time.monotonic()
         self.failures = 0
+        self._failing = False  # the last write failed
         self._store = store
         self._writer = ThreadPoolExecutor(1, thread_name_prefix="state")
         self._writing: Future[bool] | None = None
@@ -33,14 +37,13 @@ class Checkpointer:
 
     def resume(self, plan: Plan) -> Cell:
         saved, first_slot = self._store.load()
-        elapsed_slots = Moment.now().since(saved.saved_at) / plan.timing.duration_s if saved else 0.0
+        downtime_s = Moment.now().since(saved.saved_at) if saved else 0.0
         if saved and _sleepers_count_slots(plan):
-            first_slot = max(first_slot, saved.next_slot + math.ceil(elapsed_slots))
+            first_slot = max(first_slot, saved.next_slot + math.ceil(downtime_s / plan.timing.duration_s))
         cell = Cell(plan, first_slot)
         if saved:
-            downtime_slots = max(round(elapsed_slots), 1)
-            cell.scheduler.restore(saved.saved_state, downtime_slots)
-            log.info("state restored", next_slot=first_slot, downtime_slots=downtime_slots)
+            cell.resume(saved.saved_state, saved.lag_s, downtime_s, time.monotonic())
+            log.info("state restored", next_slot=first_slot, downtime_s=round(downtime_s, 1))
         if self._store.lost_state and cell.scheduler.lorawan:
             cell.scheduler.lorawan.spend_budgets()
         self._attempt(lambda: self._lease(first_slot + LEASE_SLOTS))
@@ -49,11 +52,11 @@ class Checkpointer:
         return cell
 
     def cover(self, slot: int, now: float) -> None:
-        """Call before announcing a slot."""
+        """Call before announcing a slot, so that the lease covers its number."""
         if slot + LEASE_SLOTS // 2 < self._leased or now - self._lease_tried_at < _RETRY_S:
             return
         self._lease_tried_at = now
-        was_healthy = not self.failures
+        was_healthy = not self._failing  # or every retry would hold up a slot
         renewal = self._writer.submit(self._attempt, lambda: self._lease(slot + LEASE_SLOTS))
         if slot >= self._leased and was_healthy:
             wait([renewal], timeout=1)  # only after a long pause has skipped past the lease
@@ -95,9 +98,11 @@ class Checkpointer:
             write()
         except OSError as error:
             self.failures += 1
+            self._failing = True
             if self._throttle.allows(str(error.errno)):
                 log.error("cannot save state; control goes on", dir=str(self._store.folder), cause=error.strerror)
             return False
+        self._failing = False
         return True
 
 
@@ -109,6 +114,5 @@ def _sleepers_count_slots(plan: Plan) -> bool:
 def _checkpoint_of(cell: Cell) -> Checkpoint:
     next_slot, now = cell.next_slot, time.monotonic()
     if _sleepers_count_slots(cell.plan):  # by the clock, even if the cell has not started or has been held up
-        passed = int((now - cell.opened_at) / cell.plan.timing.duration_s) if cell.started else cell.overdue_slots(now)
-        next_slot = cell.slot + passed + 1
-    return Checkpoint(Moment.now(), next_slot, cell.scheduler.saved_state())
+        next_slot = cell.slot + max(int(cell.lag_s(now) / cell.plan.timing.duration_s), 0) + 1
+    return Checkpoint(Moment.now(), next_slot, cell.scheduler.saved_state(), cell.lag_s(now))

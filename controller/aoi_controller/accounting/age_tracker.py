@@ -84,7 +84,8 @@ class AgeTracker:
             self.virtual_queue[sensor] = max(self.virtual_queue[sensor] - refund, 0)
             self._queue_at_last_update[sensor] = self.virtual_queue[sensor]
             self.age_slots[sensor] = slots_ago
-            self.accrues_debt[sensor] = 1
+            if not self.accrues_debt[sensor]:
+                self._end_outage(sensor)
 
     def suspend_debt(self, sensors: Bools) -> None:
         """Forgive the debt run up since each one's last update, and charge no more until its next."""
@@ -103,8 +104,8 @@ class AgeTracker:
         self.recent_age_slots += share * (age_sum / slots - self.recent_age_slots)
 
         delivered = self.closing_age_slots < self.age_slots
-        self._recent_slots *= self.accrues_debt
-        self.accrues_debt[delivered] = 1
+        if np.count_nonzero(self.accrues_debt) < len(delivered):
+            self._end_outage(delivered & (self.accrues_debt == 0))
         self.closing_age_slots += slots
         self.age_slots[:] = self.closing_age_slots
         queue = np.maximum(self.virtual_queue + passed_sum - slots * self.limit_slots, 0) + self.age_slots
@@ -116,8 +117,25 @@ class AgeTracker:
         """The controller was down: the data grew older, but that age does not count as debt."""
         self.closing_age_slots += slots
         self.age_slots[:] = self.closing_age_slots
-        self.accrues_debt[(slots > 1) & (self.age_slots > self.limit_slots)] = 0
+        self.accrues_debt[(slots > 1) & (self.age_slots > 2 * self.limit_slots)] = 0  # it has missed a sample
+
+    def restored(self) -> None:
+        """Ages that were saved in slots of another length are rounded up."""
+        for age_slots in (self.age_slots, self.closing_age_slots):
+            np.ceil(age_slots - 1e-9, out=age_slots)
+
+    def is_high(self, mean_age_slots: Floats) -> Bools:
+        return mean_age_slots > _TOLERANCE * self.limit_slots
+
+    def stale_from_outage(self, after_slots: int) -> Bools:
+        """Sensors that have delivered nothing since an outage, and whose data is older than a whole period."""
+        in_outage: Bools = (self.accrues_debt == 0) | (after_slots > 0)
+        return in_outage & (self.closing_age_slots + after_slots > 2 * self.limit_slots)
+
+    def _end_outage(self, sensors: int | Bools) -> None:
+        """The recent mean starts afresh, so that it says how the sensor has fared since."""
+        self.accrues_debt[sensors], self._recent_slots[sensors] = 1, 0
 
     def _too_high(self, recent_age_slots: Floats) -> Bools:
         settled = self._recent_slots >= _SETTLED_EXTRA_SLOTS + _SETTLED_LIMITS * self.limit_slots
-        return settled & (recent_age_slots > _TOLERANCE * self.limit_slots)
+        return settled & self.is_high(recent_age_slots) & (self.accrues_debt > 0)

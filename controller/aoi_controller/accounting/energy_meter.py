@@ -69,17 +69,27 @@ class EnergyMeter:
         current_ua = self.mean_current_ua(slots)
         return {
             "mean_power_w": self.power_sum_w / np.maximum(slots, 1),
+            "mean_draw_w": self.energy_j / (np.maximum(slots, 1) * self._duration_s),
             "energy_j": self.energy_j.copy(),
             "grants": self.grants.astype(int),
             "updates": self.updates.astype(int),
             "losses": self.losses.astype(int),
             "mean_current_ua": current_ua,
-            "battery_days": self._battery_mah * 1e3 / 24 / np.where(current_ua > 0, current_ua, np.nan),
+            "battery_days": self.battery_days(current_ua),
         }
 
     def mean_current_ua(self, slots: Floats) -> Floats:
         """NaN where the supply's voltage is unknown, or the sensor has not been heard."""
         spent_j = np.where(self.energy_j > self._energy_before_j, self.energy_j - self._energy_before_j, np.nan)
         seconds = np.maximum(slots - self._slots_before, 1) * self._duration_s
-        current_ua: Floats = 1e6 * spent_j / (self._supply_v * seconds) + self._sleep_ua
-        return current_ua
+        return self.charge_uc(spent_j, seconds) / seconds
+
+    def charge_uc(self, spent_j: Floats, seconds: Floats) -> Floats:
+        """What each sensor draws in so long, with its sleep, if it spends so much."""
+        charge_uc: Floats = 1e6 * spent_j / self._supply_v + self._sleep_ua * seconds
+        return charge_uc
+
+    def battery_days(self, current_ua: Floats) -> Floats:
+        """A full battery's life at that current."""
+        days: Floats = self._battery_mah * 1e3 / 24 / current_ua
+        return days

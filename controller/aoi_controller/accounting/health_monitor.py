@@ -41,7 +41,7 @@ class HealthMonitor:
         self.finding = np.zeros(len(plan.sensors), dtype=np.intp)  # by a group, of a sensor whose data still arrives
         self.health = np.zeros(len(plan.sensors), dtype=np.intp)
 
-    def restored(self, downtime_slots: int) -> None:
+    def resume_after(self, downtime_slots: int) -> None:
         if downtime_slots > 1:  # what became of the sleepers since the checkpoint is unknown
             healthy = (self._longest_sleep > 0) & (self.health_after(0) == 0)
             for count in (self.silent_slots, self.unreachable_slots):

@@ -87,4 +87,4 @@ class Group:
         return columns_of(self)
 
     def restored(self, downtime_slots: int) -> None:
-        """The columns have been filled in from an earlier run."""
+        """The columns have been filled in from an earlier run, or nobody has been listening for so long."""

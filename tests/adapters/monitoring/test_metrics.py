@@ -11,7 +11,7 @@ from tests.adapters.monitoring.views import IDEAL, gateway_cell, metrics, run, s
 def test_current_and_battery_life_appear_only_where_they_are_known():
     snapshot = Snapshot.of(run(gateway_cell(), 200), 199)
     sensors, series = status(snapshot)["sensors"], metrics(snapshot)
-    assert set(sensors["b"]) - set(sensors["a"]) == {"mean_current_ua", "battery_days"}
+    assert set(sensors["b"]) - set(sensors["a"]) == {"mean_current_ua", "battery_days", "battery_days_left"}
     current_a = (3 + 5000 * 0.01 * sensors["b"]["grants"] / 199) / 1e6
     assert {name: value for name, value in series.items() if "amperes" in name or "battery" in name} == pytest.approx(
         {

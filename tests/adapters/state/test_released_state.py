@@ -18,11 +18,10 @@ def test_every_saved_value_is_restored(folder):
         checkpoint, first_slot = store.load()
     assert first_slot == checkpoint.next_slot
     saved, cell = checkpoint.saved_state, Cell(load_config(folder / "cell.yaml").plan, first_slot)
-    cell.scheduler.restore(saved, 0)
+    cell.scheduler.restore(saved)
     restored = cell.scheduler.saved_state()
 
-    # A restored cell resumes from the age at the end of the saved slot.
-    expected = saved.columns | {"age_slots": saved.columns["closing_age_slots"]}
+    expected = dict(saved.columns)
     if "clock_s" in expected:  # a LoRaWAN device's silence is worked out afresh from its last uplink
         del expected["silent_slots"], expected["unreachable_slots"]
     for key, values in expected.items():
