@@ -9,7 +9,7 @@ import subprocess
 
 from aoi_adapters.mqtt.embedded_broker import free_port
 from tests.players import Tap
-from tests.processes import DEPLOY, Mosquitto, until
+from tests.processes import DEPLOY, PATIENCE_S, Mosquitto, until
 
 MAC = "a4:cf:12:05:77:01"
 FOR_ALL = {"slot", "schedule", "status", "config"}
@@ -24,11 +24,15 @@ def down(*ids):
 
 
 IDS = ("s1", "s2", MAC)
-TOPICS = FOR_ALL | up(*IDS) | down(*IDS) | {"csi"}
+STATES = {f"state/{one}" for one in IDS} | {"availability"}
+CELL = FOR_ALL | up(*IDS) | down(*IDS) | STATES | {"csi"}
+DISCOVERY, BIRTH = "homeassistant/sensor/aoi-test/s1-state/config", "homeassistant/status"
+TOPICS = CELL | {DISCOVERY, BIRTH}
 RIGHTS = {  # what each may write, and read
-    "controller": (FOR_ALL | down(*IDS), TOPICS - {f"cmd/{one}" for one in IDS}),
+    "controller": (FOR_ALL | down(*IDS) | STATES | {DISCOVERY}, TOPICS - {f"cmd/{one}" for one in IDS} - {BIRTH}),
+    "homeassistant": ({DISCOVERY, BIRTH}, FOR_ALL | STATES | {DISCOVERY, BIRTH}),
     "gateway": (up(*IDS) | {"csi"}, FOR_ALL | down(*IDS)),
-    "observer": (set(), TOPICS),
+    "observer": (set(), CELL),
     "s1": (up("s1"), FOR_ALL | down("s1")),
     "a4-cf-12-05-77-01": (up(MAC), FOR_ALL | down(MAC)),
 }
@@ -60,15 +64,19 @@ def test_each_login_has_its_own_topics_and_no_others(need, tmp_path):
         taps = {}
         for user in RIGHTS:
             login = user, (tmp_path / "aoictl/logins" / user).read_text().strip()
-            taps[user] = stack.enter_context(Tap(tls_port, login=login, ca_file=tmp_path / "mosquitto/certs/aoi.crt"))
+            taps[user] = stack.enter_context(Tap(tls_port, "#", login, tmp_path / "mosquitto/certs/aoi.crt"))
         for user, tap in taps.items():
             for topic in TOPICS:
-                tap.say(topic, user.encode())
+                name = f"aoi/test/{topic}" if topic in CELL else topic
+                tap.client.publish(name, user, qos=1).wait_for_publish(PATIENCE_S)
         taps["controller"].say("status", b"the end")
-        until(lambda: all(b"the end" in tap.raw("status") for tap in taps.values()))
+        until(lambda: all(("aoi/test/status", b"the end") in tap.messages for tap in taps.values()))
+    passed_on = [message for tap in taps.values() for message in tap.messages]
     for user, (writes, reads) in RIGHTS.items():
-        assert {topic for topic in TOPICS if user.encode() in taps["observer"].raw(topic)} == writes, user
-        assert {topic for topic in TOPICS if taps[user].raw(topic)} == reads, user
+        assert {topic.removeprefix("aoi/test/") for topic, sender in passed_on if sender == user.encode()} == writes, (
+            user
+        )
+        assert {topic.removeprefix("aoi/test/") for topic, _ in taps[user].messages} == reads, user
 
 
 def test_the_compose_files_broker_takes_anyone_on_loopback(need, tmp_path):

@@ -51,8 +51,12 @@ class BrokerConnection:
         on_ready: Callable[[], None] = lambda: None,
         will: Will | None = None,
         optional_subscriptions: Sequence[str] = (),
+        purpose: str | None = None,
     ) -> None:
-        """`on_ready` is called once for each connection. Optional subscriptions that are refused are left out."""
+        """`on_ready` is called once for each connection. Optional subscriptions that are refused are left out.
+
+        `purpose` goes into the log, to tell this connection from another in the same process.
+        """
         self.access = access  # may be replaced; it applies from the next connection
         self.client_id = client_id
         self.connects = 0
@@ -60,6 +64,7 @@ class BrokerConnection:
         self.state = State.WAITING
         self._subscriptions, self._optional, self._will = subscriptions, optional_subscriptions, will
         self._on_message, self._on_ready = on_message, on_ready
+        self._purpose = {"purpose": purpose} if purpose else {}
         self._throttle, self._backoff = Throttle(), Backoff()
         self._wake_reader, self._wake_writer = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
         self._session: _Session | None = None
@@ -134,6 +139,10 @@ class BrokerConnection:
         os.close(reader)
         os.close(writer)
 
+    @property
+    def _log_fields(self) -> dict[str, str]:
+        return {"broker": str(self.broker)} | self._purpose
+
     def _move(self, event: Event) -> None:
         self.state = TRANSITIONS[self.state][event]
         if self._session and self.state in (State.WAITING, State.DIAGNOSING):
@@ -207,7 +216,7 @@ class BrokerConnection:
             elif self.state is State.READY and unanswered_s > session.stalled_after_s:
                 self._move(Event.UNANSWERED)
                 if self._throttle.allows("stalled"):
-                    log.warning("the broker has stopped answering; publishing is paused", broker=str(self.broker))
+                    log.warning("the broker has stopped answering; publishing is paused", **self._log_fields)
             elif self.state is State.STALLED and session.pinged_at is None:
                 self._move(Event.ANSWERED)
 
@@ -232,7 +241,7 @@ class BrokerConnection:
             session.stalled_after_s = min(max(_STALLED_AFTER_S, 2 * (time.monotonic() - session.opened_at)), 2.0)
             self.connects += 1
             if not self.evicted or self._throttle.allows("connected"):
-                log.info("connected", broker=str(self.broker))
+                log.info("connected", **self._log_fields)
             self._announce(session)
 
     def _announce(self, session: _Session) -> None:
@@ -253,7 +262,7 @@ class BrokerConnection:
 
     def _fail(self, cause: str | None, now: float) -> None:
         if cause and self._throttle.allows(f"{self.broker} {cause}"):
-            log.warning("no connection to the broker; retrying", broker=str(self.broker), cause=cause)
+            log.warning("no connection to the broker; retrying", **self._log_fields, cause=cause)
         self._move(Event.ENDED)
         self._backoff.failed(len(self.access.brokers), now)
 

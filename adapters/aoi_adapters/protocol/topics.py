@@ -11,6 +11,7 @@ class Topics:
         self.schedule = root + "schedule"
         self.status = root + "status"
         self.config = root + "config"
+        self.availability = root + "availability"
 
     def report(self, sensor_id: str) -> str:
         return f"{self._root}csi/{sensor_id}"
@@ -23,3 +24,6 @@ class Topics:
 
     def update(self, sensor_id: str) -> str:
         return f"{self._root}update/{sensor_id}"
+
+    def state(self, sensor_id: str) -> str:
+        return f"{self._root}state/{sensor_id}"
