@@ -13,6 +13,7 @@ from aoi_adapters.bridge.relay import Relay
 from aoi_adapters.protocol.messages import booking_payload
 from aoi_controller.events import Attempt, Booking
 from aoi_simulator.world.booked_firmware import BookedFirmware, Packet
+from aoi_simulator.world.frame_sizes import ack_bytes
 from tests.adapters.bridge.sinks import config_of
 
 library = ctypes.CDLL(str(Path(__file__).parents[1] / "build/bench.so"))
@@ -139,6 +140,13 @@ def test_in_an_outage_they_send_the_same_frames_and_return_in_the_same_slot(ever
     state.lose_packets = state.lose_probes = False
     assert library.bench_packet()
     assert state.sent_at_us // 10**6 == sender.wake_slot
+
+
+def test_the_simulator_counts_a_bookings_bytes_as_the_bridge_writes_them():
+    rng, bench = random.Random(0), Bench()
+    for number in range(200):
+        bench.book(booking := any_booking(rng, number, 0))
+        assert ack_bytes(booking) - ack_bytes(None) == len(bench.relay.roster.entries[0].on_air)
 
 
 def test_the_bridge_restarts_a_sink_in_time_with_its_sleepers():

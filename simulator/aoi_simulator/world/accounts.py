@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 from aoi_controller.plan import Sensor
 from aoi_controller.radio import Radio
 from aoi_simulator.world import hardware
+from aoi_simulator.world.frame_sizes import PLAIN_EXCHANGE_BYTES
 
 
 class Uses(NamedTuple):
@@ -21,12 +22,19 @@ class Uses(NamedTuple):
 
     @classmethod
     def of(
-        cls, radio: Radio, seconds: float, transmit_j: float, packets: float, samples: float, reports: float = 0
+        cls,
+        radio: Radio,
+        seconds: float,
+        transmit_j: float,
+        packets: float,
+        samples: float,
+        reports: float = 0,
+        heard_bytes: float = 0,
     ) -> Self:
         ua_per_j = 1e6 / (radio.supply_v or math.nan) / seconds
         spent_j = (
             transmit_j,
-            packets * (radio.exchange_energy_j or 0),
+            packets * (radio.exchange_energy_j or 0) + heard_bytes * (radio.rx_byte_energy_j or 0),
             samples * radio.sample_energy_j,
             reports * (radio.report_energy_j or 0),
         )
@@ -89,6 +97,7 @@ class Account:
     probes: int = 0
     power_sum_w: float = 0.0
     _exchanges: int = 0  # wakings of the radio, each with a wait for an answer
+    _heard_bytes: int = 0  # listened to beyond those exchanges
     _transmit_j: float = 0.0
     _energy_j: float = 0.0
     _sampled: int = 1  # the newest sample that was delivered
@@ -116,6 +125,12 @@ class Account:
         self._exchanges += 1
         self._transmit_j += transmit_j
         self._energy_j += transmit_j + (radio.exchange_energy_j or 0)
+        self.listen((count - 1) * PLAIN_EXCHANGE_BYTES)
+
+    def listen(self, extra_bytes: int) -> None:
+        """It listens for longer than a plain exchange takes."""
+        self._heard_bytes += extra_bytes
+        self._energy_j += extra_bytes * (self.sensor.radio.rx_byte_energy_j or 0)
 
     def deliver(self, sampled: int, tick: int) -> None:
         """The sample of tick `sampled` sets the age from the one after `tick`."""
@@ -126,7 +141,7 @@ class Account:
         radio, slots = self.sensor.radio, max(ticks, 1)
         age, age_sum = self._ages(ticks)
         booked = self.sensor.wakes == "to_send"
-        spent = self._transmit_j, self._exchanges, self.samples, reports
+        spent = self._transmit_j, self._exchanges, self.samples, reports, self._heard_bytes
         uses = Uses.of(radio, slots * duration_s, *spent) if radio.supply_v else None
         return SensorResult(
             limit_slots=self.sensor.limit_slots,

@@ -12,6 +12,7 @@ from aoi_simulator.world.air import Air, Fate
 from aoi_simulator.world.backhaul import Backhaul
 from aoi_simulator.world.booked_firmware import BookedFirmware, Packet
 from aoi_simulator.world.faults import Faults
+from aoi_simulator.world.frame_sizes import ack_bytes
 
 
 class BookedFleet:
@@ -78,7 +79,10 @@ class BookedFleet:
             # Its count of slots is its own until an acknowledgement sets it.
             own_slot = slot if fate is Fate.ACKNOWLEDGED else firmware.wake_slot
             if fate is Fate.ACKNOWLEDGED:
-                firmware.acknowledged(slot, self.bookings.get(sensor))
+                booking = self.bookings.get(sensor)
+                is_new = booking is not None and booking.number != packet.booking
+                self._accounts[sensor].listen(ack_bytes(booking if is_new else None))
+                firmware.acknowledged(slot, booking)
             else:
                 firmware.unanswered()
             rebooted = self._rng.random() < faults.reboot

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from aoi_controller.arrays import Floats
 from aoi_controller.radio import Radio
+from aoi_simulator.world.frame_sizes import FRAMING_BYTES, PROBE_BYTES
 
 # The share of IEEE 802.15.4 packets that deployed motes received, by RSSI, from the 6TiSCH simulator's
 # connectivity model. The first point is assumed.
@@ -29,7 +30,6 @@ _CURVE_DBM, _CURVE = np.array(
     ]
 ).T.copy()
 _CURVE_HALF_DBM = -93.6
-_PROBE_BYTES, _FRAMING_BYTES = 5, 17  # the C library's probe, and what IEEE 802.15.4 adds to any frame
 
 
 def delivery_chance(radio: Radio, rssi_dbm: ArrayLike) -> Floats:
@@ -97,7 +97,7 @@ def transmit_energy_j(radio: Radio, power_dbm: Sequence[float]) -> float:
 
 def probe_energy_j(radio: Radio) -> float:
     """What the transmitter draws for one probe, which goes at full power."""
-    share = min((_FRAMING_BYTES + _PROBE_BYTES) / (_FRAMING_BYTES + radio.packet_bytes), 1)
+    share = min((FRAMING_BYTES + PROBE_BYTES) / (FRAMING_BYTES + radio.packet_bytes), 1)
     return share * transmit_energy_j(radio, [full_power_dbm(radio)])
 
 

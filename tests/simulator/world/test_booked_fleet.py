@@ -32,6 +32,16 @@ def test_the_gateway_says_what_it_heard_and_the_fleet_counts_ages_and_charge():
     assert (own.mean_current_ua, own.battery_days) == pytest.approx((6.4, 240e3 / 6.4 / 24))
 
 
+def test_a_booking_is_paid_for_only_when_it_is_new_to_the_sensor():
+    def energy_j(rx_byte_energy_j):
+        fleet = booked(booking((0, 2, 0), (9, 3, 8)), radio={"rx_byte_energy_j": rx_byte_energy_j})
+        heard(fleet, 100)
+        return fleet.result().sensors["s1"].energy_j
+
+    booking_bytes = 2 + 1 + 1 + (2 + 1)  # its tag, its period, and two attempts
+    assert energy_j(1) - energy_j(None) == pytest.approx(10 * 5 + booking_bytes)
+
+
 def test_a_resent_sample_is_paid_for_once_and_keeps_its_own_slot():
     resent = booking((0, 0, 0), (3, 1, 0), resample=False)
     fleet = booked(resent, gain_db=[-95.5, -60, -60, -60], radio={"sample_energy_j": 1}, jam=(((0,), 1),))
