@@ -17,6 +17,9 @@ _EXPERIMENTS: dict[str, Experiment] = {
     "sticky": savings.against_sticky_timer,
     "simulator": savings.against_simulator,
     "restarts": bad_days.restarts,
+    "outage": bad_days.outages,
+    "power-cut": bad_days.power_cuts,
+    "cold": bad_days.cold,
 }
 
 
@@ -24,13 +27,14 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="make ns3 ARGS=", description=__doc__, allow_abbrev=False)
     parser.add_argument("--only", action="append", choices=_EXPERIMENTS, help="run this experiment; may be repeated")
     parser.add_argument("--slots", type=int, default=5000, help="the length of the runs that measure charge")
-    parser.add_argument("--long", action="store_true", help="add the runs that last a simulated day")
+    parser.add_argument("--long", action="store_true", help="add the slow runs: a simulated day, or 120 sensors")
+    parser.add_argument("--secured", action="store_true", help="give the cell a key")
     parser.add_argument("--jobs", type=int, default=2, help="how many runs to make at once")
     given, options = parser.parse_known_args()
     logs.configure(logging.WARNING)
     console, checks = terminal.console(), []
     with ProcessPoolExecutor(given.jobs, initializer=logs.configure, initargs=(logging.WARNING,)) as pool:
-        request = Request(CellSetup(options=tuple(options)), given.slots, given.long, pool)
+        request = Request(CellSetup(secured=given.secured, options=tuple(options)), given.slots, given.long, pool)
         for name in given.only or [name for name in _EXPERIMENTS if name != "sticky"]:
             for finding in _EXPERIMENTS[name](request):
                 if isinstance(finding, Check):

@@ -1,14 +1,21 @@
 """The experiments in which something goes wrong."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
+import numpy as np
 from rich.console import RenderableType
 
 from aoi_simulator.tables import table
-from firmware.ns3 import fault_runs
-from firmware.ns3.experiment import Check, Request, at_most
+from firmware.ns3 import fault_runs, steady_runs
+from firmware.ns3.experiment import Check, Request, at_least, at_most
 
 _MOST_SETTLED_AGE = 1.05  # a mean over some thirty rounds is a few per cent off by chance
+_DAY_SLOTS = 86_400
+_POWER_CUT_SLOTS, _LONG_POWER_CUT_SLOTS = 30, 3600
+_SEARCH_SLOTS = 180  # allowed beyond a period, to find the sweep after a power cut
+_MOST_COLD_AGE, _MOST_FRAMES = 1.03, 1.5
+_COLD_CASES = ((450, 25, 95), (1800, 10, 30))  # the limit, and the least and most ppm by which the clocks are slow
 
 
 def restarts(request: Request) -> Iterator[RenderableType | Check]:
@@ -20,3 +27,43 @@ def restarts(request: Request) -> Iterator[RenderableType | Check]:
         yield at_most(f"{one.fault}: the worst settled age over its limit", settled / setup.limit_s, _MOST_SETTLED_AGE)
     yield "\nFaults, one after another, at +40 ppm"
     yield laid_out
+
+
+def outages(request: Request) -> Iterator[RenderableType | Check]:
+    small = request.setup.with_options("--clock-ppm=40")
+    cases = [(small, 3 * small.period_slots)]
+    if request.long:
+        cases += [(small, _DAY_SLOTS), (replace(small, sensors=120), 3 * small.period_slots)]
+    runs = [request.pool.submit(fault_runs.outage, *case) for case in cases]
+    for (setup, slots), run in zip(cases, runs, strict=True):
+        periods = run.result() / setup.period_slots
+        case = f"{setup.sensors} sensors, after an outage of {slots:,} s: the share heard within"
+        yield at_least(f"{case} two periods", float(np.mean(periods <= 2)), 0.9)
+        yield at_least(f"{case} five", float(np.mean(periods <= 5)), 0.99)
+
+
+def power_cuts(request: Request) -> Iterator[RenderableType | Check]:
+    setup = replace(request.setup, limit_s=450).with_options("--clock-ppm=40")
+    lengths = (_POWER_CUT_SLOTS, _LONG_POWER_CUT_SLOTS) if request.long else (_POWER_CUT_SLOTS,)
+    runs = {slots: request.pool.submit(fault_runs.power_cut, setup, slots) for slots in lengths}
+    for slots, run in runs.items():
+        longest, most = run.result().max(), setup.period_slots + _SEARCH_SLOTS
+        case = f"limit {setup.limit_s}, after a power cut of {slots:,} s"
+        yield Check(f"{case}: the last sensor is heard in {longest:,.0f} s (at most {most:,})", longest <= most)
+
+
+def cold(request: Request) -> Iterator[RenderableType | Check]:
+    if not request.long:
+        return
+    runs = []
+    for limit_s, least_ppm, most_ppm in _COLD_CASES:
+        crystals = f"--clock-ppm={-(least_ppm + most_ppm) / 2}", f"--swing-ppm={(most_ppm - least_ppm) / 2}"
+        setup = replace(request.setup, limit_s=limit_s).with_options(*crystals, "--sink-ppm=0")
+        runs.append(request.pool.submit(steady_runs.booked, setup, _DAY_SLOTS))
+    for (limit_s, least_ppm, most_ppm), run in zip(_COLD_CASES, runs, strict=True):
+        outcome, case = run.result(), f"limit {limit_s}, {least_ppm} to {most_ppm} ppm slow"
+        yield at_most(f"{case}: the worst mean age over it", outcome.mean_age_slots.max() / limit_s, _MOST_COLD_AGE)
+        deliveries = (outcome.packets - outcome.lost).sum()
+        yield at_most(f"{case}: the count of frames a delivery", outcome.frames.sum() / deliveries, _MOST_FRAMES)
+        packets, probes = outcome.packets.sum(), (outcome.frames - outcome.packets).sum()
+        yield f"\nAt {case}: {packets:,.0f} packets and {probes:,.0f} probes for {deliveries:,.0f} deliveries"

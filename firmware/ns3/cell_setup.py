@@ -20,6 +20,7 @@ class CellSetup:
     sensors: int = 10
     packet_bytes: int = 100
     limit_s: int = 15
+    secured: bool = False  # `packet_bytes` then includes what link security adds
     options: tuple[str, ...] = ()  # the scenario's
 
     def with_options(self, *options: str) -> Self:

@@ -31,5 +31,9 @@ class Request:
 Experiment = Callable[[Request], Iterator[RenderableType | Check]]
 
 
+def at_least(what: str, value: float, least: float) -> Check:
+    return Check(f"{what} is {value:.3f} (at least {least})", value >= least)
+
+
 def at_most(what: str, value: float, most: float) -> Check:
     return Check(f"{what} is {value:.3f} (at most {most})", value <= most)

@@ -11,6 +11,8 @@ from firmware.ns3.rig import Rig
 
 _OUTAGE_S, _DAEMON_DOWN_SLOTS = 2, 200
 _SETTLING_SLOTS, _FAULT_EVERY_SLOTS = 300, 1200
+_WARM_UP_PERIODS, _LEAST_WARM_UP_SLOTS = 4, 600
+_MOST_PERIODS_AWAITED = 5
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ def recoveries(setup: CellSetup) -> list[Recovery]:
         rig.tell(f"reset {_OUTAGE_S}")
         rig.step()
 
-    def cut_power(rig: Rig) -> None:
+    def restart_both(rig: Rig) -> None:
         reset_sink(rig)
         restart_bridge(rig)
 
@@ -48,7 +50,7 @@ def recoveries(setup: CellSetup) -> list[Recovery]:
         "the farthest sensor reboots": reboot_sensor,
         f"the daemon is killed, for {_DAEMON_DOWN_SLOTS} slots": kill_daemon,
         "the bridge is killed": restart_bridge,
-        "sink and bridge both restart, and lose the time": cut_power,
+        "sink and bridge both restart, and lose the time": restart_both,
         f"the sink resets, for {_OUTAGE_S} s": reset_sink,  # last, because it alone depends on the real clock
     }
     found = []
@@ -61,3 +63,42 @@ def recoveries(setup: CellSetup) -> list[Recovery]:
             ages = np.array(rig.ages[began:])
             found.append(Recovery(name, int(ages.max()), ages.mean(axis=0), ages[_SETTLING_SLOTS:].mean(axis=0)))
     return found
+
+
+def outage(setup: CellSetup, slots: int) -> Floats:
+    """The sink is mute, but keeps its time. Returns the slots from its return until each sensor is heard."""
+    with Rig(setup) as rig:
+        _warm_up(rig, setup)
+        rig.tell(f"mute {slots}")
+        rig.step()
+        return _slots_until_heard(rig, setup)
+
+
+def power_cut(setup: CellSetup, slots: int) -> Floats:
+    """Sink, bridge and daemon are off, and the time is lost. Returns the same."""
+    with Rig(setup) as rig:
+        _warm_up(rig, setup)
+        rig.tell(f"cut {slots}")
+        rig.step()
+        rig.kill("bridge")
+        rig.kill("daemon")
+        rig.start_daemon()
+        rig.start_bridge()
+        rig.step()
+        return _slots_until_heard(rig, setup)
+
+
+def _warm_up(rig: Rig, setup: CellSetup) -> None:
+    rig.run_to(max(_WARM_UP_PERIODS * setup.period_slots, _LEAST_WARM_UP_SLOTS))
+
+
+def _slots_until_heard(rig: Rig, setup: CellSetup) -> Floats:
+    """inf for a sensor that was not."""
+    updates_before, waited = np.array(list(rig.updates.values())), np.full(setup.sensors, np.inf)
+    for slots in range(1, _MOST_PERIODS_AWAITED * setup.period_slots + 1):
+        rig.step()
+        heard = np.array(list(rig.updates.values())) > updates_before
+        waited[heard & np.isinf(waited)] = slots
+        if heard.all():
+            break
+    return waited

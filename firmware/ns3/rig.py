@@ -5,17 +5,21 @@ the machine allows, and its result does not depend on that. Neither the bridge n
 """
 
 import contextlib
+import fcntl
 import json
 import math
 import os
 import subprocess
 import sys
 import tempfile
+import termios
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
 
+from aoi_adapters.bridge.cell_key import CellKey
+from aoi_adapters.bridge.key_file import key_path, write_key
 from aoi_adapters.bridge.relay import Relay
 from aoi_adapters.cli.status_view import fetch
 from aoi_adapters.config import load_config
@@ -62,10 +66,12 @@ class Rig:
             stack.callback(self._link.close)
             self._until(lambda: self._link.ready, "the broker")
 
-            command = self._setup.command
+            command = [*self._setup.command, *self._give_keys()]
             self._ns3 = stack.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE))
             stack.callback(self._ns3.kill)
             self._device = self._read()["device"]
+            self._port = os.open(self._device, os.O_RDWR | os.O_NOCTTY)
+            stack.callback(os.close, self._port)
             stack.callback(lambda: list(map(end, self._processes.values())))
             if self._standing is None:
                 self.start_daemon()
@@ -124,6 +130,7 @@ class Rig:
         self._relay = Relay(self._config.cell, self._config.plan)
         for topic, payload in self._bookings.items():
             self._relay.from_broker(topic, payload)
+        fcntl.ioctl(self._port, termios.TIOCNXCL)  # on a pseudo-terminal, a killed bridge's lock outlives it
         log = self._start("bridge", "bridge", self._device)
         self._until(lambda: all(word in log.read_text() for word in ('"connected"', "serial port open")), "the bridge")
 
@@ -131,6 +138,15 @@ class Rig:
         process = self._processes.pop(name)
         process.kill()
         process.wait()
+
+    def _give_keys(self) -> list[str]:
+        """Returns the scenario's options for them."""
+        if not self._setup.secured:
+            return []
+        config, key, path = self._config, CellKey.generate(), self._folder / "sensor-keys"
+        write_key(key_path(self._folder / "cell.yaml"), key)
+        path.write_bytes(b"".join(key.sensor_key(config.cell, sensor_id).secret for sensor_id in config.plan.ids))
+        return [f"--keys={path}"]
 
     def _start(self, name: str, command: str, *arguments: str) -> Path:
         (log := self._folder / f"{name}.log").write_text("")

@@ -5,9 +5,12 @@
 //
 //     reboot SENSOR         restart that sensor, counted from 0
 //     reset SECONDS         turn the sink off for that long, from the middle of this slot
+//     cut SECONDS           the same, for a bridge that is off too, so it takes no real time
+//     mute SECONDS          the sink hears and says nothing for that long, but keeps its time
 //     usage                 print what each sensor's radio has done
 //     go [SENSOR TAG]...    go on, once the bridge has given the sink these bookings
-#include "aoi_sink.h"
+#include "aoi_sink_security.h"
+#include "crypto.h"
 #include "sensor.h"
 
 #include <ns3/command-line.h>
@@ -25,6 +28,7 @@
 #include <sstream>
 #include <thread>
 #include <unistd.h>
+#include <utility>
 
 using namespace ns3;
 using WallClock = std::chrono::steady_clock;
@@ -33,6 +37,8 @@ namespace {
 
 constexpr int ANSWER_LINK_BYTES = 5; // 802.15.4's header and checksum, for an enhanced acknowledgement
 constexpr int TIMEOUT_MS = 60'000;
+// A bridge that has reopened its port says nothing until it gets a status, and simulated time is standing still.
+constexpr int STATUS_AGAIN_MS = 1000;
 
 class Sink : public Board {
 public:
@@ -62,9 +68,12 @@ private:
         m_entries.resize(m_sensors.size());
         m_input.clear();
         aoi_sink_init(&m_sink, &m_port, m_entries.data(), m_entries.size(), m_fullDbm);
+        m_keys.resize(m_sensors.size());
+        aoi_sink_secure(&m_sink, &m_security, &CRYPTO, m_keys.data());
         pause("null");
         // The bridge tells a sink that was reset the time by its own clock, so the outage must really take its time.
-        std::this_thread::sleep_until(m_slotAtWall + std::chrono::nanoseconds((Now() - m_slotAt).GetNanoSeconds()));
+        if (m_bridgeKeepsTime)
+            std::this_thread::sleep_until(m_slotAtWall + std::chrono::nanoseconds((Now() - m_slotAt).GetNanoSeconds()));
         for (m_slot.reset();;)
             aoi_sink_step(&m_sink);
     }
@@ -78,6 +87,10 @@ private:
             m_slotAtWall = WallClock::now();
             pause(std::to_string(m_sink.slot));
         }
+        if (m_muteUs) {
+            Board::sleepUntil(untilUs + std::exchange(m_muteUs, 0));
+            return 0;
+        }
         auto isHeld = [this](auto wanted) { return m_entries.at(wanted.first).tag == wanted.second; };
         if (m_entries.back().address && std::all_of(m_wanted.begin(), m_wanted.end(), isHeld))
             return Board::receive(frame, capacity, untilUs, rssiDbm);
@@ -90,8 +103,14 @@ private:
             return;
         pollfd line{m_line, POLLIN, 0};
         uint8_t bytes[512];
-        ssize_t size = poll(&line, 1, TIMEOUT_MS) > 0 ? read(m_line, bytes, sizeof bytes) : 0;
-        NS_ABORT_MSG_IF(size <= 0, "the bridge has not given the sink what it waits for");
+        if (poll(&line, 1, STATUS_AGAIN_MS) <= 0) {
+            NS_ABORT_MSG_IF(++m_silences * STATUS_AGAIN_MS > TIMEOUT_MS, "the bridge does not answer the sink");
+            m_sink.status_at_us = 0;
+            return;
+        }
+        ssize_t size = read(m_line, bytes, sizeof bytes);
+        NS_ABORT_IF(size <= 0);
+        m_silences = 0;
         m_input.assign(bytes, bytes + size);
     }
 
@@ -102,8 +121,11 @@ private:
             words >> command;
             if (size_t sensor; command == "reboot" && words >> sensor) {
                 m_sensors.at(sensor).restart(MilliSeconds(300));
-            } else if (double offS; command == "reset" && words >> offS) {
+            } else if (double offS; (command == "reset" || command == "cut") && words >> offS) {
+                m_bridgeKeepsTime = command == "reset";
                 Simulator::Schedule(MicroSeconds(m_sink.sweep.slot_us / 2), [this, offS] { restart(Seconds(offS)); });
+            } else if (double muteS; command == "mute" && words >> muteS) {
+                m_muteUs = std::llround(muteS * 1e6);
             } else if (command == "usage") {
                 for (const Sensor &each : m_sensors)
                     each.printUsage();
@@ -122,6 +144,11 @@ private:
     std::deque<Sensor> &m_sensors;
     aoi_sink m_sink{};
     std::vector<aoi_entry> m_entries;
+    aoi_sink_security m_security{};
+    std::vector<aoi_sink_key> m_keys;
+    bool m_bridgeKeepsTime = true;
+    int64_t m_muteUs = 0;
+    int m_silences = 0;
     int m_line = -1;
     std::string m_device;
     std::deque<uint8_t> m_input;
@@ -151,7 +178,7 @@ void recordGains(const std::string &path, int seconds, const Air &air, const Sin
 } // namespace
 
 int main(int argc, char **argv) {
-    std::string cell = "ns3", levels = "8", gainsPath;
+    std::string cell = "ns3", levels = "8", keysPath, gainsPath;
     int count = 10, packetBytes = 100, gainsS = 5000;
     double marginDb = 6, dopplerHz = 0.0005, wifiDuty = 0.3, clockPpm = 0, swingPpm = 0;
     double sinkPpm = NAN, stickyMarginDb = NAN;
@@ -168,6 +195,7 @@ int main(int argc, char **argv) {
     options.AddValue("sink-ppm", "how fast the sink's runs; by default it is as slow as theirs are fast", sinkPpm);
     options.AddValue("sticky-margin-db", "be sticky timers, with a target this far over the sensitivity",
                      stickyMarginDb);
+    options.AddValue("keys", "a file with each sensor's key of 16 bytes, for link security", keysPath);
     options.AddValue("gains", "only record the gains, in this file", gainsPath);
     options.AddValue("gains-s", "for how long", gainsS);
     options.Parse(argc, argv);
@@ -183,9 +211,12 @@ int main(int argc, char **argv) {
     double edgeDbm = sensitivityDbm(frameBytes), farthestM = rangeM(fullDbm - edgeDbm - marginDb);
     std::deque<Sensor> sensors;
     Sink sink(*air, Crystal{std::isnan(sinkPpm) ? -clockPpm : sinkPpm, 0}, fullDbm, sensors);
+    std::ifstream keys(keysPath, std::ios::binary);
     for (int number = 1; number <= count; number++) {
         auto place = air->place(farthestM * number / count, 2.4 * number);
-        SensorSettings settings{cell + "/s" + std::to_string(number), packetBytes, levelsDbm, std::nullopt};
+        SensorSettings settings{cell + "/s" + std::to_string(number), packetBytes, levelsDbm, {}, {}};
+        if (keys.is_open())
+            keys.read(reinterpret_cast<char *>(settings.key.emplace().data()), AOI_KEY_SIZE);
         if (!std::isnan(stickyMarginDb))
             settings.stickyTargetDbm = edgeDbm + stickyMarginDb;
         sensors.emplace_back(*air, place, Crystal{clockPpm, swingPpm}, settings);

@@ -1,5 +1,7 @@
 #include "sensor.h"
 
+#include "crypto.h"
+
 #include <ns3/rng-seed-manager.h>
 #include <ns3/simulator.h>
 
@@ -14,6 +16,7 @@ namespace {
 
 constexpr int HEADER_BYTES = 9;              // the library's, in a packet
 constexpr int ANSWER_US = 192 + 5 * BYTE_US; // the turnaround, and a preamble to notice
+constexpr int SECURITY_BYTES = AOI_MAX_VALUE - AOI_MAX_SECURED_VALUE;
 constexpr int SAMPLE_US = 1000;
 constexpr double NEWEST_WEIGHT = 0.3; // in the sticky timer's smoothed gain
 
@@ -21,7 +24,7 @@ constexpr double NEWEST_WEIGHT = 0.3; // in the sticky timer's smoothed gain
 
 Sensor::Sensor(const Air &air, Ptr<MobilityModel> place, Crystal crystal, SensorSettings settings)
     : Board(air, place, crystal, PACKET_LINK_BYTES), m_settings(std::move(settings)),
-      m_value(m_settings.packetBytes - HEADER_BYTES, ' '),
+      m_value(m_settings.packetBytes - HEADER_BYTES - (m_settings.key ? SECURITY_BYTES : 0), ' '),
       m_random(std::hash<std::string>()(m_settings.name) + RngSeedManager::GetRun()) {
     uint32_t airtimeUs = (PREAMBLE_BYTES + PACKET_LINK_BYTES + m_settings.packetBytes) * BYTE_US;
     auto fullDbm = static_cast<int8_t>(m_settings.levelsDbm.back());
@@ -39,6 +42,8 @@ void Sensor::printUsage() const {
 
 void Sensor::program() {
     aoi_sensor_init(&m_sensor, &m_port, &m_config);
+    if (m_settings.key)
+        aoi_sensor_secure(&m_sensor, &m_security, &CRYPTO, m_settings.key->data());
     for (;;) {
         if (aoi_sensor_wait(&m_sensor)) {
             char nowS[16];

@@ -1,7 +1,7 @@
 // The programs that a sensor's board can run: the library as it is, or the sticky timer that is its rival.
 #pragma once
 
-#include "aoi_sensor.h"
+#include "aoi_sensor_security.h"
 #include "board.h"
 
 #include <array>
@@ -15,6 +15,7 @@ struct SensorSettings {
     int packetBytes;
     std::vector<int> levelsDbm;            // rising
     std::optional<double> stickyTargetDbm; // with this, it is a sticky timer
+    std::optional<std::array<uint8_t, AOI_KEY_SIZE>> key;
 };
 
 // Each value is the true time of its sample.
@@ -32,6 +33,7 @@ private:
     std::string m_value;
     aoi_sensor_config m_config;
     aoi_sensor m_sensor{};
+    aoi_sensor_security m_security{};
     int m_packets = 0;
     std::array<std::optional<double>, SUBCHANNELS> m_smoothedGainDb;
     std::minstd_rand m_random;
