@@ -18,15 +18,16 @@ typedef struct {
     const uint8_t *key;
     uint8_t mic_size; /* of the message integrity code: even, from 4 to 16 */
     uint8_t nonce[AOI_NONCE_SIZE];
+    uint8_t block[AOI_BLOCK_SIZE]; /* working space */
 } aoi_ccm;
 
 /* In both calls `frame` has `size` bytes, and then the MIC. The first `clear_size`, at least one, are authenticated but
  * not encrypted. */
 
 /* Encrypts in place, and writes the MIC. */
-void aoi_ccm_seal(const aoi_ccm *ccm, uint8_t *frame, size_t clear_size, size_t size);
-/* Decrypts in place, and returns whether the MIC is right. If it is not, use nothing but the clear bytes. */
-bool aoi_ccm_open(const aoi_ccm *ccm, uint8_t *frame, size_t clear_size, size_t size);
+void aoi_ccm_seal(aoi_ccm *ccm, uint8_t *frame, size_t clear_size, size_t size);
+/* Decrypts in place, and returns whether the MIC is right. If it is not, let nothing but the clear bytes out. */
+bool aoi_ccm_open(aoi_ccm *ccm, uint8_t *frame, size_t clear_size, size_t size);
 
 #ifdef __cplusplus
 }

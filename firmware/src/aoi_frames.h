@@ -25,6 +25,8 @@ extern "C" {
 #define AOI_MAX_SECURED_VALUE (AOI_MAX_VALUE - AOI_SECURITY_BYTES)
 #define AOI_MAX_BOOKING (2 + 4 + 4 * AOI_MAX_ATTEMPTS)
 #define AOI_MAX_ANSWER (8 + AOI_MAX_BOOKING)
+#define AOI_MIC_SIZE 4 /* as in Thread and 6TiSCH. Eight would cost 256 us more on the air for each delivery */
+#define AOI_MAX_SECURED_ANSWER (AOI_MAX_ANSWER + AOI_MIC_SIZE)
 
 /* A frame's first byte: the version, one of these, and four bits that only a packet uses. */
 typedef enum { AOI_PACKET, AOI_ACK, AOI_PROBE, AOI_TIME } aoi_kind;
@@ -71,7 +73,8 @@ bool aoi_read_booking(aoi_reader *reader, uint8_t subchannels, aoi_booking *book
 /* These return the place after what they wrote. */
 uint8_t *aoi_write(uint8_t *to, uint32_t value, unsigned size);
 uint8_t *aoi_write_varint(uint8_t *to, uint32_t value);
-uint8_t *aoi_append(uint8_t *to, const uint8_t *bytes, size_t size); /* `bytes` may be NULL if there are none */
+/* Copies from the first byte on, so `bytes` may lie after `to` in one buffer. It may be NULL if there are none. */
+uint8_t *aoi_append(uint8_t *to, const uint8_t *bytes, size_t size);
 
 /* Leaves `sweep` as it is, and returns false, if no sink could run this one. */
 bool aoi_set_sweep(aoi_sweep *sweep, uint32_t slot_us, uint32_t subchannels);

@@ -7,12 +7,23 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* Takes the place of a sensor's `send` and `receive`. The frames that pass through it are those of an open cell. */
+/* Stands between a sensor and its port. The sensor's side of it has the frames of an open cell. The calls are in a
+ * table of their own, which can stay in flash. */
 typedef struct aoi_link aoi_link;
+typedef struct {
+    /* These two take the place of the port's `send`. They are apart because a probe needs much less stack. */
+    void (*send_probe)(aoi_link *link);
+    void (*send_packet)(aoi_link *link, const uint8_t *header, size_t header_size, const uint8_t *value, size_t size);
+    /* Turns what the port has received into an open frame, in place. Returns its size, or 0 for anything but the sink's
+     * answer to the frame just sent. */
+    size_t (*open_answer)(aoi_link *link, uint8_t *frame, size_t size);
+} aoi_link_calls;
 struct aoi_link {
-    void (*send)(aoi_link *link, const uint8_t *header, size_t header_size, const uint8_t *body, size_t body_size);
-    /* Returns 0 for anything but the sink's answer to the frame just sent. */
-    size_t (*receive)(aoi_link *link, uint8_t *frame, size_t capacity, int64_t until_us);
+    const aoi_link_calls *calls;
+    void (*send)(aoi_link *link, const uint8_t *header, size_t header_size, const uint8_t *value,
+                 size_t size); /* until aoi_sensor.c uses the table */
+    size_t (*receive)(aoi_link *link, uint8_t *frame, size_t capacity,
+                      int64_t until_us); /* until aoi_sensor.c uses the table */
 };
 
 /* The sink's counterpart. `place` is the sensor's index in the sink's entries. */

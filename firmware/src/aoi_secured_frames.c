@@ -1,12 +1,7 @@
 #include "aoi_secured_frames.h"
 
-void aoi_set_nonce(aoi_ccm *ccm, aoi_kind kind, uint8_t subchannel, uint64_t number, uint32_t slot) {
-    uint8_t *end = aoi_write(aoi_write64(ccm->nonce, number), slot, 4);
-    *end = (uint8_t)((unsigned)kind << 4 | subchannel);
-}
-
-uint8_t aoi_with_version(uint8_t head, unsigned version) {
-    return (uint8_t)(version << 6 | (head & 0x3Fu));
+void aoi_set_nonce(aoi_ccm *ccm, const uint64_t *number, uint32_t slot, uint8_t end) {
+    *aoi_write(aoi_write64(ccm->nonce, *number), slot, 4) = end;
 }
 
 uint64_t aoi_read64(aoi_reader *reader) {

@@ -12,17 +12,17 @@ extern "C" {
 #endif
 
 /* Sizes in bytes. */
-#define AOI_MIC_SIZE 4 /* as in Thread and 6TiSCH. Eight would cost 256 us more on the air for each delivery */
 #define AOI_PACKET_CLEAR_SIZE (AOI_ADDRESSED_SIZE + 4) /* the low half of the session */
 #define AOI_PROBE_CLEAR_SIZE (AOI_ADDRESSED_SIZE + 8)  /* the challenge */
 #define AOI_ACK_CLEAR_SIZE 1
 #define AOI_TIME_CLEAR_SIZE (1 + 8 + 4 + 8) /* the session, the slot, and the probe's challenge */
-#define AOI_MAX_SECURED_ANSWER (AOI_MAX_ANSWER + AOI_MIC_SIZE)
 
-/* `number` is the session. For a probe it is the challenge, and `slot` is 0. */
-void aoi_set_nonce(aoi_ccm *ccm, aoi_kind kind, uint8_t subchannel, uint64_t number, uint32_t slot);
 /* The first byte of a frame, with this version in place of its own. */
-uint8_t aoi_with_version(uint8_t head, unsigned version);
+#define AOI_WITH_VERSION(head, version) ((uint8_t)((version) << 6 | ((head)&0x3F)))
+#define AOI_NONCE_END(kind, subchannel) ((uint8_t)((kind) << 4 | (subchannel)))
+
+/* `number` is the session. For a probe it is the challenge, and `slot` is 0. `end` is an AOI_NONCE_END. */
+void aoi_set_nonce(aoi_ccm *ccm, const uint64_t *number, uint32_t slot, uint8_t end);
 
 uint64_t aoi_read64(aoi_reader *reader);
 uint8_t *aoi_write64(uint8_t *to, uint64_t value);

@@ -2,105 +2,96 @@
 
 #include "aoi_secured_frames.h"
 
-#include <string.h>
-
 #define NO_SLOT UINT32_MAX /* there is no session, or it has run out of slots */
 
-/* Uses up the present slot, unless a packet in it would repeat a nonce. */
-static bool claim_slot(aoi_sensor_security *security) {
-    uint32_t slot = security->sensor->slot;
-    if (slot < security->unused_slot || slot == NO_SLOT)
-        return false;
-    security->unused_slot = slot + 1;
-    return true;
-}
-
-static void send_sealed(aoi_link *link, const uint8_t *header, size_t header_size, const uint8_t *body,
-                        size_t body_size) {
+static void send_probe(aoi_link *link) {
     aoi_sensor_security *security = (aoi_sensor_security *)link;
     const aoi_sensor *sensor = security->sensor;
-    aoi_ccm ccm = {security->crypto, security->key, AOI_MIC_SIZE, {0}};
-    uint8_t frame[AOI_MAX_HEADER + AOI_MAX_VALUE], *end = frame + AOI_ADDRESSED_SIZE;
-    memcpy(frame, header, AOI_ADDRESSED_SIZE);
-    frame[0] = aoi_with_version(header[0], AOI_SECURED_VERSION);
+    uint8_t frame[AOI_PROBE_CLEAR_SIZE + AOI_MIC_SIZE];
+    frame[0] = AOI_SECURED_HEAD(AOI_PROBE);
+    aoi_write64(aoi_write(frame + 1, sensor->address, 4), ++security->challenge);
+    aoi_set_nonce(&security->ccm, &security->challenge, 0, AOI_NONCE_END(AOI_PROBE, sensor->subchannel));
+    aoi_ccm_seal(&security->ccm, frame, AOI_PROBE_CLEAR_SIZE, AOI_PROBE_CLEAR_SIZE);
+    security->awaited_head = AOI_SECURED_HEAD(AOI_TIME);
+    sensor->port->send(sensor->port->board, frame, sizeof frame, NULL, 0);
+}
 
-    if (header[0] == AOI_HEAD(AOI_PROBE)) {
-        end = aoi_write64(end, ++security->challenge);
-        aoi_set_nonce(&ccm, AOI_PROBE, sensor->subchannel, security->challenge, 0);
-        security->awaited_head = AOI_SECURED_HEAD(AOI_TIME);
-    } else if (body_size <= AOI_MAX_SECURED_VALUE && claim_slot(security)) {
-        end = aoi_write(end, (uint32_t)security->session, 4);
-        aoi_set_nonce(&ccm, AOI_PACKET, sensor->subchannel, security->session, sensor->slot);
-        security->awaited_head = AOI_SECURED_HEAD(AOI_ACK);
-    } else {
-        security->awaited_head = 0;
+static void send_packet(aoi_link *link, const uint8_t *header, size_t header_size, const uint8_t *value, size_t size) {
+    aoi_sensor_security *security = (aoi_sensor_security *)link;
+    const aoi_sensor *sensor = security->sensor;
+    if (header[0] == AOI_HEAD(AOI_PROBE)) { /* until aoi_sensor.c uses the table */
+        link->calls->send_probe(link);
         return;
     }
-    size_t clear_size = (size_t)(end - frame);
-    end = aoi_append(end, header + AOI_ADDRESSED_SIZE, header_size - AOI_ADDRESSED_SIZE);
-    end = aoi_append(end, body, body_size);
-    size_t size = (size_t)(end - frame);
-    aoi_ccm_seal(&ccm, frame, clear_size, size);
-    sensor->port->send(sensor->port->board, frame, size, frame + size, AOI_MIC_SIZE);
+    security->awaited_head = 0;
+    /* A second packet in one slot of one session would repeat a nonce. */
+    if (sensor->slot < security->unused_slot || sensor->slot == NO_SLOT || size > AOI_MAX_SECURED_VALUE)
+        return;
+    security->unused_slot = sensor->slot + 1;
+
+    uint8_t frame[AOI_MAX_HEADER + AOI_MAX_VALUE];
+    size = (size_t)(aoi_append(aoi_append(frame + 4, header, header_size), value, size) - frame);
+    /* The first byte and the address move to the front, which leaves room for the session after them. */
+    aoi_write(aoi_append(frame, frame + 4, AOI_ADDRESSED_SIZE), (uint32_t)security->session, 4);
+    frame[0] = AOI_WITH_VERSION(frame[0], AOI_SECURED_VERSION);
+    aoi_set_nonce(&security->ccm, &security->session, sensor->slot, AOI_NONCE_END(AOI_PACKET, sensor->subchannel));
+    aoi_ccm_seal(&security->ccm, frame, AOI_PACKET_CLEAR_SIZE, size);
+    security->awaited_head = AOI_SECURED_HEAD(AOI_ACK);
+    security->sensor->port->send(security->sensor->port->board, frame, size + AOI_MIC_SIZE, NULL, 0);
 }
 
 /* A time frame that repeats our challenge was made after the probe, so its session is new and its slot is now. */
-static bool open_time(aoi_sensor_security *security, aoi_ccm *ccm, uint8_t *frame, size_t size) {
+static bool open_time(aoi_sensor_security *security, uint8_t *frame, size_t size) {
     aoi_reader clear = {frame + 1, frame + size, false};
     uint64_t session = aoi_read64(&clear);
     uint32_t slot = aoi_read(&clear, 4);
     if (aoi_read64(&clear) != security->challenge)
         return false;
-    aoi_set_nonce(ccm, AOI_TIME, security->sensor->subchannel, session, slot);
-    if (!aoi_ccm_open(ccm, frame, AOI_TIME_CLEAR_SIZE, size))
+    aoi_set_nonce(&security->ccm, &session, slot, AOI_NONCE_END(AOI_TIME, security->sensor->subchannel));
+    if (!aoi_ccm_open(&security->ccm, frame, AOI_TIME_CLEAR_SIZE, size))
         return false;
     security->session = session;
     security->unused_slot = security->sensor->slot = slot;
     return true;
 }
 
-static bool open_ack(const aoi_sensor_security *security, aoi_ccm *ccm, uint8_t *frame, size_t size) {
-    aoi_set_nonce(ccm, AOI_ACK, security->sensor->subchannel, security->session, security->sensor->slot);
-    return aoi_ccm_open(ccm, frame, AOI_ACK_CLEAR_SIZE, size);
+static bool open_ack(aoi_sensor_security *security, uint8_t *frame, size_t size) {
+    const aoi_sensor *sensor = security->sensor;
+    aoi_set_nonce(&security->ccm, &security->session, sensor->slot, AOI_NONCE_END(AOI_ACK, sensor->subchannel));
+    return aoi_ccm_open(&security->ccm, frame, AOI_ACK_CLEAR_SIZE, size);
 }
 
-static size_t receive_opened(aoi_link *link, uint8_t *opened, size_t capacity, int64_t until_us) {
+static size_t open_answer(aoi_link *link, uint8_t *frame, size_t size) {
     aoi_sensor_security *security = (aoi_sensor_security *)link;
-    const aoi_port *port = security->sensor->port;
     uint8_t head = security->awaited_head;
-    if (!head)
-        return 0;
     security->awaited_head = 0;
-
-    uint8_t frame[AOI_MAX_SECURED_ANSWER];
-    int8_t rssi_dbm;
-    size_t size = port->receive(port->board, frame, sizeof frame, until_us, &rssi_dbm);
     bool is_time = head == AOI_SECURED_HEAD(AOI_TIME);
     size_t clear_size = is_time ? AOI_TIME_CLEAR_SIZE : AOI_ACK_CLEAR_SIZE;
-    if (size < clear_size + AOI_MIC_SIZE || frame[0] != head)
+    if (!head || size < clear_size + AOI_MIC_SIZE || frame[0] != head)
         return 0;
     size -= AOI_MIC_SIZE;
-    size_t opened_size = 1 + size - clear_size;
-    if (opened_size > capacity)
+    if (!(is_time ? open_time(security, frame, size) : open_ack(security, frame, size)))
         return 0;
+    frame[0] = AOI_WITH_VERSION(head, AOI_VERSION);
+    return (size_t)(aoi_append(frame + 1, frame + clear_size, size - clear_size) - frame);
+}
 
-    aoi_ccm ccm = {security->crypto, security->key, AOI_MIC_SIZE, {0}};
-    if (!(is_time ? open_time(security, &ccm, frame, size) : open_ack(security, &ccm, frame, size)))
-        return 0;
-    opened[0] = aoi_with_version(head, AOI_VERSION);
-    memcpy(opened + 1, frame + clear_size, opened_size - 1);
-    return opened_size;
+static size_t receive(aoi_link *link, uint8_t *frame, size_t capacity,
+                      int64_t until_us) { /* until aoi_sensor.c uses the table */
+    const aoi_port *port = ((aoi_sensor_security *)link)->sensor->port;
+    int8_t rssi_dbm;
+    return link->calls->open_answer(link, frame, port->receive(port->board, frame, capacity, until_us, &rssi_dbm));
 }
 
 void aoi_sensor_secure(aoi_sensor *sensor, aoi_sensor_security *security, const aoi_crypto *crypto,
                        const uint8_t key[AOI_KEY_SIZE]) {
+    static const aoi_link_calls calls = {send_probe, send_packet, open_answer};
     *security = (aoi_sensor_security){
-        .link = {send_sealed, receive_opened},
+        .link = {&calls, send_packet, receive},
         .sensor = sensor,
-        .crypto = crypto,
-        .key = key,
-        .unused_slot = NO_SLOT,
         .challenge = aoi_random64(crypto),
+        .unused_slot = NO_SLOT,
+        .ccm = {.crypto = crypto, .key = key, .mic_size = AOI_MIC_SIZE},
     };
     sensor->link = &security->link;
 }

@@ -6,7 +6,7 @@
 #ifndef AOI_SENSOR_SECURITY_H
 #define AOI_SENSOR_SECURITY_H
 
-#include "aoi_crypto.h"
+#include "aoi_ccm.h"
 #include "aoi_sensor.h"
 
 #ifdef __cplusplus
@@ -17,12 +17,11 @@ extern "C" {
 typedef struct {
     aoi_link link; /* first, so that its calls can find the rest */
     aoi_sensor *sensor;
-    const aoi_crypto *crypto;
-    const uint8_t *key;
-    uint32_t unused_slot; /* the first in which this session may still send a packet */
     uint64_t session;     /* from the last time frame */
     uint64_t challenge;   /* of the last probe */
+    uint32_t unused_slot; /* the first in which this session may still send a packet */
     uint8_t awaited_head; /* the first byte of the answer to the last frame; 0: none is awaited */
+    aoi_ccm ccm;
 } aoi_sensor_security;
 
 /* Call after each aoi_sensor_init. Values may then have AOI_MAX_SECURED_VALUE bytes. `security`, `crypto` and `key`

@@ -20,8 +20,9 @@ static void set_key(aoi_sink_link *link, unsigned place, const uint8_t *key, boo
 }
 
 static aoi_ccm ccm_of(const aoi_sink_security *security, const aoi_sink_key *held, aoi_kind kind, uint64_t number) {
-    aoi_ccm ccm = {security->crypto, held->key, AOI_MIC_SIZE, {0}};
-    aoi_set_nonce(&ccm, kind, security->sink->subchannel, number, kind == AOI_PROBE ? 0 : security->sink->slot);
+    aoi_ccm ccm = {.crypto = security->crypto, .key = held->key, .mic_size = AOI_MIC_SIZE};
+    const aoi_sink *sink = security->sink;
+    aoi_set_nonce(&ccm, &number, kind == AOI_PROBE ? 0 : sink->slot, AOI_NONCE_END(kind, sink->subchannel));
     return ccm;
 }
 
@@ -63,9 +64,8 @@ static size_t open_frame(aoi_sink_link *link, unsigned place, uint8_t *frame, si
     size -= AOI_MIC_SIZE;
     if (!(is_probe ? open_probe(security, held, frame, size) : open_packet(security, held, frame, size)))
         return 0;
-    frame[0] = aoi_with_version(frame[0], AOI_VERSION);
-    memmove(frame + AOI_ADDRESSED_SIZE, frame + clear_size, size - clear_size);
-    return AOI_ADDRESSED_SIZE + size - clear_size;
+    frame[0] = AOI_WITH_VERSION(frame[0], AOI_VERSION);
+    return (size_t)(aoi_append(frame + AOI_ADDRESSED_SIZE, frame + clear_size, size - clear_size) - frame);
 }
 
 static void send_sealed(aoi_sink_link *link, unsigned place, const uint8_t *header, size_t header_size,
@@ -75,7 +75,7 @@ static void send_sealed(aoi_sink_link *link, unsigned place, const uint8_t *head
     const aoi_sink *sink = security->sink;
     aoi_kind kind = AOI_KIND_OF(header[0]);
     uint8_t frame[AOI_MAX_SECURED_ANSWER], *end = frame + 1;
-    frame[0] = aoi_with_version(header[0], AOI_SECURED_VERSION);
+    frame[0] = AOI_WITH_VERSION(header[0], AOI_SECURED_VERSION);
 
     uint64_t session = held->session;
     if (kind == AOI_TIME) {
@@ -91,7 +91,7 @@ static void send_sealed(aoi_sink_link *link, unsigned place, const uint8_t *head
     size_t size = (size_t)(end - frame);
     aoi_ccm ccm = ccm_of(security, held, kind, session);
     aoi_ccm_seal(&ccm, frame, clear_size, size);
-    sink->port->send(sink->port->board, frame, size, frame + size, AOI_MIC_SIZE);
+    sink->port->send(sink->port->board, frame, size + AOI_MIC_SIZE, NULL, 0);
 }
 
 void aoi_sink_secure(aoi_sink *sink, aoi_sink_security *security, const aoi_crypto *crypto, aoi_sink_key *keys) {
