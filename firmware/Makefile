@@ -12,6 +12,7 @@ NS3_LIBRARIES := $(addprefix -lns3-,lr-wpan spectrum propagation mobility networ
 
 LIBRARY := $(wildcard src/*.c)
 SENSOR := src/aoi_sensor.c src/aoi_frames.c
+SECURED_SENSOR := $(SENSOR) $(addprefix src/aoi_,sensor_security.c secured_frames.c ccm.c identity.c)
 TESTS := $(wildcard tests/*.c)
 HEADERS := $(wildcard src/*.h tests/*.h)
 
@@ -31,7 +32,7 @@ test: build/tests build/bench.so
 	build/tests
 	$(PYTEST) firmware/tests --ignore firmware/tests/m0
 
-m0: build/tests.elf build/sensor.elf
+m0: build/tests.elf build/sensor.elf build/secured_sensor.elf
 	timeout 300 qemu-system-arm -M microbit -nographic -semihosting -kernel build/tests.elf < /dev/null
 	$(PYTEST) -s firmware/tests/m0
 
@@ -50,7 +51,7 @@ build/tests build/tests.elf build/bench.so: C99 += -Wno-unused-parameter
 build/tests: $(LIBRARY) $(TESTS) $(HEADERS) | build
 	$(CC) $(C99) $(SANITIZE) $(filter %.c,$^) -o $@
 
-build/bench.so: $(LIBRARY) tests/bench.c tests/aes.c $(HEADERS) | build
+build/bench.so: $(LIBRARY) tests/bench.c tests/secured_bench.c tests/aes.c $(HEADERS) | build
 	$(CC) $(C99) -O1 -shared -fPIC $(filter %.c,$^) -o $@
 
 build/tests.elf: $(LIBRARY) $(TESTS) $(HEADERS) tests/m0/startup.c tests/m0/microbit.ld | build
@@ -59,6 +60,10 @@ build/tests.elf: $(LIBRARY) $(TESTS) $(HEADERS) tests/m0/startup.c tests/m0/micr
 build/sensor.elf: $(SENSOR) tests/m0/footprint.c $(HEADERS) | build
 	$(ARM)gcc $(C99) $(M0) -fcallgraph-info=su -T tests/m0/microbit.ld $(filter %.c,$^) -o $@ \
 		$(addprefix -u ,sensor aoi_sensor_init aoi_sensor_wait aoi_sensor_send)
+
+build/secured_sensor.elf: $(SECURED_SENSOR) tests/m0/secured_footprint.c $(HEADERS) | build
+	$(ARM)gcc $(C99) $(M0) -fcallgraph-info=su -T tests/m0/microbit.ld $(filter %.c,$^) -o $@ \
+		$(addprefix -u ,sensor security aoi_sensor_init aoi_sensor_wait aoi_sensor_send aoi_sensor_secure aoi_identity_is_valid)
 
 build/%.o: src/%.c $(HEADERS) | build
 	$(CC) $(C99) -O2 -c $< -o $@
