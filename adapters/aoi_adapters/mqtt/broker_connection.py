@@ -3,9 +3,6 @@
 One thread drives it by calling `turn`. Whatever blocks happens on another. `connection_states` has its life cycle.
 """
 
-import contextlib
-import os
-import select
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -20,23 +17,8 @@ from aoi_adapters.mqtt.access import Access, Broker
 from aoi_adapters.mqtt.backoff import Backoff
 from aoi_adapters.mqtt.client import CONNECT_TIMEOUT_S, Client, Will
 from aoi_adapters.mqtt.connection_states import TRANSITIONS, Event, State
-
-# A frozen broker leaves the socket open, and the kernel would store minutes of slots for when it thaws.
-# So after a short silence we ping it, and stop publishing if it does not answer. Both times are round
-# figures: shorter ones let fewer stale messages through, but cost more pings and pause for a broker that is only busy.
-_PING_AFTER_S, _STALLED_AFTER_S = 0.05, 0.3
-
-
-class _Session:
-    """The state of one socket to the broker."""
-
-    def __init__(self, client: Client, now: float) -> None:
-        self.client = client
-        self.opened_at = self.heard_at = now
-        self.pinged_at: float | None = None  # None unless an answer is awaited
-        self.stalled_after_s = _STALLED_AFTER_S
-        self.backlogged = False  # paho's queue has no bound
-        self.fault: str | None = None  # noted in paho's callbacks, and acted on outside them
+from aoi_adapters.mqtt.poller import Poller
+from aoi_adapters.mqtt.session import Session
 
 
 class BrokerConnection:
@@ -66,8 +48,8 @@ class BrokerConnection:
         self._on_message, self._on_ready = on_message, on_ready
         self._purpose = {"purpose": purpose} if purpose else {}
         self._throttle, self._backoff = Throttle(), Backoff()
-        self._wake_reader, self._wake_writer = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
-        self._session: _Session | None = None
+        self._poller = Poller()
+        self._session: Session | None = None
         self._outcome: Client | str | None = None  # from the other thread: a client, or why there is none
         self._connecting_as = access, client_id
         self._optional_unanswered = False
@@ -97,28 +79,17 @@ class BrokerConnection:
         if session is None or not self.ready or (session.backlogged and not retain):
             self.dropped += sum(1 for _ in messages)
             return False
-        session.client.publish_together(messages, retain)
-        if session.pinged_at is None and (now := time.monotonic()) - session.heard_at > _PING_AFTER_S:
-            session.pinged_at = now
-            session.client.ping()
+        session.publish(messages, retain)
         return True
 
     def turn(self, deadline: Callable[[], float]) -> None:
         """Wait for messages until `deadline()`, then deliver them until none is left or it has passed."""
-        readable = self._wait(deadline() - time.monotonic())
+        client = self._session.client if self._session else None
+        readable = self._poller.wait(client, deadline() - time.monotonic())
         if session := self._session:
-            client = session.client
             if readable:
-                session.heard_at, session.pinged_at = time.monotonic(), None
-                try:
-                    for message in client.read_until(deadline):
-                        self._deliver(message)
-                except Exception as error:  # the same bytes would come up again, for ever
-                    session.fault = f"the broker sent something that is not MQTT ({error!r})"
-            if client.paho.want_write():
-                client.paho.loop_write()
-            session.backlogged = client.paho.want_write()
-            client.paho.loop_misc()
+                session.receive(self._deliver, deadline)
+            session.flush()
         if self._session:
             self._check(self._session, time.monotonic())
         else:
@@ -126,8 +97,7 @@ class BrokerConnection:
 
     def wake(self) -> None:
         """End the wait in `turn`. Safe from any thread, and from a signal handler."""
-        with contextlib.suppress(OSError):
-            os.write(self._wake_writer, b".")
+        self._poller.wake()
 
     def reconnect(self) -> None:
         self._disconnect()
@@ -135,9 +105,7 @@ class BrokerConnection:
 
     def close(self) -> None:
         self._disconnect()
-        reader, writer, self._wake_writer = self._wake_reader, self._wake_writer, -1
-        os.close(reader)
-        os.close(writer)
+        self._poller.close()
 
     @property
     def _log_fields(self) -> dict[str, str]:
@@ -149,20 +117,6 @@ class BrokerConnection:
             if sock := self._session.client.socket:
                 sock.close()
             self._session = None
-
-    def _wait(self, timeout_s: float) -> bool:
-        poller = select.poll()
-        poller.register(self._wake_reader, select.POLLIN)
-        if self._session and (sock := (client := self._session.client).socket):
-            if client.has_buffered():
-                return True
-            poller.register(sock, select.POLLIN | (select.POLLOUT if client.paho.want_write() else 0))
-        events = dict(poller.poll(int(max(timeout_s, 0) * 1000)))
-        if not events and 0 < timeout_s < 0.001:
-            time.sleep(timeout_s)  # poll counts in whole milliseconds
-        if events.pop(self._wake_reader, 0):
-            os.read(self._wake_reader, 4096)
-        return any(event != select.POLLOUT for event in events.values())
 
     def _connect(self, now: float) -> None:
         if self.state is State.WAITING and now >= self._backoff.due_at:
@@ -176,7 +130,7 @@ class BrokerConnection:
                 self._fail(outcome, now)
                 return
             self._move(Event.CONNECTED)
-            self._session = _Session(outcome, now)
+            self._session = Session(outcome, now)
             outcome.paho.on_connect, outcome.paho.on_subscribe = self._accepted, self._subscribed
             if self._connecting_as != (self.access, self.client_id):
                 self.reconnect()
@@ -193,7 +147,7 @@ class BrokerConnection:
 
         threading.Thread(target=run, name="mqtt-connect", daemon=True).start()
 
-    def _check(self, session: _Session, now: float) -> None:
+    def _check(self, session: Session, now: float) -> None:
         uptime_s, closed = now - session.opened_at, session.client.socket is None
         unanswered_s = 0 if session.pinged_at is None else now - session.pinged_at
         if session.fault:
@@ -237,14 +191,13 @@ class BrokerConnection:
             session.fault = f"the broker refused the subscription to {', '.join(refused)}; check its ACL"
         else:
             self._move(Event.SUBSCRIBED)
-            # Allow for the round trip to a distant broker, as the login has just measured it.
-            session.stalled_after_s = min(max(_STALLED_AFTER_S, 2 * (time.monotonic() - session.opened_at)), 2.0)
+            session.logged_in(time.monotonic())
             self.connects += 1
             if not self.evicted or self._throttle.allows("connected"):
                 log.info("connected", **self._log_fields)
             self._announce(session)
 
-    def _announce(self, session: _Session) -> None:
+    def _announce(self, session: Session) -> None:
         try:
             self._on_ready()
         except Exception:
