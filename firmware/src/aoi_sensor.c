@@ -30,8 +30,7 @@
                                */
 #define MOST_ERROR_US 4000000 /* keeps the arithmetic within 32 bits */
 
-/* Link security works on top of the stack of transmit() and receive(), so large frames are kept out of their callers.
- */
+/* Link security works on top of the stack that sends and receives, so large frames are kept out of those callers. */
 #ifdef __GNUC__
 #define NOT_INLINED __attribute__((noinline))
 #else
@@ -274,26 +273,37 @@ NOT_INLINED static void sleep_until_packet(const aoi_sensor *sensor) {
 
 /* ---- On the air ---- */
 
-static void transmit(const aoi_sensor *sensor, aoi_kind kind, const uint8_t *value, size_t size) {
+NOT_INLINED static void transmit_probe(const aoi_sensor *sensor) {
+    const aoi_port *port = sensor->port;
+    port->set_subchannel(port->board, sensor->subchannel);
+    port->set_power(port->board, sensor->config->full_power_dbm);
+    if (sensor->link) {
+        sensor->link->calls->send_probe(sensor->link);
+        return;
+    }
+    uint8_t frame[AOI_ADDRESSED_SIZE];
+    frame[0] = AOI_HEAD(AOI_PROBE);
+    aoi_write(frame + 1, sensor->address, 4);
+    port->send(port->board, frame, sizeof frame, NULL, 0);
+}
+
+NOT_INLINED static void transmit_packet(const aoi_sensor *sensor, const uint8_t *value, size_t size) {
     const aoi_port *port = sensor->port;
     const aoi_attempt *booked = is_joining(sensor) ? NULL : &sensor->booking.attempts[sensor->attempt];
     int8_t dbm = sensor->config->full_power_dbm;
     if (booked && booked->power_dbm < dbm)
         dbm = booked->power_dbm;
     port->set_subchannel(port->board, sensor->subchannel);
-    dbm = port->set_power(port->board, dbm);
 
     uint8_t header[AOI_MAX_HEADER];
-    header[0] = (uint8_t)AOI_HEAD(kind);
+    header[0] =
+        (uint8_t)(AOI_HEAD(AOI_PACKET) | (sensor->config->json ? AOI_JSON : 0) | (booked ? sensor->attempt : 0));
     uint8_t *end = aoi_write(header + 1, sensor->address, 4);
-    if (kind == AOI_PACKET) {
-        header[0] |= (uint8_t)((sensor->config->json ? AOI_JSON : 0) | (booked ? sensor->attempt : 0));
-        end = aoi_write(end, booked ? sensor->booking.tag : 0, 2);
-        *end++ = (uint8_t)dbm;
-        end = aoi_write_varint(end, booked ? (uint32_t)(booked->after_slots - sensor->sampled_after_slots) : 0);
-    }
+    end = aoi_write(end, booked ? sensor->booking.tag : 0, 2);
+    *end++ = (uint8_t)port->set_power(port->board, dbm);
+    end = aoi_write_varint(end, booked ? (uint32_t)(booked->after_slots - sensor->sampled_after_slots) : 0);
     if (sensor->link)
-        sensor->link->send(sensor->link, header, (size_t)(end - header), value, size);
+        sensor->link->calls->send_packet(sensor->link, header, (size_t)(end - header), value, size);
     else
         port->send(port->board, header, (size_t)(end - header), value, size);
 }
@@ -343,19 +353,20 @@ NOT_INLINED static bool take_ack(aoi_sensor *sensor, const uint8_t *frame, size_
 
 /* Call as soon as a frame has been sent. Returns whether the awaited answer came. */
 NOT_INLINED static bool receive(aoi_sensor *sensor, aoi_kind awaited) {
-    uint8_t frame[AOI_MAX_ANSWER];
+    uint8_t frame[AOI_MAX_SECURED_ANSWER];
     int8_t rssi_dbm;
     int64_t sent_at_us = clock_us(sensor);
     int64_t until_us = sent_at_us + sensor->config->answer_us;
-    size_t size = sensor->link ? sensor->link->receive(sensor->link, frame, sizeof frame, until_us)
-                               : sensor->port->receive(sensor->port->board, frame, sizeof frame, until_us, &rssi_dbm);
+    size_t size = sensor->port->receive(sensor->port->board, frame, sizeof frame, until_us, &rssi_dbm);
+    if (sensor->link)
+        size = sensor->link->calls->open_answer(sensor->link, frame, size);
     return awaited == AOI_ACK ? take_ack(sensor, frame, size, &sent_at_us)
                               : take_time(sensor, frame, size, &sent_at_us);
 }
 
 /* Asks for the time. Returns whether the sink answered. */
 static bool probe(aoi_sensor *sensor) {
-    transmit(sensor, AOI_PROBE, NULL, 0);
+    transmit_probe(sensor);
     return receive(sensor, AOI_TIME);
 }
 
@@ -427,7 +438,7 @@ aoi_send_result aoi_sensor_try_send(aoi_sensor *sensor, const uint8_t *value, si
     sleep_until_packet(sensor);
     bool fits = size <= (sensor->link ? AOI_MAX_SECURED_VALUE : AOI_MAX_VALUE);
     if (fits) {
-        transmit(sensor, AOI_PACKET, value, size);
+        transmit_packet(sensor, value, size);
         if (receive(sensor, AOI_ACK))
             return AOI_ACKNOWLEDGED;
     }
