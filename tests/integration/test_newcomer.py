@@ -93,7 +93,9 @@ def test_the_protocol_page_is_enough_to_play_a_sensor(need, tmp_path):
         """The steps must fit in a slot. Like a person, try again if they did not."""
         output = subprocess.run(["bash", "-ec", shell + play], text=True, capture_output=True, timeout=PATIENCE_S)
         print(output)
-        return re.search(r'"slot":(\d+),"sample":true.*slot (\d+),.*s1 +ok +(\d+)', output.stdout, re.DOTALL)
+        return re.search(
+            r'"slot":(\d+),"sample":true.*slot (\d+),.*s1 +(?:fresh|settling) +(\d+)', output.stdout, re.DOTALL
+        )
 
     try:
         until(lambda: '"connected"' in log.read_text())

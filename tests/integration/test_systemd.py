@@ -79,7 +79,7 @@ def test_systemd_hears_of_real_progress_only_and_needs_no_broker(told, tmp_path,
 def test_the_status_line_counts_the_sensors(told, mosquitto, tmp_path):
     daemon = Daemon(tmp_path, mosquitto.url, slot={"clock": "lockstep", "duration_s": 0.05, "offline_after_slots": 10})
     with playing(daemon, only=["s1", "s2"]), daemon:
-        until(lambda: any(message.startswith("STATUS=2 of 3 sensors online") for message in told()))
+        until(lambda: any(message.startswith("STATUS=2 of 3 sensors fresh, 1 offline") for message in told()))
 
 
 def test_the_units_reload_fails_when_the_file_is_refused(tmp_path, monkeypatch):

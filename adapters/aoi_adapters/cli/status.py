@@ -10,12 +10,13 @@ import typer
 from rich.live import Live
 from rich.text import Text
 
-from aoi_adapters.cli import status_view, terminal
+from aoi_adapters.cli import terminal
 from aoi_adapters.cli.terminal import Version
 from aoi_adapters.errors import InputError, UserError, quoted
 from aoi_adapters.monitoring.web import url_of
 
 _STATUS_ROWS = 20
+_HEADING_LINES = 5  # around the rows, when there are no notes
 
 
 def status(
@@ -27,6 +28,8 @@ def status(
     version: Version = False,
 ) -> None:
     """Show a running daemon's sensors, worst first."""
+    from aoi_adapters.cli import status_view  # late, as it loads numpy
+
     if config:
         from aoi_adapters.config import load_config
 
@@ -42,9 +45,10 @@ def status(
         if as_json:
             typer.echo(json.dumps(fetched))
         elif live:
-            live.update(status_view.render(fetched, max(console.height - 5, 1)), refresh=True)
+            rows = max(console.height - _HEADING_LINES, 1)
+            live.update(status_view.render(fetched, rows, console.width), refresh=True)
         else:
-            console.print(status_view.render(fetched, None if everyone else _STATUS_ROWS))
+            console.print(status_view.render(fetched, None if everyone else _STATUS_ROWS, console.width))
 
     if not watch:
         show(None)

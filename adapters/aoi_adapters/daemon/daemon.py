@@ -22,6 +22,7 @@ from aoi_adapters.monitoring import web
 from aoi_adapters.monitoring.health_log import HealthLog
 from aoi_adapters.monitoring.metrics import Metrics, Vitals
 from aoi_adapters.monitoring.page.page import Page
+from aoi_adapters.monitoring.status_json import status_json
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.embedded_broker import EmbeddedBroker
 from aoi_adapters.state.checkpointer import Checkpointer
@@ -29,6 +30,7 @@ from aoi_adapters.state.store import Store, broker_url_path
 from aoi_controller.cell import Cell
 
 _CHORES_EVERY_S = 0.1
+_REPORT_EVERY_S = 0.5  # to the log and systemd; a round figure, as each report copies every sensor's figures
 _STUCK_AFTER_S = 5.0
 
 
@@ -41,9 +43,8 @@ class Daemon:
         self._embedded: EmbeddedBroker | None = None
         self._reader = ThreadPoolExecutor(1, thread_name_prefix="reload")
         self._reloading: Future[tuple[Config, Access, Cell]] | None = None
-        self._config_current = True
         self._stop_wanted = self._reload_wanted = False
-        self._turned_at = time.monotonic()
+        self._turned_at = self._reported_at = time.monotonic()
 
     def run(self) -> None:
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
@@ -82,7 +83,9 @@ class Daemon:
             config, self._with_embedded(access), cell, self._checkpointer, self._metrics
         )
         stack.callback(self._driver.link.close)
-        url = stack.enter_context(web.serve(config.listen, self._routes()))
+        url = stack.enter_context(
+            web.serve(config.listen, self._routes(), lambda: self._config.settings.http.allowed_hosts)
+        )
         log.info(
             "started", cell=config.cell, sensors=len(config.plan.sensors), page=f"{url}/", metrics=f"{url}/metrics"
         )
@@ -100,47 +103,38 @@ class Daemon:
         self._notifier.feed(now)
         cell = self._driver.cell
         self._checkpointer.checkpoint_if_due(cell, self._config.settings.state.checkpoint_interval_s, now)
-        self._health_log.review(cell)
         if self._reloading and self._reloading.done():
             self._finish_reload(self._reloading)
             self._reloading = None
             if not self._reload_wanted:  # or the answer would be about an older file
-                self._notifier.answer_reload(self._config_current)
+                self._notifier.answer_reload(not self._driver.reload_refused)
         if self._reload_wanted and not self._reloading:
             self._reload_wanted = False
             self._reloading = self._reader.submit(_prepare, self._config)
         if self._embedded and self._embedded.process.poll() is not None:
             log.error("the embedded broker has died; starting it again")
             self._embedded.start()
-        self._notifier.describe(self._summary, now)
+        if now - self._reported_at >= _REPORT_EVERY_S:
+            self._report_health(now)
 
-    def _summary(self) -> str:
+    def _report_health(self, now: float) -> None:
+        self._reported_at = now
         snapshot = self._driver.snapshot()
-        online = snapshot.sensors["online"]
-        remarks = {
-            f"{online.sum()} of {len(online)} sensors online": True,
-            f"{(over := snapshot.sensors['over_limit'].sum())} over the limit": over,
-            "overloaded": snapshot.overloaded,
-            "the gateway radio is silent": snapshot.gateway_silent,
-            "a second controller": snapshot.second_controller,
-            "no broker": not self._driver.link.ready,
-            "the last reload was refused": not self._config_current,
-        }
-        return ", ".join(remark for remark, holds in remarks.items() if holds)
+        self._health_log.review(snapshot)
+        self._notifier.describe(snapshot.summary_line, now)
 
     def _finish_reload(self, prepared: Future[tuple[Config, Access, Cell]]) -> None:
         try:
             config, access, cell = prepared.result()
         except Exception as error:
-            self._config_current = False
+            self._driver.reload_refused = True
             unexpected = not isinstance(error, UserError)
             log.error("reload refused; the old config stays", cause=str(error), exc_info=unexpected)
             return
         # New certificates or a new password wait for the next connection: this one is already trusted.
         reconnect = config.settings.mqtt != self._config.settings.mqtt
         self._driver.switch(config, self._with_embedded(access), cell, reconnect)
-        self._config, self._config_current = config, True
-        self._health_log.forget_all_but(config.plan.ids)
+        self._config, self._driver.reload_refused = config, False
         log.info("config reloaded", sensors=len(config.plan.sensors))
         for warning in config.warnings:
             log.warning(warning)
@@ -153,11 +147,11 @@ class Daemon:
 
         def metrics() -> web.Response:
             age_s = time.monotonic() - checkpointer.saved_at
-            vitals = Vitals(link.ready, link.connects, link.dropped, age_s, checkpointer.failures, self._config_current)
+            vitals = Vitals(link.connects, link.dropped, age_s, checkpointer.failures)
             return web.Response(self._metrics.page(self._config.cell, driver.snapshot(), vitals))
 
         def status() -> web.Response:
-            body = driver.snapshot().status_json(self._config.cell, link.ready)
+            body = status_json(self._config.cell, driver.snapshot())
             return web.Response(body, content_type="application/json")
 
         def health() -> web.Response:
@@ -168,7 +162,7 @@ class Daemon:
         def readiness() -> web.Response:
             return health() if link.ready else web.Response(b"not subscribed to a broker that answers\n", 503)
 
-        page = Page(self._config.cell, driver.observe, lambda: readiness().status == 200)
+        page = Page(self._config.cell, driver.observe)
         routes = {**page.routes(), "/metrics": metrics, "/status": status, "/healthz": health, "/readyz": readiness}
         if self._embedded:
             whereabouts = msgspec.json.encode(Whereabouts(self._config.cell, str(self._embedded.address)))

@@ -6,8 +6,10 @@ from abc import ABC, abstractmethod
 
 from aoi_adapters.config import Config
 from aoi_adapters.monitoring.metrics import Metrics
-from aoi_adapters.monitoring.snapshot import Origin, Snapshot
+from aoi_adapters.monitoring.origin import Origin
+from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_adapters.monitoring.timeline import Past, Timeline
+from aoi_adapters.monitoring.troubles import Trouble
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
 from aoi_adapters.mqtt.names import client_id, plain_id
@@ -22,6 +24,7 @@ class ProtocolDriver(ABC):
         self, config: Config, access: Access, cell: Cell, checkpointer: Checkpointer, metrics: Metrics
     ) -> None:
         self._checkpointer, self._metrics = checkpointer, metrics
+        self.reload_refused = False
         self._stepping = threading.Lock()
         self.cell, self._timeline = cell, Timeline(cell)
         cell.wait_from(now := time.monotonic())
@@ -38,7 +41,7 @@ class ProtocolDriver(ABC):
         with self._stepping:
             cell.take_over(self.cell)
             self.cell, self._origin = cell, self._origin.for_sensors(cell.plan.ids)
-            self._timeline = Timeline(cell)
+            self._timeline = Timeline(cell, previous=self._timeline)
             self._adopt(config)
         self.link.access, self.link.client_id = access, _client_id(config)
         if reconnect:
@@ -52,7 +55,8 @@ class ProtocolDriver(ABC):
             raise TimeoutError
         try:
             now = time.monotonic()
-            return Snapshot.of(self.cell, now, self._origin, **self._troubles()), self._timeline.past(now)
+            troubles = [trouble for trouble, holds in self._troubles().items() if holds]
+            return Snapshot.of(self.cell, now, self._origin, troubles), self._timeline.past(now)
         finally:
             self._stepping.release()
 
@@ -64,8 +68,12 @@ class ProtocolDriver(ABC):
     def _adopt(self, config: Config) -> None:
         """`self.cell` is new: at the start, and after each reload."""
 
-    def _troubles(self) -> dict[str, bool]:
-        return {"second_controller": self.link.evicted}
+    def _troubles(self) -> dict[Trouble, bool]:
+        return {
+            Trouble.NO_BROKER: not self.link.ready,
+            Trouble.SECOND_CONTROLLER: self.link.evicted,
+            Trouble.RELOAD_REFUSED: self.reload_refused,
+        }
 
 
 def _client_id(config: Config) -> str:

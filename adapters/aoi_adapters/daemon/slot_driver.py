@@ -5,6 +5,7 @@ import time
 from aoi_adapters.config import Config
 from aoi_adapters.daemon.protocol_driver import ProtocolDriver
 from aoi_adapters.monitoring.gateway_monitor import GatewayMonitor
+from aoi_adapters.monitoring.troubles import Trouble
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
 from aoi_adapters.protocol import messages
@@ -12,6 +13,7 @@ from aoi_adapters.protocol.inbox import Inbox
 from aoi_adapters.protocol.presence import OFFLINE, Presence
 from aoi_adapters.protocol.retained_bookings import RetainedBookings
 from aoi_adapters.protocol.topics import Topics
+from aoi_adapters.protocol.update_value import value_of
 from aoi_controller.events import Batch, Beacon, Report, Schedule, Update
 
 
@@ -56,9 +58,10 @@ class SlotDriver(ProtocolDriver):
         self._gateway = GatewayMonitor(topics.batch)
         return link
 
-    def _troubles(self) -> dict[str, bool]:
-        second_controller = self._presence.second_controller or self.link.evicted
-        return {"gateway_silent": self._gateway.silent, "second_controller": second_controller}
+    def _troubles(self) -> dict[Trouble, bool]:
+        troubles = super()._troubles() | {Trouble.GATEWAY_SILENT: self._gateway.silent}
+        troubles[Trouble.SECOND_CONTROLLER] |= self._presence.second_controller
+        return troubles
 
     def _adopt(self, config: Config) -> None:
         cell = self.cell
@@ -92,14 +95,14 @@ class SlotDriver(ProtocolDriver):
         else:
             self._metrics.received += 1
             if event := self._inbox.read(topic, payload, retained):
-                self._receive(event, topic)
+                self._receive(event, topic, payload)
 
-    def _receive(self, event: Report | Batch | Update, topic: str) -> None:
+    def _receive(self, event: Report | Batch | Update, topic: str, payload: bytes) -> None:
         cell, now = self.cell, time.monotonic()
         slot = cell.slot
         with self._stepping:
             if not (refusal := cell.receive(event, now)):
-                self._timeline.received(event)
+                self._timeline.received(event, value_of(payload) if isinstance(event, Update) else b"")
         if refusal:
             self._metrics.rejections.add(refusal.value, topic, f"for slot {event.slot}, in slot {cell.slot}")
         if cell.slot != slot:

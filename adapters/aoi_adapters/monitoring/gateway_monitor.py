@@ -2,9 +2,7 @@
 
 from aoi_adapters.logs import Throttle, log
 from aoi_controller.cell import Cell
-
-# Both must have passed. Round figures: less reports a stopped gateway sooner, but also reports a busy one.
-_SILENT_AFTER_SLOTS, _SILENT_AFTER_S = 10, 1.0
+from aoi_controller.clocks import is_long_silence
 
 
 class GatewayMonitor:
@@ -26,7 +24,7 @@ class GatewayMonitor:
             self._listening_since = now
         duration_s, overdue_slots = cell.plan.timing.duration_s, cell.overdue_slots(now)
         silent_s = min(overdue_slots * duration_s, now - self._listening_since)
-        self.silent = silent_s >= max(_SILENT_AFTER_SLOTS * duration_s, _SILENT_AFTER_S)
+        self.silent = is_long_silence(silent_s, duration_s)
         if self.silent and not self._logged and self._throttle.allows("stopped" if cell.started else "absent"):
             self._logged = True
             log.warning(

@@ -1,21 +1,33 @@
-"""Logs changes in the sensors' health: one line for each kind of change, however many sensors it touches."""
-
-import time
+"""Logs changes in the sensors' states: one line for each kind of change, however many sensors it touches."""
 
 import numpy as np
 
 from aoi_adapters.logs import Throttle, log
-from aoi_adapters.monitoring.snapshot import places_of
-from aoi_controller.accounting.health_monitor import Health
-from aoi_controller.cell import Cell
+from aoi_adapters.monitoring.origin import places_of
+from aoi_adapters.monitoring.snapshot import Snapshot
+from aoi_adapters.monitoring.troubles import Trouble
+from aoi_controller.accounting.sensor_state import SensorState
+from aoi_controller.arrays import Ints
+from aoi_controller.plan import Plan
 
-_OVER_LIMIT = len(Health)
-_LINES = {
-    Health.OK: "sensors are back to normal",
-    Health.SILENT: "sensors are offline, silent: nothing arrives from them; check their power and the broker's ACL",
-    Health.UNREACHABLE: "sensors are offline, unreachable: no setting in their range can keep their data fresh",
-    Health.UNRESPONSIVE: "sensors are offline, unresponsive: they are sent commands, but do not follow them",
-    _OVER_LIMIT: "sensors are over their age limit",
+# The other states pass no judgement, so they are not logged, and the last judgement stands.
+_SENSOR_LINES = {
+    SensorState.SILENT: "sensors are offline, silent: nothing arrives from them; check their power, range and ACL",
+    SensorState.UNREACHABLE: "sensors are offline, unreachable: no setting in their range can keep their data fresh",
+    SensorState.UNRESPONSIVE: "sensors are offline, unresponsive: they are sent commands, but do not follow them",
+    SensorState.OVER_LIMIT: "sensors are over their age limit",
+    SensorState.FRESH: "sensors are back to normal",
+}
+# For its start and its end. The other troubles are logged where they are found, with their causes.
+_TROUBLE_LINES = {
+    Trouble.OVERLOADED: (
+        "the cell is overloaded: its age limits cannot fit the subchannels",
+        "the cell is no longer overloaded",
+    ),
+    Trouble.NOTHING_HEARD: (
+        "nothing is heard: the sensors have stopped together; check the gateway and its link to the broker",
+        "the sensors no longer seem to have stopped together",
+    ),
 }
 _NAMED = 10  # sensors in one line; a round figure that keeps it readable
 
@@ -24,39 +36,41 @@ class HealthLog:
     """Remembers each sensor's state as last logged, and logs the changes."""
 
     def __init__(self) -> None:
-        self._ids: list[str] = []
-        self._logged = np.zeros(0, dtype=np.intp)  # each sensor's state, as last logged
-        self._overloaded = False
+        self._plan: Plan | None = None
+        self._logged_states = np.zeros(0, dtype=np.intp)
+        self._logged_troubles: set[Trouble] = set()
         # A change that is held back is logged later if it lasts, so a flapping sensor cannot flood the log.
         self._throttle = Throttle(10)
-        self._settled_at: tuple[int, int] | None = None  # the slots begun and overdue when all had been logged
 
-    def review(self, cell: Cell, now: float | None = None) -> None:
-        overdue_slots = cell.overdue_slots(time.monotonic() if now is None else now)
-        moment = cell.counts.slots, overdue_slots
-        if moment == self._settled_at:  # health changes only from slot to slot
-            return
-        if not self._ids:
-            self.forget_all_but(cell.plan.ids)
-        scheduler = cell.scheduler
-        health = scheduler.health_monitor.health_after(overdue_slots)
-        states = np.where(health > 0, health, scheduler.age_tracker.over_limit() * _OVER_LIMIT)
-        changed = states != self._logged
-        for state in np.bincount(states[changed]).nonzero()[0].tolist():
-            if self._throttle.allows(str(state)):
-                sensors = (changed & (states == state)).nonzero()[0]
-                named = [self._ids[sensor] for sensor in sensors[:_NAMED]]
-                (log.warning if state else log.info)(_LINES[state], count=len(sensors), sensors=named)
-                self._logged[sensors], changed[sensors] = state, False
-        if (overloaded := scheduler.overloaded()) != self._overloaded and self._throttle.allows("overload"):
-            self._overloaded = overloaded
-            if overloaded:
-                log.warning("the cell is overloaded: its age limits cannot fit the subchannels")
+    def review(self, snapshot: Snapshot) -> None:
+        if snapshot.plan is not self._plan:
+            self._adopt(snapshot.plan)
+        changed = snapshot.states != self._logged_states
+        for state in _SENSOR_LINES:
+            sensors = np.flatnonzero(changed & (snapshot.states == state))
+            if len(sensors) and self._throttle.allows(state.name):
+                self._log_state(state, sensors, snapshot)
+        for trouble, (began, ended) in _TROUBLE_LINES.items():
+            holds = trouble in snapshot.troubles
+            if holds == (trouble in self._logged_troubles) or not self._throttle.allows(trouble.name):
+                continue
+            if holds:
+                self._logged_troubles.add(trouble)
+                log.warning(began)
             else:
-                log.info("the cell is no longer overloaded")
-        self._settled_at = None if changed.any() or overloaded != self._overloaded else moment
+                self._logged_troubles.remove(trouble)
+                log.info(ended)
 
-    def forget_all_but(self, ids: list[str]) -> None:
-        """The cell now has these sensors, in this order."""
-        self._logged = np.append(self._logged, 0)[places_of(ids, self._ids)]
-        self._ids, self._settled_at = ids, None
+    def _adopt(self, plan: Plan) -> None:
+        """A new sensor has had no problem, so its becoming fresh is not news."""
+        places = places_of(plan.ids, self._plan.ids if self._plan else [])
+        self._plan, self._logged_states = plan, np.append(self._logged_states, SensorState.FRESH)[places]
+
+    def _log_state(self, state: SensorState, sensors: Ints, snapshot: Snapshot) -> None:
+        self._logged_states[sensors] = state
+        first = sensors[:_NAMED].tolist()
+        details = {"count": len(sensors), "sensors": [snapshot.plan.sensors[sensor].id for sensor in first]}
+        if any(names := [snapshot.names[sensor] for sensor in first]):
+            details["names"] = names
+        write = log.info if state == SensorState.FRESH else log.warning
+        write(_SENSOR_LINES[state], **details)

@@ -1,53 +1,42 @@
-"""A consistent copy of the cell's figures, which other threads can render without holding up the slots."""
+"""A consistent copy of the cell's figures, which other threads can render without holding up the slots.
 
+Every view reads it: /status, the metrics, the page, the log, the line for systemd, and state on MQTT.
+"""
+
+import time
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any, Self
+from datetime import UTC, datetime
+from functools import cached_property
+from types import MappingProxyType
+from typing import Self
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
-from aoi_controller.accounting.health_monitor import Health
-from aoi_controller.arrays import Readings
+from aoi_adapters.monitoring.origin import Origin
+from aoi_adapters.monitoring.printable import printable
+from aoi_adapters.monitoring.states import tally
+from aoi_adapters.monitoring.troubles import Trouble
+from aoi_controller.accounting.sensor_state import SensorState
+from aoi_controller.arrays import Floats, Ints, Readings
 from aoi_controller.cell import Cell, Counts
 from aoi_controller.plan import Plan
 
-_TOTALS = ("energy_j", "grants", "losses", "downlinks", "rejoins")  # the readings that are exported as counters
-_HEALTH_NAMES = np.array([health.name.lower() for health in Health], dtype=object)
+_MAX_NAME_CHARACTERS = 100  # as ChirpStack allows
+_NO_DEVICES: Mapping[str, str] = MappingProxyType({})
 
 
-@dataclass(frozen=True)
-class Origin:
-    """Each sensor's lifetime totals when this process began.
+class SensorSummary(msgspec.Struct, frozen=True):
+    """One sensor, as its `state` topic gives it. None is unknown."""
 
-    After a crash a total falls back to the last checkpoint. Prometheus would read the fall as a reset, and count
-    the whole total again. So exported counters count from here.
-    """
-
-    ids: list[str]
-    totals: Readings
-    highest: Readings  # that they have reached since
-
-    @classmethod
-    def of(cls, cell: Cell, now: float) -> Self:
-        totals = {name: column for name, column in cell.readings(now).items() if name in _TOTALS}
-        return cls(cell.plan.ids, totals, dict(totals))
-
-    def for_sensors(self, ids: list[str]) -> Self:
-        """After a reload. A sensor that is added starts from nothing."""
-        places = places_of(ids, self.ids)
-        totals, highest = (
-            {name: np.where(places < 0, 0, column[places]) for name, column in columns.items()}
-            for columns in (self.totals, self.highest)
-        )
-        return type(self)(ids, totals, highest)
-
-    def counters(self, readings: Readings) -> Readings:
-        """They never fall, although `losses` does when a packet that was given up turns out to be only late."""
-        for name in self.totals:
-            self.highest[name] = np.maximum(self.highest[name], readings[name])
-        return {name: self.highest[name] - total for name, total in self.totals.items()}
+    state: str
+    name: str
+    last_seen: datetime | None
+    mean_age_s: float | None
+    limit_s: float
+    battery_percent: float | None
+    battery_days_left: int | None
 
 
 @dataclass(frozen=True)
@@ -57,58 +46,131 @@ class Snapshot:
     plan: Plan
     slot: int
     counts: Counts
-    overloaded: bool
     overdue_slots: int  # for which the cell has stood still
+    troubles: tuple[Trouble, ...]  # gravest first
     sensors: Readings  # NaN where unknown
     counters: Readings  # the totals among them, since this process began
-    gateway_silent: bool = False
-    second_controller: bool = False
+    last_seen_s: Floats  # the Unix time of each sensor's newest sample; NaN if it has never been heard
+    _unlisted: Mapping[str, str]
 
     @classmethod
-    def of(cls, cell: Cell, now: float, origin: Origin | None = None, **troubles: bool) -> Self:
-        sensors, plan = cell.readings(now), cell.plan
-        seconds = np.maximum(cell.scheduler.age_tracker.slots, 1) * plan.timing.duration_s
-        sensors["mean_draw_w"] = sensors["energy_j"] / seconds
-        overloaded, overdue_slots = cell.scheduler.overloaded(), cell.overdue_slots(now)
-        counters = origin.counters(sensors) if origin else {}
-        return cls(plan, cell.slot, replace(cell.counts), overloaded, overdue_slots, sensors, counters, **troubles)
-
-    def status_json(self, cell_name: str, ready: bool) -> bytes:
-        readings = self.sensors | {"health": _HEALTH_NAMES[self.sensors["health"]]}
-        columns = {name: _listed(column) for name, column in readings.items()}
-        columns["wakes"] = [sensor.wakes for sensor in self.plan.sensors]
-        rows = map(_row_type(*columns), *columns.values())
-        return msgspec.json.encode(
-            {
-                "cell": cell_name,
-                "slot": self.slot,
-                "slot_duration_s": self.plan.timing.duration_s,
-                "policy": self.plan.policy,
-                "ready": ready,
-                "overloaded": self.overloaded,
-                "overdue_slots": self.overdue_slots,
-                "gateway_silent": self.gateway_silent,
-                "second_controller": self.second_controller,
-                "sensors": dict(zip(self.plan.ids, rows, strict=True)),
-            }
+    def of(
+        cls,
+        cell: Cell,
+        now: float,
+        origin: Origin | None = None,
+        troubles: Collection[Trouble] = (),
+        unlisted: Mapping[str, str] = _NO_DEVICES,
+    ) -> Self:
+        """`troubles` are those that only the daemon can see. `unlisted` has LoRaWAN devices' names, by DevEUI."""
+        found = set(troubles)
+        listening = found.isdisjoint({Trouble.NO_BROKER, Trouble.GATEWAY_SILENT})
+        wall_s = time.time()
+        sensors = cell.readings(now, listening, wall_s)
+        if cell.scheduler.overloaded():
+            found.add(Trouble.OVERLOADED)
+        if _stopped_together(sensors):
+            found.add(Trouble.NOTHING_HEARD)
+        return cls(
+            plan=cell.plan,
+            slot=cell.slot,
+            counts=replace(cell.counts),
+            overdue_slots=cell.overdue_slots(now),
+            troubles=tuple(trouble for trouble in Trouble if trouble in found),
+            sensors=sensors,
+            counters=origin.counters(sensors) if origin else {},
+            last_seen_s=np.where(sensors["updates"] > 0, wall_s - _newest_age_s(cell, now), np.nan),
+            _unlisted=unlisted,
         )
 
+    @property
+    def states(self) -> Ints:
+        """Each sensor's `SensorState`."""
+        return self.sensors["state"]
 
-def places_of(ids: list[str], among: list[str]) -> NDArray[np.intp]:
-    """Each id's place in the other list, or -1."""
-    place = {sensor_id: index for index, sensor_id in enumerate(among)}
-    return np.array([place.get(sensor_id, -1) for sensor_id in ids], dtype=np.intp)
+    @property
+    def state_counts(self) -> dict[SensorState, int]:
+        return {state: int(np.count_nonzero(self.states == state)) for state in SensorState}
+
+    @property
+    def is_lorawan(self) -> bool:
+        """Only a cell that watches a whole network can have no sensors."""
+        return not self.plan.sensors or self.plan.sensors[0].wakes == "on_interval"
+
+    @cached_property
+    def names(self) -> list[str | None]:
+        """None for a sensor that has no name. A LoRaWAN server may have given any text."""
+        return [printable(one.name, _MAX_NAME_CHARACTERS) if one.name else None for one in self.plan.sensors]
+
+    @cached_property
+    def unlisted(self) -> dict[str, str | None]:
+        """The names of LoRaWAN devices that are heard but are not in the config, by DevEUI."""
+        return {
+            printable(dev_eui, _MAX_NAME_CHARACTERS): printable(name, _MAX_NAME_CHARACTERS) or None
+            for dev_eui, name in self._unlisted.items()
+        }
+
+    @cached_property
+    def battery_left(self) -> Floats:
+        """What to rank the batteries by: days left, or the charge if that is known for more of them.
+
+        A silent sensor's battery has no rank, because it may already be empty.
+        """
+        days, percent = self.column("battery_days_left"), self.column("battery_percent")
+        days, percent = (np.where(self.states == SensorState.SILENT, np.nan, one) for one in (days, percent))
+        return percent if np.isfinite(percent).sum() > np.isfinite(days).sum() else days
+
+    @property
+    def lowest_battery(self) -> int | None:
+        """The sensor whose battery runs out first."""
+        return int(np.nanargmin(self.battery_left)) if np.isfinite(self.battery_left).any() else None
+
+    def column(self, name: str) -> Floats:
+        """NaN throughout if this kind of cell has no such reading."""
+        return self.sensors[name] if name in self.sensors else np.full(len(self.plan.sensors), np.nan)
+
+    def summary(self, sensor: int) -> SensorSummary:
+        def known(name: str) -> float | None:
+            value = self.sensors[name].item(sensor) if name in self.sensors else np.nan
+            return float(value) if np.isfinite(value) else None
+
+        slot_s = self.plan.timing.duration_s
+        last_seen = mean_age_s = None
+        if np.isfinite(last_seen_s := self.last_seen_s.item(sensor)):
+            last_seen = datetime.fromtimestamp(round(max(last_seen_s, 0)), UTC)
+            mean_age_s = round(self.sensors["recent_mean_age_slots"].item(sensor) * slot_s, 3)
+        percent, days_left = known("battery_percent"), known("battery_days_left")
+        return SensorSummary(
+            state=SensorState(self.states[sensor]).name.lower(),
+            name=self.names[sensor] or self.plan.sensors[sensor].id,
+            last_seen=last_seen,
+            mean_age_s=mean_age_s,
+            limit_s=round(self.plan.sensors[sensor].limit_slots * slot_s, 6),
+            battery_percent=None if percent is None else round(percent, 1),
+            battery_days_left=None if days_left is None else round(days_left),
+        )
+
+    def summary_line(self) -> str:
+        """The whole cell in one line, for `systemctl status`."""
+        counts = self.state_counts
+        fresh = f"{counts[SensorState.FRESH]} of {len(self.plan.sensors)} sensors fresh"
+        return ", ".join([fresh, *tally(counts), *(trouble.title for trouble in self.troubles)])
 
 
-def _listed(column: NDArray[Any]) -> list[Any]:
-    """What is unknown becomes UNSET, which leaves its key out of the JSON."""
-    if column.dtype == float and (unknown := np.isnan(column)).any():
-        column = column.astype(object)
-        column[unknown] = msgspec.UNSET
-    values: list[Any] = column.tolist()
-    return values
+def _newest_age_s(cell: Cell, now: float) -> Floats:
+    """Unlike the age that is shown, it falls as soon as a sample is in, and it grows within a slot."""
+    return cell.scheduler.age_tracker.closing_age_slots * cell.plan.timing.duration_s + cell.lag_s(now)
 
 
-@cache
-def _row_type(*names: str) -> type[msgspec.Struct]:
-    return msgspec.defstruct("Sensor", names, gc=False)
+def _stopped_together(sensors: Readings) -> bool:
+    """Whether the cause of a silence is likely shared, such as a LoRaWAN gateway that is down.
+
+    A sensor sends about once in two limits. At least two must have missed a packet since anything was last heard.
+    One that had already missed two by then stopped for a reason of its own, and does not count.
+    """
+    if not (sensors["state"] == SensorState.SILENT).any():
+        return False
+    age_slots, period_slots, heard = sensors["age_slots"], 2 * sensors["limit_slots"], sensors["updates"] > 0
+    quiet_slots = age_slots[heard].min() if heard.any() else age_slots.max()
+    stopped = (quiet_slots > period_slots) & (age_slots - quiet_slots <= 2 * period_slots)
+    return bool(np.count_nonzero(stopped) >= 2)

@@ -8,12 +8,15 @@ from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from aoi_adapters.monitoring.origin import places_of
+from aoi_adapters.monitoring.printable import printable
 from aoi_controller.cell import Cell
 from aoi_controller.events import Batch, Notice, Report, Schedule, Update, Uplink
 
 COLUMNS = 60  # of the picture of slots
 DELIVERIES = 24  # kept for each sensor: enough for the plot, which spans about six, at 16 bytes each
 _DELIVERY = struct.Struct("qq")  # when it arrived, and when it was sampled
+_READING_BYTES = 400  # kept for each sensor: a screenful on a phone, and 8 MB at most for 20,000 sensors
 _SPARE_ROWS = 8  # for packets with no subchannel, and devices that send more often than they need
 
 
@@ -29,26 +32,30 @@ class Mark(NamedTuple):
 class Timeline:
     """Records recent grants and deliveries. Only the thread that owns the cell may use it; others get a `past`."""
 
-    def __init__(self, cell: Cell) -> None:
+    def __init__(self, cell: Cell, previous: "Timeline | None" = None) -> None:
+        """After a reload, each sensor that stays keeps what the `previous` timeline knew of it."""
         self._cell, self._began = cell, cell.counts.slots + 1
         self._age_slots = cell.scheduler.age_tracker.closing_age_slots  # falls as soon as a sample is in
         self._deliveries = [b""] * len(cell.plan.sensors)  # immutable, so that a copy of the list is a copy of all
+        self._readings = [b""] * len(cell.plan.sensors)
         self._schedules: deque[tuple[int, Schedule]] = deque(maxlen=4 * COLUMNS)
         self._packets: deque[tuple[int, Update | Notice]] = deque(
             maxlen=COLUMNS * (cell.plan.subchannels + _SPARE_ROWS)
         )
+        if previous:
+            self._take_over(previous)
 
     def decided(self, schedule: Schedule) -> None:
         if schedule.grants:
             self._schedules.append((self._cell.counts.slots, schedule))
 
-    def received(self, event: Report | Batch | Update | Notice) -> None:
-        """The cell has just taken this event."""
+    def received(self, event: Report | Batch | Update | Notice, reading: bytes = b"") -> None:
+        """The cell has just taken this event. `reading` is what the sensor measured, as UTF-8 text."""
         if isinstance(event, Update):
             if not event.lost:
-                self._deliver(event)
+                self._deliver(event, reading)
         elif isinstance(event, Notice) and isinstance(event.news, Uplink) and event.news.has_data:
-            self._deliver(event)
+            self._deliver(event, reading)
 
     def past(self, now: float) -> "Past":
         known_from = self._began
@@ -56,14 +63,27 @@ class Timeline:
             if len(kept) == kept.maxlen:
                 known_from = max(known_from, kept[0][0] + 1)
         slots = self._cell.counts.slots + self._cell.overdue_slots(now)
-        return Past(slots, known_from, self._deliveries.copy(), list(self._schedules), list(self._packets))
+        deliveries, readings = self._deliveries.copy(), self._readings.copy()
+        return Past(slots, known_from, deliveries, readings, list(self._schedules), list(self._packets))
 
-    def _deliver(self, event: Update | Notice) -> None:
+    def _take_over(self, previous: "Timeline") -> None:
+        plan, old_plan = self._cell.plan, previous._cell.plan
+        ids, old_ids = plan.ids, old_plan.ids
+        places = places_of(ids, old_ids).tolist()
+        self._readings = [previous._readings[old] if old >= 0 else b"" for old in places]
+        if (plan.timing.duration_s, plan.subchannels) != (old_plan.timing.duration_s, old_plan.subchannels):
+            return
+        self._deliveries = [previous._deliveries[old] if old >= 0 else b"" for old in places]
+        if ids[: len(old_ids)] == old_ids:  # packets and grants give their sensors by place
+            self._began, self._schedules, self._packets = previous._began, previous._schedules, previous._packets
+
+    def _deliver(self, event: Update | Notice, reading: bytes) -> None:
         arrived, kept = self._cell.counts.slots, self._deliveries[event.sensor]
         sampled = arrived - int(self._age_slots.item(event.sensor))
         if kept and sampled <= _DELIVERY.unpack_from(kept, -_DELIVERY.size)[1]:
             return  # repeated, or overtaken
         self._deliveries[event.sensor] = kept[(1 - DELIVERIES) * _DELIVERY.size :] + _DELIVERY.pack(arrived, sampled)
+        self._readings[event.sensor] = reading[: _READING_BYTES + 1]  # one more, to tell that it was cut
         self._packets.append((arrived, event))
 
 
@@ -74,6 +94,7 @@ class Past:
     slots: int  # the present, with any slots that are overdue
     known_from: int  # no schedule or packet since then has been forgotten
     _deliveries: list[bytes]
+    _readings: list[bytes]
     _schedules: list[tuple[int, Schedule]]
     _packets: list[tuple[int, Update | Notice]]
 
@@ -81,6 +102,14 @@ class Past:
         """How many slots ago each arrived, and how many ago it was sampled. Oldest first."""
         kept = _DELIVERY.iter_unpack(self._deliveries[sensor])
         return [(self.slots - arrived, self.slots - sampled) for arrived, sampled in kept]
+
+    def reading(self, sensor: int) -> str:
+        """Its newest, on one line. It is empty if the newest packet had none."""
+        kept = self._readings[sensor]
+        text = " ".join(kept[:_READING_BYTES].decode(errors="replace").split())
+        if len(kept) > _READING_BYTES:
+            text = text.removesuffix("\N{REPLACEMENT CHARACTER}") + "…"  # the cut may fall inside a character
+        return printable(text)
 
     def marks(self, column_slots: int) -> list[Mark]:
         """The last column holds the present."""

@@ -1,13 +1,11 @@
 """What `aoictl status` prints."""
 
-from dataclasses import replace
-
-import numpy as np
 import pytest
 
 from aoi_adapters.monitoring.snapshot import Snapshot
+from aoi_adapters.monitoring.troubles import Trouble
 from aoi_controller.plan import Sensor
-from tests.adapters.monitoring.views import IDEAL, gateway_cell, metrics, run, shown, status
+from tests.adapters.monitoring.views import IDEAL, REAL, gateway_cell, run, shown, status
 
 
 def test_the_table_shows_energy_over_time_as_power():
@@ -18,23 +16,27 @@ def test_the_table_shows_energy_over_time_as_power():
     assert unit == lines[3].split()[-2] == "uW"
 
 
-def test_with_no_broker_no_sensor_is_listed_as_ok():
-    states = [
-        {line.split()[1] for line in shown(status(Snapshot.of(gateway_cell(), now), ready=False))[3:]}
-        for now in (1, 99)
-    ]
-    assert states == [{"unknown"}, {"silent"}]
+def test_with_no_broker_no_sensor_is_listed_as_fresh():
+    lines = shown(status(Snapshot.of(run(gateway_cell(), 20), 19, troubles=[Trouble.NO_BROKER])))
+    assert lines[0].startswith("c: NO BROKER, 2 unknown")
+    assert [line.split()[1] for line in lines[-2:]] == ["unknown", "unknown"]
 
 
-def test_a_lorawan_cell_is_shown_in_times_and_with_its_own_readings():
-    snapshot = Snapshot.of(run(gateway_cell(), 2), 1)
-    own = {"downlinks": np.array([1, 0]), "interval_s": np.array([600, np.nan]), "battery_percent": np.array([80.0, 5])}
-    snapshot = replace(snapshot, sensors=snapshot.sensors | own)
-    assert metrics(snapshot)['aoi_sensor_battery_ratio{sensor="a"}'] == pytest.approx(0.8)
-    assert "4.0 s 10 min 80%" in " ".join(" ".join(shown(status(snapshot))).split())
+def test_a_sensor_that_has_never_been_heard_is_not_called_fresh():
+    cell = gateway_cell(Sensor("a", 900, REAL, wakes="to_send"))
+    assert shown(status(Snapshot.of(cell, 3000)))[0] == "c: 1 not heard yet"
 
 
-def test_the_status_of_an_older_daemon_can_be_shown():
+def test_a_mean_age_well_over_the_limit_is_not_called_fresh_while_it_is_too_soon_to_judge():
+    cell = run(gateway_cell(Sensor("a", 10, IDEAL)), 120, lost=lambda slot: slot % 37 > 0)
+    fetched = status(Snapshot.of(cell, 119))
+    assert fetched["sensors"]["a"]["recent_mean_age_slots"] > 15
+    assert shown(fetched)[0] == "c: 1 settling"
+
+
+def test_an_older_daemon_gives_no_state_so_none_is_claimed():
     fetched = status(Snapshot.of(run(gateway_cell(Sensor("a", 4, IDEAL)), 9), 8))
-    del fetched["gateway_silent"], fetched["sensors"]["a"]["wakes"], fetched["sensors"]["a"]["mean_draw_w"]
-    assert shown(fetched)[3].split()[:2] == ["a", "ok"]
+    del fetched["gateway_silent"], fetched["reload_refused"], fetched["nothing_heard"]
+    for field in ("state", "wakes", "mean_draw_w"):
+        del fetched["sensors"]["a"][field]
+    assert shown(fetched)[3].split()[:2] == ["a", "unknown"]

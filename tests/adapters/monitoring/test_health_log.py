@@ -8,7 +8,7 @@ from aoi_adapters.monitoring.health_log import HealthLog
 from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_controller.events import Batch
 from aoi_controller.plan import Sensor
-from tests.adapters.monitoring.views import REAL, gateway_cell, metrics, status
+from tests.adapters.monitoring.views import IDEAL, REAL, gateway_cell, metrics, status
 
 
 @pytest.mark.parametrize("wakes", ["to_report", "to_send"])
@@ -18,7 +18,7 @@ def test_a_sleeper_is_neither_missing_nor_silent_before_it_is_due(wakes):
         for slot in range(0, 899, 29):
             cell.receive(Batch(slot, np.arange(0), np.zeros((0, 4))), slot)
             cell.poll(slot)
-            health_log.review(cell, slot)
+            health_log.review(Snapshot.of(cell, slot))
     assert lines == []
     assert status(Snapshot.of(cell, 870))["sensors"]["a"]["health"] == "ok"
     if wakes == "to_send":
@@ -26,10 +26,9 @@ def test_a_sleeper_is_neither_missing_nor_silent_before_it_is_due(wakes):
 
 
 def test_a_reload_logs_no_change_twice_and_none_for_a_sensor_that_is_gone():
-    cell, health_log = gateway_cell(), HealthLog()
-    health_log.review(cell, 99)
+    cell, health_log = gateway_cell(Sensor("a", 400, IDEAL), Sensor("b", 4, IDEAL)), HealthLog()
+    health_log.review(Snapshot.of(cell, 99))
     reloaded = gateway_cell(cell.plan.sensors[1])
-    health_log.forget_all_but(["b"])
     with capture_logs() as lines:
-        health_log.review(reloaded, 100)
+        health_log.review(Snapshot.of(reloaded, 100))
     assert lines == []

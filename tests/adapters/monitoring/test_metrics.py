@@ -2,10 +2,10 @@
 
 import pytest
 
-from aoi_adapters.monitoring.snapshot import Origin, Snapshot
-from aoi_adapters.units import span
+from aoi_adapters.monitoring.origin import Origin
+from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_controller.plan import Sensor
-from tests.adapters.monitoring.views import IDEAL, gateway_cell, metrics, run, shown, status
+from tests.adapters.monitoring.views import IDEAL, gateway_cell, metrics, run, status
 
 
 def test_current_and_battery_life_appear_only_where_they_are_known():
@@ -17,12 +17,11 @@ def test_current_and_battery_life_appear_only_where_they_are_known():
         {
             'aoi_sensor_mean_current_amperes{sensor="b"}': current_a,
             'aoi_sensor_battery_life_seconds{sensor="b"}': 0.230 * 3600 / current_a,
+            'aoi_sensor_battery_left_seconds{sensor="b"}': 0.230 * 3600 / current_a,
         },
         rel=0.05,
     )
     assert series['aoi_sensor_info{sensor="b",wakes="every_slot"}'] == 1
-    life_s = sensors["b"]["battery_days"] * 86400
-    assert shown(status(snapshot))[0] == f"c: all fresh; shortest battery life {span(life_s)} (b)"
 
 
 def test_counters_count_from_the_start_and_through_a_reload_while_status_keeps_the_totals():

@@ -25,10 +25,9 @@ class Page:
         self,
         cell_name: str,
         observe: Callable[[], tuple[Snapshot, Past]],
-        ready: Callable[[], bool],
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self._cell_name, self._observe, self._ready, self._clock = cell_name, observe, ready, clock
+        self._cell_name, self._observe, self._clock = cell_name, observe, clock
         self._answering = threading.Lock()  # one at a time, so that the control loop gets its share of the GIL
         self._overview: Overview | None = None
         self._observed_at = 0.0
@@ -50,8 +49,8 @@ class Page:
             raise TimeoutError
         try:
             if self._overview is None or self._clock() - self._observed_at >= _SHARED_FOR_S:
-                self._overview = Overview(self._cell_name, self._ready(), *self._observe())
+                self._overview = Overview(self._cell_name, *self._observe())
                 self._observed_at = self._clock()
-            return Response(self._overview.answer(question), content_type="application/json")
+            return Response(self._overview.answer(question, request.host_allowed), content_type="application/json")
         finally:
             self._answering.release()

@@ -28,13 +28,13 @@ class Stage(Cell):
 
     def __init__(self, plan, name="shed", **faults):
         super().__init__(plan)
-        self.timeline, self.now, self.ready, self.observed, self.page_clock = Timeline(self), 0.0, True, 0, 0.0
-        self.troubles, self._faults, self._schedules = {}, Faults(**faults), None
-        self.routes = Page(name, self._observe, lambda: self.ready, lambda: self.page_clock).routes()
+        self.timeline, self.now, self.observed, self.page_clock = Timeline(self), 0.0, 0, 0.0
+        self.troubles, self._faults, self._schedules = [], Faults(**faults), None
+        self.routes = Page(name, self._observe, lambda: self.page_clock).routes()
 
-    def receive(self, event, now):
+    def receive(self, event, now, reading=b""):
         if not (refusal := super().receive(event, now)):
-            self.timeline.received(event)
+            self.timeline.received(event, reading)
         return refusal
 
     def poll(self, now):
@@ -59,4 +59,4 @@ class Stage(Cell):
 
     def _observe(self):
         self.observed += 1
-        return Snapshot.of(self, self.now, **self.troubles), self.timeline.past(self.now)
+        return Snapshot.of(self, self.now, troubles=self.troubles), self.timeline.past(self.now)

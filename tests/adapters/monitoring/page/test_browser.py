@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from aoi_adapters.monitoring import web
+from aoi_adapters.monitoring.troubles import Trouble
 from aoi_controller.events import Notice, Uplink
 from tests import lorawan
 from tests.adapters.monitoring.page.browser import chromium
@@ -64,7 +65,7 @@ def test_it_follows_a_real_daemon_goes_stale_and_recovers(page, mosquitto, tmp_p
         comes_to_say(page, "#about", rf"slot (?!{page.text_content('#about').split()[-1]}$)\d+")
 
         page.get_by_role("button", name=MARKUP).click()
-        for place in ("#chosen-id", "#legend-id"):
+        for place in ("#chosen-label", "#legend-label"):
             expect(page.locator(place)).to_have_text(MARKUP)
         expect(page.locator("h1")).to_have_text("<i>shed")
         assert page.title().endswith("<i>shed")
@@ -98,7 +99,7 @@ def test_a_thousand_sensors_are_a_screenful_that_the_keyboard_can_search(page):
         page.goto(url)
         expect(page.locator("#found")).to_have_text("1\N{EN DASH}25 of 1,000")
         assert page.locator("*").count() < 500
-        expect(page.locator("#battery")).to_contain_text("Not known")
+        expect(page.locator("#cost")).to_contain_text(re.compile(r"How much power does it spend\?\s+[\d.]+ .?W in all"))
         page.get_by_role("button", name="Next").press("Enter")
         expect(page.locator("#found")).to_contain_text("26")
 
@@ -107,7 +108,7 @@ def test_a_thousand_sensors_are_a_screenful_that_the_keyboard_can_search(page):
         for key in ("Tab", "Tab", "Tab", "Enter"):
             page.keyboard.press(key)
         second = page.locator("#rows button").nth(1).text_content()
-        expect(page.locator("#chosen-id")).to_have_text(second)
+        expect(page.locator("#chosen-label")).to_have_text(second)
         expect(page.locator("#facts")).to_contain_text("Limit1 s")
         stage.play(2)
         comes_to_say(page, "#about", "slot 4")
@@ -121,14 +122,14 @@ def test_sleepers_and_lorawan_devices_each_show_their_batteries_and_packets(page
     stage = Stage(plan_of([MARKUP], SLEEPERS)).play(400)
     with web.serve(("127.0.0.1", 0), stage.routes) as url:
         page.goto(url)
-        years = stage.readings(stage.now)["battery_days"][0] / 365.25
-        expect(page.locator("#battery p")).to_have_text(f"{MARKUP} lasts {years:.1f} years")
+        expect(page.locator("#cost")).to_contain_text("Which battery dies first?")
         assert page.get_attribute("#plot", "aria-label").startswith("Over the last 3 min, the age rose to")
         stage.poll(stage.now + 600)
+        stage.catch_up()
         comes_to_say(page, "#verdict", "No: 1 of 1 sensor is offline")
-        stage.troubles = {"gateway_silent": True}
+        stage.troubles = [Trouble.GATEWAY_SILENT]
         stage.poll(stage.now)
-        comes_to_say(page, "#verdict", "The gateway radio is silent")
+        comes_to_say(page, "#verdict", "Gateway radio silent")
 
     stage = Stage(lorawan.config(limit_s=3 * 3600).plan)
     for counter in range(3):
@@ -136,7 +137,7 @@ def test_sleepers_and_lorawan_devices_each_show_their_batteries_and_packets(page
         stage.receive(Notice(0, Uplink(counter, battery_percent=38)), stage.now)
     with web.serve(("127.0.0.1", 0), stage.routes) as url:
         page.goto(url)
-        expect(page.locator("#battery p")).to_have_text(f"{lorawan.EUI} is at 38 %")
+        expect(page.locator("#cost p")).to_have_text(f"{lorawan.EUI} has 38 % left")
         expect(page.locator("#rows .mean")).to_contain_text("/ 3 h")
         expect(page.locator("#picture-title")).to_have_text("Recent uplinks")
         assert page.get_attribute("#picture", "aria-label").startswith("3 heard")

@@ -8,6 +8,7 @@ import pytest
 
 from aoi_adapters.monitoring import web
 from aoi_adapters.monitoring.timeline import COLUMNS, DELIVERIES
+from aoi_adapters.monitoring.troubles import Trouble
 from aoi_controller.events import Batch, Join, Notice, Reception, Update, Uplink
 from tests import lorawan
 from tests.adapters.monitoring.page.stage import SLEEPERS, Stage, plan_of
@@ -80,24 +81,20 @@ def test_a_lorawan_device_counts_only_uplinks_with_data_and_reports_its_own_char
     assert answer["cell"]["picture"]["subchannels"] == 0
 
 
-def test_the_worst_come_first_and_the_shortest_battery_life_is_named():
+def test_the_worst_come_first_and_any_part_of_an_id_finds_a_sensor():
     stage = Stage(plan_of(["near", "dead", "Far", "absent"], SLEEPERS), dead=(("dead", 300, 999), ("absent", 0, 999)))
     answer = stage.play(600).ask()
     assert ids(answer)[:2] == ["absent", "dead"]
     assert [row["state"] for row in answer["table"]["rows"]] == ["silent", "silent", "fresh", "fresh"]
-    lives = {row["id"]: row["battery_days"] for row in answer["table"]["rows"]}
-    assert lives.pop("absent") is None
-    assert ids(stage.ask(order="battery")) == [*sorted(lives, key=lives.get), "absent"]
-    assert answer["cell"]["first_to_die"]["id"] == min(lives, key=lives.get)
     assert ids(stage.ask(order="config", find=" A")) == ["near", "dead", "Far", "absent"]
     assert stage.ask(find="fAR", sensor="gone", start="99")["chosen"]["id"] == "Far"
 
 
 def test_no_sensor_is_called_fresh_before_it_is_heard_or_while_it_cannot_be():
     stage = Stage(plan_of("ab", SLEEPERS))
-    assert stage.ask()["cell"]["states"]["waiting"] == 2
+    assert stage.ask()["cell"]["states"]["not_heard"] == 2
     assert stage.play(600).ask()["cell"]["states"]["fresh"] == 2
-    for stage.ready, stage.troubles in ((False, {}), (True, {"gateway_silent": True})):
+    for stage.troubles in ([Trouble.NO_BROKER], [Trouble.GATEWAY_SILENT]):
         assert stage.ask()["cell"]["states"]["unknown"] == 2
 
 

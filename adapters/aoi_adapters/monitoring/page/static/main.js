@@ -1,6 +1,6 @@
 // Asks the daemon once a second, shows the answer, and says so when the answers stop.
 
-import { announce, showBattery, showFreshness } from "./answers.js";
+import { announce, showCost, showFreshness, showNotices } from "./answers.js";
 import { byId, write } from "./dom.js";
 import { showPicture } from "./picture.js";
 import { showChosen } from "./plot.js";
@@ -47,16 +47,19 @@ function accept(answer) {
   const { cell } = answer;
   [shown, shownAt] = [answer, new Date()];
   // The plot stays with its sensor when the order changes.
-  Object.assign(question, { start: answer.table.start, sensor: answer.chosen.id });
+  Object.assign(question, { start: answer.table.start, sensor: answer.chosen?.id ?? question.sensor });
   document.body.classList.remove("stale");
   byId("stale").hidden = true;
   document.querySelector("main").hidden = false;
   write(byId("name"), cell.name);
   write(byId("about"), about(cell));
   write(byId("link"), `Live at ${shownAt.toLocaleTimeString()}`);
+  showNotices(cell);
   showFreshness(cell);
-  showBattery(cell);
-  showTable(answer);
+  showCost(cell);
+  byId("sensors").hidden = !cell.sensors;
+  byId("charts").hidden = !cell.sensors;
+  if (cell.sensors) showTable(answer);
   showCharts();
 }
 
@@ -69,7 +72,7 @@ function about(cell) {
 }
 
 function showCharts() {
-  if (!shown) return;
+  if (!shown?.chosen) return;
   showChosen(shown);
   showPicture(shown);
 }
@@ -105,7 +108,7 @@ byId("order").addEventListener("change", ({ target }) => change({ order: target.
 byId("previous").addEventListener("click", () => turn(-1));
 byId("next").addEventListener("click", () => turn(1));
 byId("rows").addEventListener("click", ({ target }) => choose(target.closest("tr").dataset.id));
-byId("first-id").addEventListener("click", ({ target }) => choose(target.textContent));
+byId("first").addEventListener("click", ({ target }) => choose(target.dataset.id));
 addEventListener("hashchange", () => change({ sensor: linked() }));
 addEventListener("resize", showCharts);
 // A hidden page may run no timers, so its figures can be old when it is shown again.

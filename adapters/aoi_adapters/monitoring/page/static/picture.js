@@ -45,7 +45,7 @@ export function showPicture({ cell, chosen }) {
   );
   write(byId("picture-title"), subchannels ? "Recent slots by subchannel" : "Recent uplinks");
   write(byId("picture-scale"), `${subchannels ? counted(columnSlots, "slot") : span(columnS)} a column`);
-  write(byId("legend-id"), chosen.id);
+  write(byId("legend-label"), chosen.label);
   byId("legend-unheard").hidden = !cell.has_grants;
 }
 

@@ -2,7 +2,7 @@
 
 import { MARGIN, sideLabel, ticks, timeAxis } from "./axes.js";
 import { byId, element, fill, shape, write } from "./dom.js";
-import { battery, count, metric, STATES, span } from "./words.js";
+import { count, loss, metric, percent, STATES, span } from "./words.js";
 
 const HEIGHT = 170;
 const SPAN_LIMITS = 12; // some six packets
@@ -15,29 +15,46 @@ const WAKES = {
 
 export function showChosen({ cell, chosen }) {
   const state = STATES[chosen.state];
-  write(byId("chosen-id"), chosen.id);
+  write(byId("chosen-label"), chosen.label);
   write(byId("chosen-state"), state.name, state.tone);
-  write(byId("advice"), state.advice);
+  write(byId("advice"), [state.advice, slowRateAdvice(chosen)].filter(Boolean).join(" "));
+  write(byId("chosen-id"), chosen.label === chosen.id ? "" : chosen.id);
+  showReading(chosen);
   draw(byId("plot"), chosen, cell.slot_duration_s);
   const known = Object.entries(facts(chosen, cell.slot_duration_s)).filter(([, value]) => value);
   const items = known.map(([name, value]) => element("div", element("dt", name), element("dd", value)));
   fill(byId("facts"), items);
 }
 
+function slowRateAdvice({ spare_snr_db: spareDb }) {
+  if (spareDb == null) return "";
+  return `It stays at a slow data rate with ${Math.round(spareDb)} dB to spare, which wastes its battery. Check ADR.`;
+}
+
+function showReading({ reading, reading_withheld: withheld }) {
+  byId("newest").hidden = !reading && !withheld;
+  byId("reading").hidden = withheld;
+  byId("withheld").hidden = !withheld;
+  write(byId("reading"), reading ?? "");
+}
+
 function facts(sensor, slotS) {
   const when = (value, words) => value != null && words(value);
+  const isLorawan = sensor.wakes === "on_interval";
   return {
-    "Mean age": span(sensor.recent_mean_age_slots * slotS, 100),
+    "Mean age": sensor.updates && span(sensor.recent_mean_age_slots * slotS, 100),
     Limit: span(sensor.limit_slots * slotS, 100),
     Wakes: WAKES[sensor.wakes],
-    "Packets lost": sensor.grants && `${count(sensor.losses)} of ${count(sensor.grants)}`,
+    "Packets lost": !isLorawan && sensor.grants && `${count(sensor.losses)} of ${count(sensor.grants)}`,
+    "Samples lost": isLorawan && sensor.loss != null && loss(sensor),
     Current: when(sensor.mean_current_ua, (ua) => metric(ua / 1e6, "A")),
     Power: sensor.mean_current_ua == null && sensor.mean_draw_w && metric(sensor.mean_draw_w, "W"),
-    "Battery life": when(sensor.battery_days, () => battery(sensor)),
-    Charge: when(sensor.battery_percent, () => battery(sensor)),
+    "Battery left": sensor.battery_left,
+    Charge: when(sensor.battery_percent, percent),
     "Sends every": when(sensor.interval_s, span),
     "Asked for": when(sensor.asked_interval_s, span),
     Signal: when(sensor.rssi_dbm, (dbm) => `${Math.round(dbm)} dBm`),
+    "Data rate": when(sensor.spreading_factor, (factor) => `SF${factor}`),
   };
 }
 

@@ -24,11 +24,12 @@ export function showTable({ cell, table, chosen }) {
 function fillRow(row, sensor, slotS, isChosen) {
   const [name, state, age, mean, lost, life] = row.cells;
   row.dataset.id = sensor.id;
-  write(name.firstChild, sensor.id);
+  write(name.firstChild, sensor.label);
   name.firstChild.setAttribute("aria-current", isChosen);
   write(state.firstChild, STATES[sensor.state].name, STATES[sensor.state].tone);
   write(age, span(sensor.age_slots * slotS));
-  mean.firstChild.style.setProperty("--share", (sensor.recent_mean_age_slots / sensor.limit_slots).toFixed(2));
+  const share = sensor.updates ? sensor.recent_mean_age_slots / sensor.limit_slots : 0;
+  mean.firstChild.style.setProperty("--share", share.toFixed(2));
   write(mean.lastChild, meanAndLimit(sensor, slotS));
   write(lost, loss(sensor));
   write(life, battery(sensor));
@@ -37,7 +38,7 @@ function fillRow(row, sensor, slotS, isChosen) {
 function showPaging({ found, start, rows }) {
   const end = start + rows.length;
   const paged = rows.length < found;
-  const all = found ? counted(found, "sensor") : "No sensor's id holds that text.";
+  const all = found ? counted(found, "sensor") : "No sensor's name or id holds that text.";
   write(byId("found"), paged ? `${count(start + 1)}–${count(end)} of ${count(found)}` : all);
   for (const [id, isAtEnd] of Object.entries({ previous: start === 0, next: end === found })) {
     byId(id).hidden = !paged;

@@ -25,7 +25,7 @@ export const STATES = {
   unresponsive: { name: "Unresponsive", tone: "bad", advice: "It is sent commands, but does not follow them." },
   over_limit: { name: "Over limit", tone: "warn", advice: "Its recent mean age is more than 10 % over its limit." },
   unknown: { name: "Unknown", tone: "unsure", advice: "The controller could not hear it now, even if it were well." },
-  waiting: { name: "Not heard yet", tone: "unsure", advice: "No data has come from it so far." },
+  not_heard: { name: "Not heard yet", tone: "unsure", advice: "No data has come from it so far, or since an outage." },
   settling: { name: "Settling", tone: "unsure", advice: "Its mean age is high, but it is too soon to judge." },
   fresh: { name: "Fresh", tone: "good", advice: "" },
 };
@@ -44,7 +44,7 @@ export function unitOf(seconds) {
 export function span(seconds, tenthsBelow = 10) {
   if (seconds == null) return UNKNOWN;
   const unit = unitOf(seconds);
-  return `${rounded(seconds / unit.size, tenthsBelow)} ${unit.name}`.replace(/^(\d) years/, "$1.0 years");
+  return `${rounded(seconds / unit.size, tenthsBelow)} ${unit.name}`;
 }
 
 export function metric(value, unit) {
@@ -52,16 +52,17 @@ export function metric(value, unit) {
   return `${rounded(value / size, 100)} ${prefix}${unit}`;
 }
 
-export const loss = (sensor) => (sensor.grants ? `${Math.round((100 * sensor.losses) / sensor.grants)} %` : UNKNOWN);
+export const percent = (value) => (value == null ? UNKNOWN : `${Math.round(value)} %`);
+export const loss = (sensor) => percent(sensor.loss == null ? null : 100 * sensor.loss);
+export const battery = (sensor) => sensor.battery_left ?? percent(sensor.battery_percent);
 
-export function battery(sensor) {
-  if (sensor.battery_percent != null) return `${Math.round(sensor.battery_percent)} %`;
-  return sensor.battery_days == null ? UNKNOWN : span(sensor.battery_days * DAY_S);
-}
+/** So that a name in Hebrew or Arabic does not reorder the sentence around it. */
+export const isolated = (name) => `\u2068${name}\u2069`;
 
 /** In one unit, where they are near enough to compare. */
 export function meanAndLimit(sensor, slotS) {
   const [meanS, limitS] = [sensor.recent_mean_age_slots * slotS, sensor.limit_slots * slotS];
+  if (!sensor.updates) return `${UNKNOWN} / ${span(limitS, 100)}`;
   const { size } = unitOf(limitS);
   const mean = meanS > 10 * limitS ? span(meanS) : (meanS / size).toFixed(limitS / size < 100 ? 1 : 0);
   return `${mean} / ${span(limitS, 100)}`;

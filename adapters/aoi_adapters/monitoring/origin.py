@@ -1,0 +1,52 @@
+"""Where the exported counters count from."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aoi_controller.arrays import Readings
+from aoi_controller.cell import Cell
+
+_TOTALS = ("energy_j", "grants", "losses", "downlinks", "rejoins")  # the readings that are exported as counters
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Each sensor's lifetime totals when this process began.
+
+    After a crash a total falls back to the last checkpoint. Prometheus would read the fall as a reset, and count
+    the whole total again. So exported counters count from here.
+    """
+
+    ids: list[str]
+    totals: Readings
+    highest: Readings  # that they have reached since
+
+    @classmethod
+    def of(cls, cell: Cell, now: float) -> Self:
+        totals = {name: column for name, column in cell.readings(now).items() if name in _TOTALS}
+        return cls(cell.plan.ids, totals, dict(totals))
+
+    def for_sensors(self, ids: list[str]) -> Self:
+        """After a reload. A sensor that is added starts from nothing."""
+        places = places_of(ids, self.ids)
+        totals, highest = (
+            {name: np.append(column, 0)[places] for name, column in columns.items()}
+            for columns in (self.totals, self.highest)
+        )
+        return type(self)(ids, totals, highest)
+
+    def counters(self, readings: Readings) -> Readings:
+        """They never fall, although `losses` does when a packet that was given up turns out to be only late."""
+        names = [name for name in _TOTALS if name in readings]
+        for name in names:
+            self.highest[name] = np.maximum(self.highest.get(name, 0), readings[name])
+        return {name: self.highest[name] - self.totals.get(name, 0) for name in names}
+
+
+def places_of(ids: list[str], among: list[str]) -> NDArray[np.intp]:
+    """Each id's place in the other list, or -1."""
+    place = {sensor_id: index for index, sensor_id in enumerate(among)}
+    return np.array([place.get(sensor_id, -1) for sensor_id in ids], dtype=np.intp)

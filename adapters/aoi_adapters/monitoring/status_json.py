@@ -1,0 +1,55 @@
+"""The body of /status."""
+
+from functools import cache
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from aoi_adapters.monitoring.snapshot import Snapshot
+from aoi_adapters.monitoring.troubles import Trouble
+from aoi_controller.accounting.health_monitor import Health
+from aoi_controller.accounting.sensor_state import SensorState
+
+_HEALTH_NAMES = np.array([health.name.lower() for health in Health], dtype=object)
+_STATE_NAMES = np.array([state.name.lower() for state in SensorState], dtype=object)
+
+
+def status_json(cell_name: str, snapshot: Snapshot) -> bytes:
+    """What is unknown is UNSET, which leaves its key out."""
+    plan = snapshot.plan
+    words = {"health": _HEALTH_NAMES[snapshot.sensors["health"]], "state": _STATE_NAMES[snapshot.states]}
+    columns = {name: _listed(column) for name, column in (snapshot.sensors | words).items()}
+    columns["wakes"] = [sensor.wakes for sensor in plan.sensors]
+    columns["name"] = [name or msgspec.UNSET for name in snapshot.names]
+    rows = map(_row_type(*columns), *columns.values())
+    flags = {trouble.key: trouble in snapshot.troubles for trouble in Trouble}
+    body = {
+        "cell": cell_name,
+        "slot": snapshot.slot,
+        "slot_duration_s": plan.timing.duration_s,
+        "policy": plan.policy,
+        "ready": not flags.pop(Trouble.NO_BROKER.key),
+        **flags,
+        "overdue_slots": snapshot.overdue_slots,
+        "sensors": dict(zip(plan.ids, rows, strict=True)),
+    }
+    if (lowest := snapshot.lowest_battery) is not None:
+        body["lowest_battery"] = plan.sensors[lowest].id
+    if snapshot.unlisted:
+        body["unlisted"] = snapshot.unlisted
+    return msgspec.json.encode(body)
+
+
+def _listed(column: NDArray[Any]) -> list[Any]:
+    if column.dtype == float and (unknown := np.isnan(column)).any():
+        column = column.astype(object)
+        column[unknown] = msgspec.UNSET
+    values: list[Any] = column.tolist()
+    return values
+
+
+@cache
+def _row_type(*names: str) -> type[msgspec.Struct]:
+    return msgspec.defstruct("Sensor", names, gc=False)

@@ -1,0 +1,22 @@
+"""What can be wrong with a cell as a whole. The snapshot holds those that apply, and every view shows these words."""
+
+from enum import Enum
+
+
+class Trouble(Enum):
+    """A fault of the whole cell, with what to do about it. The gravest comes first."""
+
+    NO_BROKER = "no broker", "The controller has no broker that answers, so it hears no sensor. It keeps trying."
+    GATEWAY_SILENT = "gateway radio silent", "No batch comes from it, so no slot begins. Check it and its login."
+    NOTHING_HEARD = "nothing heard", "The sensors have stopped together. Check the gateway and its link to the broker."
+    SECOND_CONTROLLER = "second controller", "Another controller seems to run this cell. Stop one of them."
+    OVERLOADED = "overloaded", "The limits cannot fit the subchannels. Raise the limits, or add subchannels."
+    RELOAD_REFUSED = "reload refused", "The old config still runs. The log and `aoictl check` name the fault."
+
+    def __init__(self, title: str, advice: str) -> None:
+        self.title, self.advice = title, advice
+
+    @property
+    def key(self) -> str:
+        """Its name in JSON."""
+        return self.name.lower()
