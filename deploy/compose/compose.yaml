@@ -1,4 +1,4 @@
-# A broker, the controller, a simulated fleet, Prometheus and Grafana, to try them together.
+# A broker, the controller, a simulated fleet, Prometheus, Alertmanager and Grafana, to try them together.
 # All share the broker's network namespace, so they find each other on 127.0.0.1 as on a gateway.
 name: aoi
 
@@ -31,6 +31,16 @@ services:
   prometheus:
     <<: *beside
     image: prom/prometheus:v2.53.0
+    volumes: ["../prometheus:/etc/prometheus:ro"]
+
+  alertmanager:
+    <<: *beside
+    image: prom/alertmanager:v0.25.0
+    command:
+      - --config.file=/etc/prometheus/alertmanager.yml
+      - --storage.path=/alertmanager
+      - --web.listen-address=127.0.0.1:9093
+      - --cluster.listen-address=
     volumes: ["../prometheus:/etc/prometheus:ro"]
 
   grafana:

@@ -58,16 +58,43 @@ tests:
         eval_time: 30m
         exp_samples: [{labels: '{cell="bad"}', value: 1}]
 
+  - name: AoiNothingHeard
+    interval: 1m
+    input_series:
+      - {series: 'aoi_nothing_heard{job="aoi",instance="bad",cell="bad"}', values: 1x30}
+      - {series: 'aoi_nothing_heard{job="aoi",instance="good",cell="good"}', values: 0x30}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiNothingHeard",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
   - name: AoiSensorSilent
     interval: 1m
     input_series:
-      - {series: 'aoi_sensor_online{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 0x30}
-      - {series: 'aoi_broker_connected{job="aoi",instance="bad",cell="bad"}', values: 1x30}
-      - {series: 'aoi_sensor_online{job="aoi",instance="good",cell="good",sensor="s1"}', values: 1x30}
-      - {series: 'aoi_sensor_online{job="aoi",instance="deaf",cell="deaf",sensor="s1"}', values: 0x30}
-      - {series: 'aoi_broker_connected{job="aoi",instance="deaf",cell="deaf"}', values: 1x30}
-      - {series: 'aoi_gateway_silent{job="aoi",instance="deaf",cell="deaf"}', values: 1x30}
-      - {series: 'aoi_broker_connected{job="aoi",instance="good",cell="good"}', values: 1x30}
+      - {series: 'aoi_sensor_state{job="aoi",instance="bad",cell="bad",sensor="s1",state="silent"}', values: 1x28 stale}
+      - {series: 'aoi_sensor_state{job="aoi",instance="bad",cell="bad",sensor="s1",state="unreachable"}', values: _x29 1 1}
+      - {series: 'aoi_sensor_state{job="aoi",instance="good",cell="good",sensor="s1",state="fresh"}', values: 1x30}
+      - {series: 'aoi_sensor_state{job="aoi",instance="deaf",cell="deaf",sensor="s1",state="unknown"}', values: 1x30}
+      - {series: 'aoi_sensor_info{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 1x90}
+      - {series: 'aoi_sensor_info{job="aoi",instance="good",cell="good",sensor="s1"}', values: 1x90}
+      - {series: 'aoi_sensor_info{job="aoi",instance="deaf",cell="deaf",sensor="s1"}', values: 1x90}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiSensorSilent",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
+  # Twenty minutes after an outage, a sensor with a limit of 15 minutes may not have been due yet.
+  - name: AoiSensorSilent
+    interval: 1m
+    input_series:
+      - {series: 'aoi_nothing_heard{job="aoi",instance="bad",cell="bad"}', values: 1x10 0x19}
+      - {series: 'aoi_sensor_state{job="aoi",instance="bad",cell="bad",sensor="s1",state="silent"}', values: 1x30}
+      - {series: 'aoi_sensor_age_limit_seconds{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 60x30}
+      - {series: 'aoi_nothing_heard{job="aoi",instance="waking",cell="waking"}', values: 1x10 0x19}
+      - {series: 'aoi_sensor_state{job="aoi",instance="waking",cell="waking",sensor="s1",state="silent"}', values: 1x30}
+      - {series: 'aoi_sensor_age_limit_seconds{job="aoi",instance="waking",cell="waking",sensor="s1"}', values: 900x30}
+      - {series: 'aoi_sensor_info{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 1x90}
+      - {series: 'aoi_sensor_info{job="aoi",instance="waking",cell="waking",sensor="s1"}', values: 1x90}
     promql_expr_test:
       - expr: count by (cell) (ALERTS{alertname="AoiSensorSilent",alertstate="firing"})
         eval_time: 30m
@@ -76,13 +103,41 @@ tests:
   - name: AoiAgeLimitViolated
     interval: 1m
     input_series:
-      - {series: 'aoi_sensor_over_limit{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 1x30}
-      - {series: 'aoi_sensor_online{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 1x30}
-      - {series: 'aoi_sensor_over_limit{job="aoi",instance="good",cell="good",sensor="s1"}', values: 0x27 1x2}
-      - {series: 'aoi_sensor_online{job="aoi",instance="good",cell="good",sensor="s1"}', values: 1x30}
+      - {series: 'aoi_sensor_state{job="aoi",instance="bad",cell="bad",sensor="s1",state="over_limit"}', values: 1x30}
+      - {series: 'aoi_sensor_state{job="aoi",instance="good",cell="good",sensor="s1",state="over_limit"}', values: _x28 1x2}
+      - {series: 'aoi_sensor_info{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 1x90}
+      - {series: 'aoi_sensor_info{job="aoi",instance="good",cell="good",sensor="s1"}', values: 1x90}
     promql_expr_test:
       - expr: count by (cell) (ALERTS{alertname="AoiAgeLimitViolated",alertstate="firing"})
         eval_time: 30m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
+  - name: AoiBatteryLow
+    interval: 1m
+    input_series:
+      - {series: 'aoi_sensor_battery_left_seconds{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 2e6x90}
+      - {series: 'aoi_sensor_battery_left_seconds{job="aoi",instance="good",cell="good",sensor="s1"}', values: 9e6x90}
+      - {series: 'aoi_sensor_battery_ratio{job="aoi",instance="good",cell="good",sensor="s1"}', values: 0.05x90}
+      - {series: 'aoi_sensor_info{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 1x90}
+      - {series: 'aoi_sensor_info{job="aoi",instance="good",cell="good",sensor="s1"}', values: 1x90}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiBatteryLow",alertstate="firing"})
+        eval_time: 90m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
+  - name: AoiBatteryLow
+    interval: 1m
+    input_series:
+      - {series: 'aoi_sensor_battery_ratio{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 0.05x90}
+      - {series: 'aoi_sensor_battery_ratio{job="aoi",instance="good",cell="good",sensor="s1"}', values: 0.2x90}
+      - {series: 'aoi_sensor_battery_ratio{job="aoi",instance="dead",cell="dead",sensor="s1"}', values: 0.05x90}
+      - {series: 'aoi_sensor_state{job="aoi",instance="dead",cell="dead",sensor="s1",state="silent"}', values: 1x90}
+      - {series: 'aoi_sensor_info{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 1x90}
+      - {series: 'aoi_sensor_info{job="aoi",instance="good",cell="good",sensor="s1"}', values: 1x90}
+      - {series: 'aoi_sensor_info{job="aoi",instance="dead",cell="dead",sensor="s1"}', values: 1x90}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiBatteryLow",alertstate="firing"})
+        eval_time: 90m
         exp_samples: [{labels: '{cell="bad"}', value: 1}]
 
   - name: AoiBatteryLifeShort
@@ -91,6 +146,9 @@ tests:
       - {series: 'aoi_sensor_battery_life_seconds{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 23e6x90}
       - {series: 'aoi_sensor_battery_life_seconds{job="aoi",instance="good",cell="good",sensor="s1"}', values: 33e6x90}
       - {series: 'aoi_sensor_battery_life_seconds{job="aoi",instance="new",cell="new",sensor="s1"}', values: 1e6x45 99e6x45}
+      - {series: 'aoi_sensor_info{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 1x90}
+      - {series: 'aoi_sensor_info{job="aoi",instance="good",cell="good",sensor="s1"}', values: 1x90}
+      - {series: 'aoi_sensor_info{job="aoi",instance="new",cell="new",sensor="s1"}', values: 1x90}
     promql_expr_test:
       - expr: count by (cell) (ALERTS{alertname="AoiBatteryLifeShort",alertstate="firing"})
         eval_time: 90m

@@ -1,3 +1,4 @@
+# An alert about a sensor takes its name from aoi_sensor_info. `topk` picks one series while a renamed sensor has two.
 groups:
   - name: aoi
     rules:
@@ -35,29 +36,66 @@ groups:
           summary: "{{ $labels.cell }} has a second controller"
           description: "Sensors get commands from both. Stop one, or give each its own `cell`. The log has more."
 
-      # With no broker or no radio every sensor is silent, and one alert above says why.
+      - alert: AoiNothingHeard
+        expr: aoi_nothing_heard == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Nothing is heard in {{ $labels.cell }}"
+          description: "Its sensors have stopped together. Check the gateway, its link, and any LoRaWAN network server."
+
+      - record: aoi:outage:timestamp_seconds
+        expr: >-
+          max by (instance) (timestamp(ALERTS{alertstate="firing",alertname=~"AoiBrokerDown|AoiSlotsStopped|AoiNothingHeard"}))
+
+      # After an outage, a sensor has four limits (about two packets) to be heard again.
       - alert: AoiSensorSilent
-        expr: aoi_sensor_online == 0 and on (instance) (aoi_broker_connected == 1 unless aoi_gateway_silent == 1)
+        expr: >-
+          max without (state) (aoi_sensor_state{state=~"silent|unreachable|unresponsive"})
+          * on (instance, sensor) group_left (name) topk by (instance, sensor) (1, aoi_sensor_info)
+          unless on (instance, sensor) (
+            4 * aoi_sensor_age_limit_seconds
+            > on (instance) group_left () (time() - max_over_time(aoi:outage:timestamp_seconds[1d]))
+          )
         for: 2m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.sensor }} in {{ $labels.cell }} is offline"
+          summary: "{{ or $labels.name $labels.sensor }} in {{ $labels.cell }} is offline"
           description: "`aoictl status` says why. Silent: check its battery and the ACL. Unreachable: move it or raise max_power_dbm. Unresponsive: check that it acts on commands, or set target_loss. On LoRaWAN, unreachable means that no interval keeps its limit, and unresponsive that it ignores commands: check its model."
 
       - alert: AoiAgeLimitViolated
-        expr: aoi_sensor_over_limit == 1 and aoi_sensor_online == 1
+        expr: >-
+          max without (state) (aoi_sensor_state{state="over_limit"})
+          * on (instance, sensor) group_left (name) topk by (instance, sensor) (1, aoi_sensor_info)
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.sensor }} in {{ $labels.cell }} is over its age limit"
+          summary: "{{ or $labels.name $labels.sensor }} in {{ $labels.cell }} is over its age limit"
           description: "Look at its losses and the cell's missing reports. Set target_loss, lengthen the report window, or loosen the limit."
 
-      - alert: AoiBatteryLifeShort
-        expr: aoi_sensor_battery_life_seconds / 86400 < 365
+      # By the days left where they are known, and otherwise by the charge. A silent sensor has an alert already.
+      - alert: AoiBatteryLow
+        expr: >-
+          (
+            aoi_sensor_battery_left_seconds / 86400 < 30
+            or (aoi_sensor_battery_ratio < 0.1 unless aoi_sensor_battery_left_seconds)
+          )
+          * on (instance, sensor) group_left (name) topk by (instance, sensor) (1, aoi_sensor_info)
+          unless on (instance, sensor) aoi_sensor_state{state="silent"}
         for: 1h
         labels: {severity: warning}
         annotations:
-          summary: 'A full battery lasts {{ $labels.sensor }} in {{ $labels.cell }} only {{ printf "%.0f" $value }} days'
+          summary: "The battery of {{ or $labels.name $labels.sensor }} in {{ $labels.cell }} is nearly empty"
+          description: "Replace it. Unless the device reports its own charge, then set its `battery_replaced` to the date."
+
+      - alert: AoiBatteryLifeShort
+        expr: >-
+          (aoi_sensor_battery_life_seconds / 86400 < 365)
+          * on (instance, sensor) group_left (name) topk by (instance, sensor) (1, aoi_sensor_info)
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: 'A full battery lasts {{ or $labels.name $labels.sensor }} in {{ $labels.cell }} only {{ printf "%.0f" $value }} days'
           description: "Look at its losses, loosen its limit, or let it sleep: `aoisim compare` says which `wakes` suits it."
 
       - alert: AoiCellOverloaded

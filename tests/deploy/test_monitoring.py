@@ -12,10 +12,11 @@ from tests.players import playing
 from tests.processes import DEPLOY, Daemon, get, run, until
 
 DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/aoi.json").read_text())
-ALERTS = yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())["groups"][0]["rules"]
+RULES = yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())["groups"][0]["rules"]
 GRAPHS = {
     panel["title"]: panel["fieldConfig"]["defaults"] for panel in DASHBOARD["panels"] if panel["type"] == "timeseries"
 }
+REPORTED_CHARGE = "aoi_sensor_battery_ratio"  # only LoRaWAN devices have it
 ODD_ID = "q\"'\\.(温"
 
 
@@ -29,7 +30,7 @@ def test_every_alert_fires_for_a_bad_cell_and_for_no_other(need):
     run(need("promtool"), "check", "config", "prometheus.yml", cwd=DEPLOY / "prometheus")
     run("promtool", "test", "rules", "alerts.test.yml", cwd=DEPLOY / "prometheus")
     tested = yaml.safe_load((DEPLOY / "prometheus/alerts.test.yml").read_text())["tests"]
-    assert {test["name"] for test in tested} == {rule["alert"] for rule in ALERTS}
+    assert {test["name"] for test in tested} == {rule["alert"] for rule in RULES if "alert" in rule}
 
 
 def test_prometheus_answers_every_dashboard_query_about_an_id_with_quotes(need, mosquitto, tmp_path):
@@ -37,6 +38,7 @@ def test_prometheus_answers_every_dashboard_query_about_an_id_with_quotes(need, 
     daemon.settings["radio"] = {"profile": "nrf52840", "packet_bytes": 20, "battery_mah": 230}
     daemon.configure()
     scrape = (DEPLOY / "prometheus/prometheus.yml").read_text().replace("127.0.0.1:9650", daemon.address)
+    scrape = scrape.replace("127.0.0.1:9093", f"127.0.0.1:{free_port()}")
     scrape = scrape.replace("scrape_interval: 5s", "scrape_interval: 1s")
     (tmp_path / "prometheus.yml").write_text(scrape.replace("alerts.yml", str(DEPLOY / "prometheus/alerts.yml")))
     address = f"127.0.0.1:{free_port()}"
@@ -58,13 +60,13 @@ def test_prometheus_answers_every_dashboard_query_about_an_id_with_quotes(need, 
             queries = [one["expr"] for panel in DASHBOARD["panels"] for one in panel.get("targets", [])]
             variables = [one["query"] for one in DASHBOARD["templating"]["list"][1:]]
             queries += [re.sub(r"label_values\((.*), (\w+)\)", r"count by (\2) (\1)", one) for one in variables]
-            assert [query for query in queries if not answers(query)] == []
+            assert [query for query in queries if not answers(query) and REPORTED_CHARGE not in query] == []
             page = daemon.get("/metrics")[1]
     finally:
         end(prometheus)
     run(need("promtool"), "check", "metrics", input=page)
     exported = set(re.findall(r"# TYPE (\w+)", page))
-    assert {name for rule in ALERTS for name in re.findall(r"aoi_\w+", rule["expr"])} <= exported
+    assert {name for rule in RULES for name in re.findall(r"aoi_\w+", rule["expr"])} - exported <= {REPORTED_CHARGE}
     documented = (DEPLOY.parent / "docs/monitoring.md").read_text()
     assert [name for name in exported if name not in documented and not name.startswith("aoi_process_")] == []
 
