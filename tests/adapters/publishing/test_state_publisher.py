@@ -1,0 +1,117 @@
+"""The publisher's thread and connection, on real brokers."""
+
+import contextlib
+from dataclasses import replace
+from types import SimpleNamespace
+
+import pytest
+from structlog.testing import capture_logs
+
+from aoi_adapters.config import load_config
+from aoi_adapters.monitoring.snapshot import Snapshot
+from aoi_adapters.mqtt.access import Access, Broker
+from aoi_adapters.publishing import availability, state_client
+from aoi_adapters.publishing.state_publisher import StatePublisher
+from aoi_adapters.publishing.target import Target
+from aoi_controller.cell import Cell
+from tests.cells import plan
+from tests.players import Tap
+from tests.processes import Daemon, Mosquitto, until
+
+
+@pytest.fixture(autouse=True)
+def frequent_snapshots(monkeypatch):
+    monkeypatch.setattr(state_client, "_SNAPSHOT_EVERY_S", 0.05)
+
+
+def target_at(broker):
+    return Target(Access((Broker("127.0.0.1", broker.port),)), "test", home_assistant=True)
+
+
+@contextlib.contextmanager
+def publishing(broker, sensors=2, take_snapshot=None):
+    snapshot = Snapshot.of(Cell(plan(sensors)), 0)
+    with contextlib.closing(StatePublisher("test", take_snapshot or (lambda: snapshot))) as publisher:
+        publisher.configure(target_at(broker))
+        yield publisher
+
+
+def standing(tap):
+    return {topic: payload for topic, payload in dict(tap.messages).items() if payload}
+
+
+def wait_for_availability(tap, payload):
+    until(lambda: tap.raw("availability"), holds=lambda heard: heard[-1:] == [payload])
+
+
+def test_states_precede_online_and_a_later_run_clears_those_that_have_gone(broker):
+    with Tap(broker.port, "#") as tap:
+        with publishing(broker, sensors=2):
+            until(lambda: len(standing(tap)) == 2 * 7 + 1)
+        wait_for_availability(tap, b"offline")
+        first = [topic for topic, _ in tap.messages[:3]]
+        assert first == ["aoi/test/state/s1", "aoi/test/state/s2", "aoi/test/availability"]
+        with publishing(broker, sensors=1):
+            until(lambda: standing(tap), holds=lambda topics: len(topics) == 7 + 1)
+    assert [topic for topic in standing(tap) if "s2" in topic] == []
+
+
+def test_turning_it_off_clears_all_and_it_can_be_turned_on_at_another_broker(mosquitto, tmp_path):
+    with Tap(mosquitto.port, "#") as tap, publishing(mosquitto) as publisher:
+        until(lambda: len(standing(tap)) == 2 * 7 + 1)
+        publisher.configure(None)
+        until(lambda: standing(tap), holds=lambda topics: topics == {"aoi/test/availability": b"offline"})
+        publisher.configure(target_at(mosquitto))
+        wait_for_availability(tap, b"online")
+        with Mosquitto(tmp_path) as other, Tap(other.port) as other_tap:
+            publisher.configure(target_at(other))
+            wait_for_availability(other_tap, b"online")
+            wait_for_availability(tap, b"offline")
+            assert other_tap.heard("state/s1")
+
+
+def test_all_returns_to_a_broker_that_has_forgotten_it_and_a_late_will_is_corrected(mosquitto):
+    with publishing(mosquitto):
+        with Tap(mosquitto.port) as tap:
+            wait_for_availability(tap, b"online")
+        mosquitto.kill()
+        mosquitto.start()
+        with Tap(mosquitto.port, "#") as tap:
+            until(lambda: len(standing(tap)) == 2 * 7 + 1)
+            tap.say("availability", b"offline", retain=True)
+            until(lambda: tap.raw("availability"), holds=lambda heard: heard[-2:] == [b"offline", b"online"])
+
+
+def test_a_cell_that_cannot_be_read_is_offline_until_it_can(mosquitto):
+    source, snapshot = SimpleNamespace(stuck=False), Snapshot.of(Cell(plan(1)), 0)
+
+    def take_snapshot():
+        if source.stuck:
+            raise TimeoutError
+        return snapshot
+
+    with Tap(mosquitto.port) as tap, publishing(mosquitto, take_snapshot=take_snapshot):
+        for source.stuck, expected in [(False, b"online"), (True, b"offline"), (False, b"online")]:
+            wait_for_availability(tap, expected)
+
+
+def test_an_acl_that_drops_the_states_is_named(need, tmp_path, monkeypatch):
+    need("mosquitto")
+    monkeypatch.setattr(availability, "_ECHO_WITHIN_S", 0.1)
+    (tmp_path / "acl").write_text("topic aoi/+/status\n")
+    settings = f"allow_anonymous true\nacl_file {tmp_path}/acl"
+    with Mosquitto(tmp_path, settings) as broker, capture_logs() as lines, publishing(broker):
+        warnings = until(lambda: [line["event"] for line in lines if line["log_level"] == "warning"])
+    assert "ACL" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("of_cell", "of_its_own", "expected"),
+    [(None, None, "aoictl_state-test"), ("x", None, "x-state"), ("x", "x", "x-state"), ("x", "y", "y")],
+)
+def test_its_client_id_is_never_that_of_the_cell(tmp_path, of_cell, of_its_own, expected):
+    sections = {"mqtt": {"client_id": of_cell}, "publish_state": {"mqtt": {"client_id": of_its_own}}}
+    config = load_config(Daemon(tmp_path, "mqtt://127.0.0.1", **sections).config)
+    target = Target.of(config, config.publishing_access())
+    assert target.client_id == expected
+    assert not target.needs_reconnect_from(replace(target, home_assistant=True))
