@@ -225,3 +225,22 @@ def test_preparing_for_a_slot_changes_no_decision_even_if_updates_come_late():
             fleet.begin = lambda *slot, cell=cell, begin=begin: (cell.prepare(), begin(*slot))[1]
         runs.append(list(in_memory.schedules(cell, fleet, 150)))
     assert runs[0] == runs[1]
+
+
+def test_a_lockstep_slot_with_no_report_to_wait_for_is_due_at_once():
+    plan = sleepers.plan("to_report", limit=20, clock="lockstep")
+    cell = Cell(plan)
+    for schedule in in_memory.schedules(cell, sleepers.fleet(plan), 100):
+        if schedule.grants:
+            break
+    assert isinstance(cell.poll(500), Beacon)
+    cell.prepare()
+    assert cell.deadline <= 500
+
+
+def test_data_grows_older_while_a_gateway_radio_that_stopped_counting_is_away():
+    cell = eager_cell("gateway")
+    cell.receive(batch(7), 0)
+    cell.receive(batch(8), 1)
+    cell.receive(batch(9), 3601)
+    assert ages(cell) == [3601, 3601]

@@ -135,6 +135,7 @@ class AgeTracker:
     def _end_outage(self, sensors: int | Bools) -> None:
         """The recent mean starts afresh, so that it says how the sensor has fared since."""
         self.accrues_debt[sensors], self._recent_slots[sensors] = 1, 0
+        self.recent_age_slots[sensors] = self.closing_age_slots[sensors]
 
     def _too_high(self, recent_age_slots: Floats) -> Bools:
         settled = self._recent_slots >= _SETTLED_EXTRA_SLOTS + _SETTLED_LIMITS * self.limit_slots

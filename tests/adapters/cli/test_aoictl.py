@@ -5,7 +5,6 @@ import pytest
 from typer.testing import CliRunner
 
 from aoi_adapters.cli.aoictl import app as aoictl
-from aoi_adapters.logs import Throttle
 from aoi_adapters.units import watts
 from aoi_simulator.cli import app as aoisim
 
@@ -49,12 +48,6 @@ def test_every_command_has_help_and_a_version(app):
 def test_imports_run_one_way(imports, banned):
     loaded = subprocess.check_output([sys.executable, "-c", f"import sys, {imports}; print(*sys.modules)"], text=True)
     assert not banned & set(loaded.split())
-
-
-def test_a_throttle_lets_each_kind_through_once_in_a_while():
-    times = iter([0, 1, 2, 61])
-    throttle = Throttle(60, lambda: next(times))
-    assert [throttle.allows(kind) for kind in "aaba"] == [True, False, True, True]
 
 
 @pytest.mark.parametrize(("power_w", "text"), [(0, "0 W"), (0.0312, "31.2 mW"), (0.99999, "1 W"), (2.5e-10, "250 pW")])

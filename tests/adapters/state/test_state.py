@@ -173,3 +173,16 @@ def test_a_cell_with_sleepers_saves_its_new_numbering_at_once(tmp_path):
 )
 def test_downtime_survives_a_wrong_wall_clock(now, downtime_s):
     assert now.since(SAVED.saved_at) == downtime_s
+
+
+def test_a_slot_waits_for_its_lease_again_once_the_disk_has_recovered(tmp_path, monkeypatch):
+    with Store(tmp_path) as store, capture_logs():
+        checkpointer = Checkpointer(store)
+        cell = checkpointer.resume(PLAN)
+        (tmp_path / "state.tmp").symlink_to("/dev/full")
+        assert not checkpointer.checkpoint(cell).result()
+        assert checkpointer.checkpoint(cell).result()
+        lease = store.lease
+        monkeypatch.setattr(store, "lease", lambda slot: time.sleep(0.05) or lease(slot))  # a slow SD card
+        checkpointer.cover(5 * LEASE_SLOTS, now=0)
+        assert store.load()[1] > 5 * LEASE_SLOTS

@@ -1,0 +1,22 @@
+from aoi_adapters.logs import Throttle
+
+
+def test_a_throttle_lets_each_kind_through_once_in_a_while():
+    times = iter([0, 1, 2, 61, 61])
+    throttle = Throttle(60, lambda: next(times))
+    assert [throttle.allows(kind) for kind in "aabab"] == [True, False, True, True, False]
+
+
+def test_a_throttles_work_does_not_grow_with_its_kinds():
+    hashes = 0
+
+    class Kind(str):
+        def __hash__(self):
+            nonlocal hashes
+            hashes += 1
+            return super().__hash__()
+
+    throttle = Throttle(60, lambda: 0)
+    for number in range(1000):
+        throttle.allows(Kind(number))
+    assert hashes < 10 * 1000

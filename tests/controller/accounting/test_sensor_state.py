@@ -1,0 +1,60 @@
+import pytest
+
+from aoi_controller.accounting.sensor_state import SensorState
+from tests.adapters.state.running_cell import RunningCell, plan_with
+from tests.adapters.state.test_ages_across_restarts import send_every
+
+
+@pytest.fixture(params=[15, 900])
+def running(request, tmp_path):
+    with RunningCell(
+        tmp_path, plan_with("timer", limit_s=request.param, offline_after_slots=4 * request.param)
+    ) as running:
+        running.limit_s = request.param
+        yield running
+
+
+def test_a_sensor_is_not_heard_until_its_first_sample_and_then_fresh(running):
+    running.run_for(3 * running.limit_s)
+    assert running["state"] == SensorState.NOT_HEARD
+    running.restart()
+    assert running["state"] == SensorState.NOT_HEARD
+    send_every(running, running.limit_s, 20)
+    assert running["state"] == SensorState.FRESH
+
+
+def test_a_high_mean_is_settling_until_it_is_sure_to_be_over_the_limit(running):
+    send_every(running, 3 * running.limit_s, 2)
+    assert running["state"] == SensorState.SETTLING
+    send_every(running, 3 * running.limit_s, 6)
+    assert running["state"] == SensorState.OVER_LIMIT
+
+
+def test_a_quick_restart_does_not_clear_a_mean_that_is_over_the_limit(running):
+    send_every(running, 3 * running.limit_s, 8)
+    running.run_for(1.2 * running.limit_s)
+    running.restart(down_s=5)
+    send_every(running, 1, 2)
+    assert running["state"] == SensorState.OVER_LIMIT
+
+
+def test_data_that_went_stale_while_the_daemon_was_down_is_not_fresh(running):
+    send_every(running, running.limit_s, 5)
+    running.restart(down_s=86400)
+    running.run_for(1)
+    assert running["state"] == SensorState.NOT_HEARD
+    send_every(running, 1, 2)
+    assert running["state"] == SensorState.FRESH
+
+
+def test_a_silent_sensors_mean_age_is_still_a_mean(running):
+    send_every(running, running.limit_s, 5)
+    for _ in range(100):
+        running.run_for(running.limit_s // 2)
+    assert running["state"] == SensorState.SILENT
+    assert running["recent_mean_age_slots"] == pytest.approx(running["mean_age_slots"])
+
+
+def test_nothing_is_known_while_the_cell_cannot_listen(running):
+    send_every(running, running.limit_s, 5)
+    assert running.cell.readings(running.now, listening=False)["state"] == SensorState.UNKNOWN
