@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+HOME_ASSISTANT := tests/home_assistant
 
-.PHONY: demo test lint bench schemas firmware ns3
+.PHONY: demo test lint bench schemas firmware ns3 alerts home-assistant
 
 demo: .venv/.run
 	$(BIN)/aoisim demo
@@ -27,6 +28,18 @@ firmware: .venv/.dev
 
 ns3: .venv/.run
 	$(MAKE) -C firmware ns3 BIN=$(CURDIR)/$(BIN)
+
+alerts: .venv/.dev
+	$(BIN)/pytest -q tests/deploy/alert_delivery.py
+
+home-assistant: .venv/.dev $(HOME_ASSISTANT)/.venv/.installed
+	$(BIN)/pytest -q $(HOME_ASSISTANT)/check_home_assistant.py
+
+# Home Assistant pins its own dependencies, so it has an environment of its own.
+$(HOME_ASSISTANT)/.venv/.installed: $(HOME_ASSISTANT)/requirements.txt
+	$(PYTHON) -m venv --clear $(HOME_ASSISTANT)/.venv
+	$(HOME_ASSISTANT)/.venv/bin/pip install --quiet --no-deps --requirement $<
+	touch $@
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -14,7 +14,9 @@ from aoi_adapters.state.store import broker_url_path
 BROKER_ROUTE = "/broker"
 
 
-class Whereabouts(msgspec.Struct):
+class BrokerAddress(msgspec.Struct):
+    """The answer at `BROKER_ROUTE`."""
+
     cell: str
     url: str
 
@@ -29,7 +31,7 @@ def embedded_broker_url(config: Config) -> str:
         contextlib.suppress(OSError, ValueError, http.client.HTTPException),
         direct.open(url_of(*config.listen) + BROKER_ROUTE, timeout=10) as response,
     ):
-        if (found := msgspec.json.decode(response.read(), type=Whereabouts)).cell == config.cell:
+        if (found := msgspec.json.decode(response.read(), type=BrokerAddress)).cell == config.cell:
             return found.url
     try:
         return broker_url_path(config.state_dir).read_text()

@@ -1,4 +1,4 @@
-"""A station joins a cell to a broker. There is one for our own protocol, and one for a LoRaWAN network server."""
+"""What the drivers of our own protocol and of a LoRaWAN server's have in common."""
 
 import threading
 import time
@@ -15,22 +15,29 @@ from aoi_adapters.mqtt.broker_connection import BrokerConnection
 from aoi_adapters.mqtt.names import client_id, plain_id
 from aoi_adapters.state.checkpointer import Checkpointer
 from aoi_controller.cell import Cell
+from aoi_controller.plan import Plan
 
 
 class ProtocolDriver(ABC):
-    """One thread calls `turn` and owns the cell. Others may only ask for a `snapshot`, or `observe`."""
+    """Joins a cell to a broker.
 
-    def __init__(
-        self, config: Config, access: Access, cell: Cell, checkpointer: Checkpointer, metrics: Metrics
-    ) -> None:
+    One thread calls `turn` and owns the cell. Others may only ask for a `snapshot`, or `observe`.
+    """
+
+    def __init__(self, config: Config, access: Access, checkpointer: Checkpointer, metrics: Metrics) -> None:
         self._checkpointer, self._metrics = checkpointer, metrics
         self.reload_refused = False
-        self._stepping = threading.Lock()
+        self._stepping = threading.Lock()  # held while the cell changes, so that others see it whole
+        cell = checkpointer.resume(self.plan_for(config))
         self.cell, self._timeline = cell, Timeline(cell)
         cell.wait_from(now := time.monotonic())
         self._origin = Origin.of(cell, now)
         self.link = self._connect(config, access, _client_id(config))
         self._adopt(config)
+
+    def plan_for(self, config: Config) -> Plan:
+        """The plan to start with."""
+        return config.plan
 
     @abstractmethod
     def turn(self, until: float) -> None:
@@ -56,13 +63,13 @@ class ProtocolDriver(ABC):
         try:
             now = time.monotonic()
             troubles = [trouble for trouble, holds in self._troubles().items() if holds]
-            return Snapshot.of(self.cell, now, self._origin, troubles), self._timeline.past(now)
+            return Snapshot.of(self.cell, now, self._origin, troubles, self._unlisted()), self._timeline.past(now)
         finally:
             self._stepping.release()
 
     @abstractmethod
     def _connect(self, config: Config, access: Access, client_id: str) -> BrokerConnection:
-        """Make the link, and whatever lasts as long as it does."""
+        """Make the connection, and whatever lasts as long as it does."""
 
     @abstractmethod
     def _adopt(self, config: Config) -> None:
@@ -74,6 +81,10 @@ class ProtocolDriver(ABC):
             Trouble.SECOND_CONTROLLER: self.link.evicted,
             Trouble.RELOAD_REFUSED: self.reload_refused,
         }
+
+    def _unlisted(self) -> dict[str, str]:
+        """The names of devices that are heard but are not in the cell, by id, as a copy."""
+        return {}
 
 
 def _client_id(config: Config) -> str:

@@ -1,4 +1,4 @@
-"""The station for our own protocol: messages become events, and the cell's steps become messages."""
+"""The driver for our own protocol."""
 
 import time
 
@@ -18,6 +18,8 @@ from aoi_controller.events import Batch, Beacon, Report, Schedule, Update
 
 
 class SlotDriver(ProtocolDriver):
+    """Turns sensors' messages into the cell's events, and the cell's beacons and schedules into messages."""
+
     def turn(self, until: float) -> None:
         until = min(until, self._keep_retained(time.monotonic()))
         # The first beacon waits for the subscriptions, or its reports would be lost.

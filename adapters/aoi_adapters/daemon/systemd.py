@@ -7,10 +7,12 @@ import socket
 from collections.abc import Callable
 from pathlib import Path
 
-_STATUS_EVERY_S = 2.0
+_STATUS_EVERY_S = 2.0  # a round figure: soon enough for a person, and rare enough to cost nothing
 
 
 class Notifier:
+    """Speaks sd_notify on the socket that systemd names in the environment."""
+
     def __init__(self) -> None:
         # Taken out of the environment, so that no child speaks for us.
         address = os.environ.pop("NOTIFY_SOCKET", "")
@@ -30,7 +32,7 @@ class Notifier:
                 sock.sendto(message.encode(), socket.MSG_DONTWAIT, self._address)
 
     def feed(self, now: float) -> None:
-        """Call this from the control loop alone: it is the proof that the loop turns."""
+        """Call this from the control loop alone: systemd takes it as proof that the loop is running."""
         if self.feed_interval_s < math.inf and now - self._fed_at >= self.feed_interval_s:
             self._fed_at = now
             self.send("WATCHDOG=1")
