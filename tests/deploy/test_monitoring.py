@@ -33,6 +33,14 @@ def test_every_alert_fires_for_a_bad_cell_and_for_no_other(need):
     assert {test["name"] for test in tested} == {rule["alert"] for rule in RULES if "alert" in rule}
 
 
+def test_alertmanager_takes_the_route_with_its_example_of_mail(need, tmp_path):
+    shipped = (DEPLOY / "prometheus/alertmanager.yml").read_text()
+    head, mail = shipped.split("    # email_configs:")
+    (tmp_path / "with-mail.yml").write_text(head + "    email_configs:" + mail.replace("    # ", "    "))
+    run(need("amtool"), "check-config", DEPLOY / "prometheus/alertmanager.yml", tmp_path / "with-mail.yml")
+    assert set(re.findall(r"Aoi\w+", shipped)) <= {rule.get("alert") for rule in RULES}
+
+
 def test_prometheus_answers_every_dashboard_query_about_an_id_with_quotes(need, mosquitto, tmp_path):
     daemon = Daemon(tmp_path, mosquitto.url, [{"id": ODD_ID, "max_mean_age_slots": 4}], slot={"duration_s": 0.05})
     daemon.settings["radio"] = {"profile": "nrf52840", "packet_bytes": 20, "battery_mah": 230}

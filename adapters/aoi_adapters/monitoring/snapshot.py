@@ -166,11 +166,13 @@ def _stopped_together(sensors: Readings) -> bool:
     """Whether the cause of a silence is likely shared, such as a LoRaWAN gateway that is down.
 
     A sensor sends about once in two limits. At least two must have missed a packet since anything was last heard.
-    One that had already missed two by then stopped for a reason of its own, and does not count.
+    One that had already missed two by then stopped for a reason of its own, and does not count. Until one of them
+    is silent, they may only be waiting for their turn after a restart.
     """
-    if not (sensors["state"] == SensorState.SILENT).any():
+    silent = sensors["state"] == SensorState.SILENT
+    if not silent.any():
         return False
     age_slots, period_slots, heard = sensors["age_slots"], 2 * sensors["limit_slots"], sensors["updates"] > 0
     quiet_slots = age_slots[heard].min() if heard.any() else age_slots.max()
     stopped = (quiet_slots > period_slots) & (age_slots - quiet_slots <= 2 * period_slots)
-    return bool(np.count_nonzero(stopped) >= 2)
+    return bool(np.count_nonzero(stopped) >= 2 and (stopped & silent).any())

@@ -11,7 +11,7 @@ class Trouble(Enum):
     NOTHING_HEARD = "nothing heard", "The sensors have stopped together. Check the gateway and its link to the broker."
     SECOND_CONTROLLER = "second controller", "Another controller seems to run this cell. Stop one of them."
     OVERLOADED = "overloaded", "The limits cannot fit the subchannels. Raise the limits, or add subchannels."
-    RELOAD_REFUSED = "reload refused", "The old config still runs. The log and `aoictl check` name the fault."
+    RELOAD_REFUSED = "reload refused", "The old config still runs. The log names the fault in the new one."
 
     def __init__(self, title: str, advice: str) -> None:
         self.title, self.advice = title, advice

@@ -1,11 +1,12 @@
 """What `aoictl status` prints."""
 
+import numpy as np
 import pytest
 
 from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_adapters.monitoring.troubles import Trouble
 from aoi_controller.plan import Sensor
-from tests.adapters.monitoring.views import IDEAL, REAL, gateway_cell, run, shown, status
+from tests.adapters.monitoring.views import IDEAL, REAL, Network, gateway_cell, run, shown, status
 
 
 def test_the_table_shows_energy_over_time_as_power():
@@ -40,3 +41,22 @@ def test_an_older_daemon_gives_no_state_so_none_is_claimed():
     for field in ("state", "wakes", "mean_draw_w"):
         del fetched["sensors"]["a"][field]
     assert shown(fetched)[3].split()[:2] == ["a", "unknown"]
+
+
+def test_a_lorawan_cell_is_shown_in_times_with_the_devices_that_need_attention():
+    snapshot = Network(2, percent=[80, 5]).send_for(hours=3).snapshot(unlisted={f"a{n}": "Shed" for n in range(7)})
+    snapshot.sensors["spare_snr_db"] = np.array([np.nan, 17])
+    verdict, _, unlisted, slow, _, *rows = shown(status(snapshot))
+    assert verdict == "c: all fresh; lowest battery: 0000000000000001, 5% left"
+    assert unlisted.endswith("Shed (a3), Shed (a4) and 2 more")
+    assert slow.endswith("check ADR: 0000000000000001")
+    assert "15 min 25 min 80%" in " ".join(" ".join(rows).split())
+
+
+def test_a_narrow_terminal_loses_the_least_important_columns_and_no_figure_is_cut():
+    cell = run(gateway_cell(Sensor("s1", 4, REAL, name="Freezer in the north hall")), 50)
+    fetched = status(Snapshot.of(cell, 49))
+    titles = {width: " ".join(shown(fetched, width)[-2].split()) for width in (400, 80)}
+    assert titles[400] == "sensor id state age recent mean limit queue current battery lost"
+    assert titles[80] == "sensor state age recent limit current battery lost"
+    assert "…" not in "".join(shown(fetched, 80))

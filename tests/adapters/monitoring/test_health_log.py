@@ -6,9 +6,10 @@ from structlog.testing import capture_logs
 
 from aoi_adapters.monitoring.health_log import HealthLog
 from aoi_adapters.monitoring.snapshot import Snapshot
+from aoi_adapters.monitoring.troubles import Trouble
 from aoi_controller.events import Batch
 from aoi_controller.plan import Sensor
-from tests.adapters.monitoring.views import IDEAL, REAL, gateway_cell, metrics, status
+from tests.adapters.monitoring.views import IDEAL, REAL, Network, gateway_cell, metrics, run, status
 
 
 @pytest.mark.parametrize("wakes", ["to_report", "to_send"])
@@ -32,3 +33,21 @@ def test_a_reload_logs_no_change_twice_and_none_for_a_sensor_that_is_gone():
     with capture_logs() as lines:
         health_log.review(Snapshot.of(reloaded, 100))
     assert lines == []
+
+
+def test_a_gateway_that_stops_is_not_logged_as_silent_sensors():
+    with capture_logs() as lines:
+        HealthLog().review(Snapshot.of(run(gateway_cell(), 20), 140, troubles=[Trouble.GATEWAY_SILENT]))
+    assert lines == []
+
+
+def test_a_silence_and_its_end_are_each_logged_once():
+    network, health_log = Network(3).send_for(hours=2), HealthLog()
+    with capture_logs() as lines:
+        for devices in ([0], [0], [0, 1, 2], [0, 1, 2]):
+            health_log.review(network.send_for(hours=3, devices=devices).snapshot())
+    assert [line["event"].partition(":")[0] for line in lines] == [
+        "sensors are offline, silent",
+        "sensors are back to normal",
+    ]
+    assert [line["sensors"] for line in lines] == [network.plan.ids[1:]] * 2

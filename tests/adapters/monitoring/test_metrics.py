@@ -5,7 +5,7 @@ import pytest
 from aoi_adapters.monitoring.origin import Origin
 from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_controller.plan import Sensor
-from tests.adapters.monitoring.views import IDEAL, gateway_cell, metrics, run, status
+from tests.adapters.monitoring.views import IDEAL, Network, gateway_cell, metrics, run, status
 
 
 def test_current_and_battery_life_appear_only_where_they_are_known():
@@ -43,3 +43,8 @@ def test_a_counter_does_not_fall_when_a_loss_is_taken_back():
         cell.scheduler.meter.losses[0] = losses
         counted.append(metrics(Snapshot.of(cell, 0, origin))['aoi_sensor_losses_total{sensor="a"}'])
     assert counted == [2, 2, 3]
+
+
+def test_a_reported_charge_is_a_ratio():
+    series = metrics(Network(1, percent=[80]).send_for(hours=1).snapshot())
+    assert series['aoi_sensor_battery_ratio{sensor="0000000000000000"}'] == pytest.approx(0.8)

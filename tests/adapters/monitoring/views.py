@@ -1,16 +1,19 @@
 """A small cell whose time the test sets, and what each view says of it."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 
 from aoi_adapters.cli import terminal
 from aoi_adapters.cli.status_view import render
 from aoi_adapters.monitoring.metrics import Metrics, Vitals
+from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_adapters.monitoring.status_json import status_json
 from aoi_controller.cell import Cell
-from aoi_controller.events import Batch, Update
+from aoi_controller.events import Batch, Notice, Update, Uplink
 from aoi_controller.plan import Plan, Sensor, Timing
+from tests import lorawan
 from tests.cells import radio
 
 IDEAL = radio(4, airtime_s=0.0032, sample_energy_j=60e-6)
@@ -32,6 +35,30 @@ def run(cell, slots, lost=lambda slot: False):
             for grant in schedule.grants:
                 cell.receive(Update(slot, grant.sensor, lost(slot)), slot)
     return cell
+
+
+class Network:
+    """Watched LoRaWAN devices with a limit of 15 minutes. Each sends every 25, a few minutes after the last."""
+
+    def __init__(self, devices, percent=None):
+        plan = lorawan.config(limit_s=900).plan
+        watched = (replace(plan.sensors[0], id=f"{number:016x}", steering=None) for number in range(devices))
+        self.plan = replace(plan, sensors=tuple(watched))
+        self.cell, self._minute, self._percent = Cell(self.plan), 0, percent or [None] * devices
+
+    def send_for(self, hours, devices=None):
+        for _ in range(round(60 * hours)):
+            self._minute += 1
+            while self.cell.poll(now := 60.0 * self._minute):
+                pass
+            for device in range(len(self.plan.sensors)) if devices is None else devices:
+                if self._minute % 25 == 5 * device:
+                    uplink = Uplink(self._minute // 25, stamp_s=now, battery_percent=self._percent[device])
+                    self.cell.receive(Notice(device, uplink), now)
+        return self
+
+    def snapshot(self, **more):
+        return Snapshot.of(self.cell, 60.0 * self._minute, **more)
 
 
 def status(snapshot):

@@ -69,7 +69,7 @@ class Overview:
         snapshot, plan = self._snapshot, self._snapshot.plan
         lowest = snapshot.lowest_battery
         slow = np.flatnonzero(np.isfinite(snapshot.column("spare_snr_db")))
-        unlisted = (name or dev_eui for dev_eui, name in snapshot.unlisted.items())
+        unlisted = (f"{label} ({dev_eui})" if label else dev_eui for dev_eui, label in snapshot.unlisted.items())
         return {
             "name": name,
             "sensors": len(self._ids),

@@ -2,6 +2,7 @@
 
 import re
 import signal
+from dataclasses import replace
 
 import pytest
 from playwright.sync_api import expect
@@ -122,7 +123,8 @@ def test_sleepers_and_lorawan_devices_each_show_their_batteries_and_packets(page
     stage = Stage(plan_of([MARKUP], SLEEPERS)).play(400)
     with web.serve(("127.0.0.1", 0), stage.routes) as url:
         page.goto(url)
-        expect(page.locator("#cost")).to_contain_text("Which battery dies first?")
+        years = stage.readings(stage.now)["battery_days_left"][0] / 365.25
+        expect(page.locator("#cost p")).to_have_text(f"{MARKUP} has {years:.1f} years left")
         assert page.get_attribute("#plot", "aria-label").startswith("Over the last 3 min, the age rose to")
         stage.poll(stage.now + 600)
         stage.catch_up()
@@ -131,15 +133,24 @@ def test_sleepers_and_lorawan_devices_each_show_their_batteries_and_packets(page
         stage.poll(stage.now)
         comes_to_say(page, "#verdict", "Gateway radio silent")
 
-    stage = Stage(lorawan.config(limit_s=3 * 3600).plan)
+    plan = lorawan.config(limit_s=3 * 3600).plan
+    stage = Stage(replace(plan, sensors=(replace(plan.sensors[0], name="<b>Shed"),)))
+    stage.troubles = [Trouble.RELOAD_REFUSED]
     for counter in range(3):
         stage.poll(counter * 7200)
-        stage.receive(Notice(0, Uplink(counter, battery_percent=38)), stage.now)
+        stage.receive(Notice(0, Uplink(counter, battery_percent=38)), stage.now, MARKUP.encode())
     with web.serve(("127.0.0.1", 0), stage.routes) as url:
         page.goto(url)
-        expect(page.locator("#cost p")).to_have_text(f"{lorawan.EUI} has 38 % left")
+        expect(page.locator("#cost p")).to_have_text("<b>Shed has 38 % left")
+        expect(page.locator("#chosen-id")).to_have_text(lorawan.EUI)
+        expect(page.locator("#reading")).to_have_text(MARKUP)
+        expect(page.locator("#notices")).to_contain_text("Reload refused")
         expect(page.locator("#rows .mean")).to_contain_text("/ 3 h")
         expect(page.locator("#picture-title")).to_have_text("Recent uplinks")
         assert page.get_attribute("#picture", "aria-label").startswith("3 heard")
         assert fits(page, NARROW_DESKTOP)
         assert page.locator("#rows th").bounding_box()["width"] > 150
+
+    with web.serve(("127.0.0.1", 0), Stage(replace(plan, sensors=())).routes) as url:
+        page.goto(url)
+        expect(page.locator("#verdict")).to_have_text("No device has been heard yet")

@@ -1,7 +1,12 @@
 """What the page is told, without a browser."""
 
+import http.client
 import json
+import signal
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import replace
+from datetime import date, timedelta
 
 import numpy as np
 import pytest
@@ -90,6 +95,23 @@ def test_the_worst_come_first_and_any_part_of_an_id_finds_a_sensor():
     assert stage.ask(find="fAR", sensor="gone", start="99")["chosen"]["id"] == "Far"
 
 
+def test_the_battery_with_least_left_is_named_and_a_dead_sensor_is_given_no_years():
+    plan = plan_of(["new", "old", "dead"], SLEEPERS)
+    new, old, dead = plan.sensors
+    old = replace(old, battery_replaced=date.today() - timedelta(days=3 * 365))
+    stage = Stage(replace(plan, sensors=(new, old, dead)), dead=(("dead", 300, 999),)).play(600)
+    answer = stage.ask(order="battery")
+    assert ids(answer) == ["old", "new", "dead"]
+    assert answer["cell"]["first_to_die"]["id"] == "old"
+    full_years = stage.readings(stage.now)["battery_days"][1] / 365.25
+    assert [row["battery_left"] for row in answer["table"]["rows"]][::2] == [f"{full_years - 3:.1f} years", None]
+
+
+def test_a_cell_that_has_just_started_is_known_to_have_batteries():
+    assert Stage(plan_of("ab", SLEEPERS)).ask()["cell"]["has_batteries"]
+    assert not Stage(plan_of("ab", RADIO)).ask()["cell"]["has_batteries"]
+
+
 def test_no_sensor_is_called_fresh_before_it_is_heard_or_while_it_cannot_be():
     stage = Stage(plan_of("ab", SLEEPERS))
     assert stage.ask()["cell"]["states"]["not_heard"] == 2
@@ -118,3 +140,26 @@ def test_a_real_daemon_tells_its_page_of_each_uplink(mosquitto, tmp_path):
             tap.client.publish(topic, json.dumps(event))
             marks = until(lambda: json.loads(daemon.get("/page/cell")[1])["cell"]["picture"]["marks"])
     assert [mark[1:] for mark in marks] == [[None, 0, 1]]
+
+
+def test_a_real_daemon_gives_readings_to_allowed_hosts_and_shows_a_refused_reload(mosquitto, tmp_path):
+    def ask(host="localhost", find=""):
+        with closing(http.client.HTTPConnection(daemon.address)) as client:
+            client.request("GET", f"/page/cell?find={find}", headers={"Host": host})
+            return json.loads(client.getresponse().read())
+
+    sensors = [{"id": "s1", "max_mean_age": "15m"}, {"id": "s2", "name": "Boiler", "max_mean_age": "15m"}]
+    with Daemon(tmp_path, mosquitto.url, sensors) as daemon, Tap(mosquitto.port) as tap:
+        slot = until(lambda: daemon.status()["slot"])
+        tap.client.publish("aoi/test/update/s2", json.dumps({"slot": slot, "value": {"t": 21.4}}))
+        assert until(lambda: ask(find="boil")["chosen"]["reading"]) == '{"t": 21.4}'
+        assert ask("gateway.example", "boil")["chosen"]["reading"] is None
+
+        daemon.configure(http={"allowed_hosts": ["gateway.example"]})
+        daemon.send(signal.SIGHUP)
+        assert until(lambda: ask("gateway.example", "boil")["chosen"]["reading"]) == '{"t": 21.4}'
+
+        daemon.configure(nonsense=1)
+        daemon.send(signal.SIGHUP)
+        assert until(lambda: ask()["cell"]["troubles"])[0]["title"] == "reload refused"
+        assert daemon.status()["reload_refused"]

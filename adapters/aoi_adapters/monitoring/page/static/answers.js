@@ -1,4 +1,4 @@
-// The two answers at the top of the page, and the notices above them.
+// The two answers at the top of the page, and the notices below them.
 
 import { byId, list, write } from "./dom.js";
 import { battery, count, counted, isolated, metric, STATES, span } from "./words.js";
@@ -6,7 +6,7 @@ import { battery, count, counted, isolated, metric, STATES, span } from "./words
 // It says nothing about freshness, so it is a notice and not the verdict.
 const isNotice = (trouble) => trouble.key === "reload_refused";
 const capitalized = (text) => text[0].toUpperCase() + text.slice(1);
-const inFull = ({ title, advice }) => `${capitalized(title)}. ${advice.replaceAll("`", "")}`;
+const inFull = ({ title, advice }) => `${capitalized(title)}. ${advice}`;
 
 export function showFreshness(cell) {
   const [gravest, ...others] = cell.troubles.filter((trouble) => !isNotice(trouble));
