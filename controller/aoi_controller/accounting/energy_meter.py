@@ -35,6 +35,8 @@ class EnergyMeter:
         self._sleep_ua = np.array([radio.sleep_current_ua or 0.0 for radio in radios])
         self._battery_mah = np.array([radio.battery_mah or np.nan for radio in radios])
         self._window_slots = np.maximum(_WINDOW_S / self._duration_s, _WINDOW_LIMITS * plan.limit_slots)
+        # A booked sensor's first packet pays for a whole period, and must not be spread over its first few slots.
+        self._least_slots = np.where([one.wakes == "to_send" for one in plan.sensors], 2 * plan.limit_slots - 1, 1)
         self._review_slots = self._until_review = float(self._window_slots.min(initial=np.inf)) / 100
         # A mean current belongs to the settings that it was drawn under.
         digest = cache(lambda *settings: zlib.crc32(repr(settings).encode()))
@@ -81,7 +83,7 @@ class EnergyMeter:
     def mean_current_ua(self, slots: Floats) -> Floats:
         """NaN where the supply's voltage is unknown, or the sensor has not been heard."""
         spent_j = np.where(self.energy_j > self._energy_before_j, self.energy_j - self._energy_before_j, np.nan)
-        seconds = np.maximum(slots - self._slots_before, 1) * self._duration_s
+        seconds = np.maximum(slots - self._slots_before, self._least_slots) * self._duration_s
         return self.charge_uc(spent_j, seconds) / seconds
 
     def charge_uc(self, spent_j: Floats, seconds: Floats) -> Floats:

@@ -76,3 +76,10 @@ def test_a_reported_level_is_extended_from_the_date_of_replacement(percent, days
     for news in (Uplink(1), BatteryLevel(percent)):
         cell.receive(Notice(0, news), 0)
     assert cell.readings(0, wall_s=TODAY_S)["battery_days_left"].item() == pytest.approx(days_left, nan_ok=True)
+
+
+def test_the_first_packet_alone_does_not_make_a_battery_look_empty(running):
+    send_every(running, 2, 1)
+    at_first = running["battery_days_left"]
+    send_every(running, 1800, 48)
+    assert at_first == pytest.approx(running["battery_days_left"], rel=0.01)
