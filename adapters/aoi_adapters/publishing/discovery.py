@@ -1,6 +1,5 @@
 """Home Assistant's MQTT discovery: each sensor is a device, with one retained config for each of its entities."""
 
-import json
 from typing import Any
 
 import msgspec
@@ -9,16 +8,10 @@ from aoi_adapters.monitoring.states import PROBLEMS
 from aoi_adapters.mqtt.names import plain_id
 from aoi_adapters.protocol.topics import Topics
 
-_PROBLEM_STATES = json.dumps(sorted(state.name.lower() for state in PROBLEMS))
+# The flag is unknown in the other states, in which we cannot say that all is well.
+_FLAG_BY_STATE = {state.name.lower(): "ON" for state in sorted(PROBLEMS)} | {"fresh": "OFF", "settling": "OFF"}
 
-# No template holds a user's text. A null is rendered as None, which Home Assistant shows as unknown.
-_PROBLEM_FLAG = {
-    "name": "Problem",
-    "device_class": "problem",
-    "value_template": (
-        f'{{{{ None if value_json.state == "unknown" else "ON" if value_json.state in {_PROBLEM_STATES} else "OFF" }}}}'
-    ),
-}
+_PROBLEM_FLAG = {"name": "Problem", "device_class": "problem"}
 _MEASUREMENTS: dict[str, dict[str, Any]] = {  # by their key in the state
     "state": {"name": "State", "icon": "mdi:access-point"},
     "last_seen": {"name": "Last seen", "device_class": "timestamp"},
@@ -67,11 +60,20 @@ class Discovery:
             "device": {"identifiers": [identifier], "name": name, "model": f"Sensor {sensor_id} of {self._cell}"},
             "origin": {"name": "aoi-controller"},
         }
-        configs = {self.flag_topic(sensor_id): _PROBLEM_FLAG | {"unique_id": f"{identifier}/problem"}}
+        flag = {
+            "unique_id": f"{identifier}/problem",
+            "value_template": _template(f"{_FLAG_BY_STATE}.get(value_json.state)"),
+        }
+        configs = {self.flag_topic(sensor_id): _PROBLEM_FLAG | flag}
         for key, entity in _MEASUREMENTS.items():
-            own = {"unique_id": f"{identifier}/{key}", "value_template": f"{{{{ value_json.{key} }}}}"}
+            own = {"unique_id": f"{identifier}/{key}", "value_template": _template(f"value_json.{key}")}
             configs[self._measurement_topic(plain_id(sensor_id), key)] = entity | own
         return [(topic, msgspec.json.encode(config | shared)) for topic, config in configs.items()]
 
     def _measurement_topic(self, device: str, key: str) -> str:
         return f"homeassistant/sensor/{self._node}/{device}-{key}/config"
+
+
+def _template(expression: str) -> str:
+    """It must hold no user's text. Home Assistant shows None as unknown; a cleared state has no `value_json`."""
+    return "{{ " + expression + " if value_json is defined else None }}"

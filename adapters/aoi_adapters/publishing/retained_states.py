@@ -125,7 +125,6 @@ class RetainedStates:
             return
         unwanted, self._unchecked = self._unchecked - self._wanted_topics(), set()
         states = {topic for topic in unwanted if topic.startswith(self._topics.state(""))}
-        # Entities go before their state, or Home Assistant would log that it cannot read an empty one.
         for flag in sorted(unwanted - states):
             self._to_clear += self._discovery.topics_of_device(flag)
         self._to_clear += sorted(states)

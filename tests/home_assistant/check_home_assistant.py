@@ -1,0 +1,130 @@
+"""The real daemon, Mosquitto and Home Assistant. `make home-assistant` runs this file, and `make test` does not."""
+
+import json
+import re
+import signal
+import time
+from datetime import datetime
+from pathlib import Path
+
+from aoi_adapters.mqtt.embedded_broker import spawn
+from tests.integration.test_lorawan import daemon_for, hear
+from tests.lorawan import EUI, chirpstack_uplink
+from tests.players import Tap, playing
+from tests.processes import Daemon, Mosquitto, Process, until
+
+HERE = Path(__file__).parent
+PYTHON = HERE / ".venv/bin/python"
+
+FREEZER = """Joe's "big" {{ 6 * 7 }} {% if %} <b>freezer</b> é"""
+MAC = "a4:cf:12.05"
+TWIN = "a4.cf.12:05"  # differs from it only in characters that a discovery topic cannot hold
+BATTERY = {"tx_current_ma": {-8: 4.9, 8: 16.4}, "sensitivity_dbm": -94, "sleep_current_ua": 3, "battery_mah": 230}
+SENSORS = [
+    {"id": MAC, "name": FREEZER, "max_mean_age": "0.5s", **BATTERY},
+    {"id": TWIN, "max_mean_age": "0.5s"},
+    {"id": "{{'x'}}", "name": "Never heard", "max_mean_age": "15m"},
+]
+EXPECTED_COMPLAINTS = (
+    "Disconnected from MQTT server",
+    # MQTT loads all its platforms, and those for pictures need more of Home Assistant than is installed.
+    "Setup failed for 'camera'|setup of component image",
+    # This release warns of any timestamp that is unknown, although it shows it rightly.
+    """Invalid state message (''|.*"last_seen":null)""",
+)
+
+
+class HomeAssistant(Process):
+    """instance.py, in its own environment."""
+
+    def __init__(self, folder, port):
+        folder.mkdir()
+        (folder / "configuration.yaml").write_text("")
+        self.folder, self.port = folder, port
+
+    def start(self):
+        assert PYTHON.exists(), "run `make home-assistant`, which installs it"
+        (self.folder / "shown.json").unlink(missing_ok=True)
+        command = [str(PYTHON), str(HERE / "instance.py"), str(self.folder), str(self.port)]
+        self.process = spawn(command, self.folder / "log")
+        until(lambda: (self.folder / "shown.json").exists() or self.process.poll() is not None)
+        assert self.process.poll() is None, self.log()
+
+    def log(self):
+        return (self.folder / "log").read_text()
+
+    def complaints(self):
+        lines = re.findall(r"^(?:WARNING|ERROR).*", self.log(), re.MULTILINE)
+        return [line for line in lines if not re.search("|".join(EXPECTED_COMPLAINTS), line)]
+
+    def devices(self):
+        return json.loads((self.folder / "shown.json").read_text())
+
+    def wait_for(self, device, **states):
+        """Until these entities of the device have these states. Returns all of its entities."""
+        return until(lambda: self.devices().get(device, {}), holds=lambda shown: states.items() <= shown.items())
+
+    def wait_until_unavailable(self):
+        def states():
+            return {state for entities in self.devices().values() for state in entities.values()}
+
+        until(states, holds=lambda shown: shown == {"unavailable"})
+
+    def wait_for_devices(self, *names):
+        until(self.devices, holds=lambda shown: set(shown) == set(names))
+
+
+def test_home_assistant_follows_the_sensors_through_silence_restarts_and_removals(mosquitto, tmp_path):
+    daemon = Daemon(tmp_path, mosquitto.url, SENSORS, slot={"duration_s": 0.05}, publish_state={"home_assistant": True})
+    with HomeAssistant(tmp_path / "ha", mosquitto.port) as ha, daemon, playing(daemon, only=[TWIN]):
+        with playing(daemon, only=[MAC]):
+            ha.wait_for_devices(FREEZER, TWIN, "Never heard")
+            freezer = ha.wait_for(FREEZER, State="fresh", Problem="off")
+        assert abs(datetime.fromisoformat(freezer["Last seen"]).timestamp() - time.time()) < 70
+        assert 0 < float(freezer["Mean age"]) < 1
+        assert float(freezer["Battery time left"]) > 0
+        ha.wait_for(TWIN, State="fresh", Problem="off", Battery="unknown")
+        ha.wait_for("Never heard", **{"Last seen": "unknown", "Mean age": "unknown"})
+
+        ha.wait_for(FREEZER, State="silent", Problem="on")
+        ha.wait_for(TWIN, Problem="off")
+
+        ha.stop()
+        ha.start()
+        ha.wait_for(FREEZER, State="silent", Problem="on")
+
+        for number in (signal.SIGTERM, signal.SIGKILL):
+            daemon.send(number)
+            daemon.process.wait()
+            ha.wait_until_unavailable()
+            daemon.start()
+            ha.wait_for(TWIN, State="fresh", Problem="off")
+        ha.wait_for(FREEZER, State="silent", Problem="on")
+
+        mosquitto.kill()  # it forgets all that was retained
+        ha.wait_until_unavailable()
+        mosquitto.start()
+        ha.wait_for(FREEZER, State="silent", Problem="on")
+
+        daemon.configure(sensors=[SENSORS[0] | {"name": "Renamed"}, SENSORS[1]])
+        daemon.send(signal.SIGHUP)
+        ha.wait_for_devices("Renamed", TWIN)
+
+        daemon.stop()
+        daemon.configure(sensors=[SENSORS[1]])
+        daemon.start()
+        ha.wait_for_devices(TWIN)
+    assert ha.complaints() == []
+
+
+def test_a_lorawan_device_at_a_15_minute_limit_appears_with_the_battery_that_it_reports(mosquitto, tmp_path):
+    with Mosquitto(tmp_path) as servers_broker, Tap(servers_broker.port, "#") as server:
+        daemon = daemon_for(tmp_path, servers_broker)
+        daemon.configure(publish_state={"home_assistant": True, "mqtt": {"url": mosquitto.url}})
+        with daemon, HomeAssistant(tmp_path / "ha", mosquitto.port) as ha:
+            ha.wait_for(EUI, State="not_heard", Problem="unknown", Battery="unknown")
+            topic, uplink = chirpstack_uplink(0, 0)
+            status = topic.replace("/up", "/status"), {"deviceInfo": uplink["deviceInfo"], "batteryLevel": 87.5}
+            hear(daemon, server, [status, (topic, uplink)])
+            ha.wait_for(EUI, State="fresh", Problem="off", Battery="87.5")
+    assert ha.complaints() == []
