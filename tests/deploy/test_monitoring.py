@@ -79,6 +79,13 @@ def test_prometheus_answers_every_dashboard_query_about_an_id_with_quotes(need, 
     assert [name for name in exported if name not in documented and not name.startswith("aoi_process_")] == []
 
 
+def test_the_manual_lists_every_alert_and_moves_alertmanager_to_where_prometheus_sends():
+    manual = (DEPLOY.parent / "docs/monitoring.md").read_text()
+    assert set(re.findall(r"Aoi\w+", manual)) == {rule["alert"] for rule in RULES if "alert" in rule}
+    [alertmanager] = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())["alerting"]["alertmanagers"]
+    assert re.findall(r"--web.listen-address=(\S+)", manual) == alertmanager["static_configs"][0]["targets"]
+
+
 def test_the_steps_move_debians_prometheus_to_loopback():
     [source] = yaml.safe_load((DEPLOY / "grafana/provisioning/datasources/aoi.yaml").read_text())["datasources"]
     steps = (DEPLOY.parent / "docs/deployment.md").read_text()
