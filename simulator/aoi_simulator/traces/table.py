@@ -1,55 +1,14 @@
-"""Delimited text as people and spreadsheets save it: any separator, title rows, decimal commas."""
-
-import csv
-import io
-import re
-from collections.abc import Iterator, Sequence
+"""Reads a trace's table: the adapters' reader of delimited text, and cells of decibels."""
 
 from aoi_adapters.errors import quoted
 from aoi_adapters.protocol.messages import MAX_DECIBELS
+from aoi_adapters.table import has_column, rows, whole_number
 from aoi_adapters.text import number
 from aoi_simulator.traces.trace import TraceError
 
-_HEADER_WITHIN_LINES = 50
+__all__ = ["decibels", "has_column", "rows", "whole_number"]
+
 _GAPS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "-inf", "-infinity"}
-
-
-def rows(text: str, columns: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
-    """Each data row's line number, and its values in the named columns."""
-    first_line, delimiter, header, body = _find_header(text, columns)
-    places = [header.index(name) for name in columns]
-    width = max(place for place, name in enumerate(header) if name) + 1
-    reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=delimiter != "\t")
-    try:
-        for row in reader:
-            line = first_line + reader.line_num
-            cells = [cell.strip() for cell in row]
-            if not any(cells) or (cells[0].startswith("#") and not any(cells[1:])):
-                continue
-            if len(cells) <= max(places) or any(cells[width:]):
-                hint = "; with decimal commas, separate columns by semicolons" if len(cells) > width else ""
-                raise TraceError(f"{len(cells)} values, but the header has {width} columns{hint}", line)
-            values = [cells[place] for place in places]
-            if _name(values[0]) != columns[0] or list(map(_name, values)) != list(columns):  # a repeated header
-                yield line, values
-    except csv.Error as error:
-        raise TraceError(f"not valid CSV: {error}", first_line + reader.line_num) from None
-
-
-def has_column(text: str, columns: Sequence[str], name: str) -> bool:
-    """Whether the header that has `columns` has this one too."""
-    return name in _find_header(text, columns)[2]
-
-
-def whole_number(text: str, column: str, line: int) -> int:
-    if text.isascii() and text.isdigit() and len(text) < 17:
-        return int(text)
-    if re.fullmatch(r"\d{1,3}([.,' ]\d{3})+", text):
-        raise TraceError(f"{column} {quoted(text)} is ambiguous; write it with no thousands separator", line)
-    value = number(text.replace(",", "."))
-    if value is None or not value.is_integer() or not 0 <= value < 2**53:
-        raise TraceError(f"{column} must be a whole number from 0, not {quoted(text)}", line)
-    return int(value)
 
 
 def decibels(text: str, column: str, line: int) -> float:
@@ -60,23 +19,3 @@ def decibels(text: str, column: str, line: int) -> float:
     if value is None or abs(value) > MAX_DECIBELS:
         raise TraceError(f"{column} must be a number within ±{MAX_DECIBELS}, or blank, not {quoted(text)}", line)
     return value
-
-
-def _find_header(text: str, columns: Sequence[str]) -> tuple[int, str, list[str], str]:
-    lines = text.split("\n", _HEADER_WITHIN_LINES)
-    missing = list(columns)
-    for index, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
-        for delimiter in ",;\t|":
-            header = [_name(cell) for cell in next(csv.reader([line[:10_000]], delimiter=delimiter), [])]
-            absent = [name for name in columns if name not in header]
-            if not absent:
-                if repeated := [name for name in columns if header.count(name) > 1]:
-                    raise TraceError(f"two columns are named {repeated[0]}", index + 1)
-                return index + 1, delimiter, header, "\n".join(lines[index + 1 :])
-            missing = min(missing, absent, key=len)
-    raise TraceError(f"expected a header row of {','.join(columns)}; found no column {', '.join(missing)}")
-
-
-def _name(cell: str) -> str:
-    """`Gain (dB)` is gain_db."""
-    return re.sub(r"[\W_]+", "_", cell.lower()).strip("_")

@@ -9,6 +9,7 @@ import numpy as np
 
 from aoi_adapters.errors import InputError, quoted
 from aoi_adapters.logs import log
+from aoi_adapters.table import TableError
 from aoi_controller.arrays import Bools, Floats
 from aoi_controller.plan import Plan
 
@@ -16,13 +17,7 @@ MAX_GAINS = 50_000_000  # a round figure that keeps a trace within 400 MB of mem
 # Version 2 adds sensors that were heard in packets alone. A recording with none is still written as version 1.
 RECORDING_VERSION = 2
 
-
-class TraceError(Exception):
-    """Why a trace cannot be read, with the line at fault if there is one."""
-
-    def __init__(self, cause: str, line: int | None = None) -> None:
-        super().__init__(cause)
-        self.line = line
+TraceError = TableError  # why a trace of any format cannot be read
 
 
 @dataclass(frozen=True)
