@@ -14,7 +14,10 @@ from aoi_controller.events import Refusal, Uplink
 _WINDOW = 52  # frames whose arrival is remembered, as the bits of a float
 _LONGEST_JUMP = 16_384  # beyond this, a counter that outruns the seconds was set by hand
 _OUT_OF_TURN_S = 600.0  # no server reorders or repeats events over so long
-_STRAYS_TO_RESTART = 3
+_STRAYS_TO_RESTART = 3  # a round figure: fewer would take a replay for a restart, and more would refuse data for longer
+# A first frame that comes again after this long is a new one, from a counter that never moves. A device's own repeats
+# mostly come sooner. To mistake one costs an extra count, and to mistake the other would hide a device for good.
+_REPEATED_WITHIN_S = 10.0
 
 
 class Arrival(NamedTuple):
@@ -22,7 +25,8 @@ class Arrival(NamedTuple):
 
     lost: int  # frames before it; -1 for a straggler that had been counted as lost
     newest: bool = True
-    restarted: bool = False  # its counter does not run on from the last
+    restarted: bool = False  # its counter has begun again
+    stuck: bool = False  # its counter has not moved since it began, so it says nothing about loss
 
 
 class FrameTracker:
@@ -59,21 +63,34 @@ class FrameTracker:
                 return self._restart(device, uplink, now_s)
             if not from_before:
                 return self._accept(device, uplink, now_s, counter - last)
+        elif self._is_stuck(device, uplink, later_s if uplink.stamp_s and self.stamp_s[device] else silent_s):
+            return self._accept(device, uplink, now_s, 0)._replace(lost=0, stuck=True)
         elif self._has_restarted(device, uplink, later_s):
             return self._restart(device, uplink, now_s)
         elif self._is_unseen(device, last - counter):
             self._seen[device] += 1 << (last - counter)
-            return Arrival(-int(counter > self._first[device]), newest=False)
+            return Arrival(-1 if counter > self._first[device] else 0, newest=False)
         # Whatever we have misjudged, a device that keeps sending is not shut out for good.
-        self._strays[device] += silent_s > _OUT_OF_TURN_S and counter != last
+        if silent_s > _OUT_OF_TURN_S and counter != last:
+            self._strays[device] += 1
         if self._strays[device] >= _STRAYS_TO_RESTART:
             return self._restart(device, uplink, now_s)
         return Refusal.DUPLICATE if 0 <= last - counter < _WINDOW else Refusal.LATE
 
+    def _is_stuck(self, device: int, uplink: Uplink, since_s: float) -> bool:
+        """Some devices lose their counter whenever they sleep, and some exports leave it out."""
+        never_moved = uplink.counter == self._counter[device] == self._first[device] and uplink.counter <= 1
+        joined_again = self._joined[device] or self._has_new_session(device, uplink)
+        return bool(never_moved and not joined_again and since_s > _REPEATED_WITHIN_S)
+
+    def _has_new_session(self, device: int, uplink: Uplink) -> bool:
+        session = self._session.item(device)
+        return bool(uplink.session and session and uplink.session != session)
+
     def _has_restarted(self, device: int, uplink: Uplink, later_s: float) -> bool:
         """For a counter that has not risen."""
-        counter, last, session = uplink.counter, int(self._counter[device]), self._session.item(device)
-        if uplink.session and session and uplink.session != session:
+        counter, last = uplink.counter, int(self._counter[device])
+        if self._has_new_session(device, uplink):
             return True
         if self._joined[device]:
             return later_s >= 0 or counter < last / 2
