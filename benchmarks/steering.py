@@ -9,11 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from aoi_adapters.lorawan.history import History
 from aoi_simulator.studies import steering
-from aoi_simulator.traces.frames import read_histories
+from aoi_simulator.traces.frames import read_traced
 from aoi_simulator.world.faults import Faults
-from tests.lorawan import config
+from tests.lorawan import config, history_of
 
 FRAMES, SEEDS = 14_000, 5  # 97 days at ten minutes
 
@@ -31,7 +30,7 @@ def made_up():
         "worsening to 55 %": 0.55 * frame / FRAMES,
     }
     heard = {name: frame[rng.random(FRAMES) >= loss].tolist() for name, loss in losses.items()}
-    return {name: History.of((600.0 * one, one, True) for one in counters) for name, counters in heard.items()}
+    return {name: history_of(counters) for name, counters in heard.items()}
 
 
 def spread(values):
@@ -43,7 +42,8 @@ def main():
     print(
         "| loss | limit | mean age / limit | with a third of downlinks lost | uplinks / best fixed | downlinks a day |"
     )
-    for name, history in (read_histories(Path(sys.argv[1])) if sys.argv[1:] else made_up()).items():
+    traced = {device.ids[0]: history for device, history in read_traced(Path(sys.argv[1]))} if sys.argv[1:] else None
+    for name, history in (traced or made_up()).items():
         for limit_s in (1800, 3600):
             settings = config(limit_s).settings
             trials = [steering.Trial(settings, settings.sensors[0], history, seed=seed) for seed in range(SEEDS)]

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from aoi_adapters.config import parse_config
+from aoi_adapters.lorawan.history import History
 from aoi_controller.cell import Cell
 from aoi_controller.events import Notice, Uplink
 
@@ -43,7 +44,10 @@ def chirpstack_uplink(counter, time_s=0, eui=EUI, **changes):
         "fCnt": counter,
         "fPort": 85,
         "data": "AXVkA2cQAQRocQ==",
-        "rxInfo": [{"gatewayId": "00800000a0001234", "rssi": -117, "snr": -9.5}, {"rssi": -101}],
+        "rxInfo": [
+            {"gatewayId": "00800000a0001234", "nsTime": stamp(time_s), "rssi": -117, "snr": -9.5},
+            {"rssi": -101},
+        ],
         "txInfo": {"frequency": 868300000, "modulation": {"lora": {"bandwidth": 125000, "spreadingFactor": 12}}},
     }
     return f"application/{APPLICATION}/device/{eui.lower()}/event/up", _without_zeros(event | changes)
@@ -64,6 +68,11 @@ def things_stack_uplink(counter, time_s=0, eui=EUI, **changes):
     }
     event = {"end_device_ids": ids, "received_at": stamp(time_s), "uplink_message": _without_zeros(uplink | changes)}
     return "v3/farm@ttn/devices/shed/up", event
+
+
+def history_of(counters, interval_s=600.0):
+    """Of a timer of which these frames arrived."""
+    return History.of(Uplink(counter, stamp_s=1 + interval_s * counter) for counter in counters)
 
 
 def _without_zeros(event):

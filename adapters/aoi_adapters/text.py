@@ -1,12 +1,15 @@
 """Reads the text files that people write, however their editor or spreadsheet saved them."""
 
 import codecs
+import contextlib
 import gzip
 import io
 import math
 import re
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TextIO
 
 from aoi_adapters.errors import InputError
 
@@ -16,31 +19,31 @@ _BOMS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_GZIP_MARK = b"\x1f\x8b"
 _NUMBER = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _MINUS_SIGNS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
     """The file's content, unpacked if it is gzip."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
-        if data[:2] == b"\x1f\x8b" and len(data) <= max_bytes:
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(max_bytes + 1)
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: damaged gzip data ({error})") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+    with _unpacked(path) as file:
+        data = file.read(max_bytes + 1)
     if len(data) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes >> 20} MiB")
     return data
 
 
+@contextlib.contextmanager
+def stream(path: Path) -> Iterator[TextIO]:
+    """For a file of any size, which may have binary data between its text. Such bytes stay distinct from any text."""
+    with _unpacked(path) as file:
+        encoding = _encoding_of(file.peek(4)[:4])
+        yield io.TextIOWrapper(file, encoding, errors="surrogateescape" if encoding == "utf-8" else "replace")
+
+
 def decode(data: bytes, source: str) -> str:
     """Text with plain newlines. A legacy code page is refused: a guess could silently change an id."""
-    encoding = next((name for mark, name in _BOMS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and len(data) > 1 and (data[0] == 0) != (data[1] == 0):
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    encoding = _encoding_of(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -56,3 +59,21 @@ def number(text: str) -> float | None:
         return None
     value = float(text)
     return value if math.isfinite(value) else None
+
+
+@contextlib.contextmanager
+def _unpacked(path: Path) -> Iterator[io.BufferedReader | gzip.GzipFile]:
+    try:
+        with path.open("rb") as file:
+            yield gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP_MARK) else file
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: damaged gzip data ({error})") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def _encoding_of(start: bytes) -> str:
+    encoding = next((name for mark, name in _BOMS if start.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and len(start) > 1 and (start[0] == 0) != (start[1] == 0):
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return encoding

@@ -14,13 +14,15 @@ from aoi_adapters.errors import InputError
 def init(
     path: Annotated[Path, typer.Argument(help="Where to write it; - for standard output.")] = Path("cell.yaml"),
     events: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="List the LoRaWAN devices in these saved events.")
+        Path | None,
+        typer.Option(metavar="FILE", help="List the LoRaWAN devices in these saved events, or this CSV file."),
     ] = None,
     server: Annotated[
         str | None, typer.Option(help="List the devices that are heard from this server: chirpstack or things-stack.")
     ] = None,
     seconds: Annotated[int, typer.Option(min=1, help="How long to listen. Ctrl-C ends it sooner.")] = 1800,
-    application: Annotated[str | None, typer.Option(metavar="ID", help="Which one, if there are several.")] = None,
+    application: Annotated[str | None, typer.Option(metavar="ID", help="List only this one. Default: all.")] = None,
+    topic_prefix: Annotated[str, typer.Option(metavar="PREFIX", help="What the server's topics begin with.")] = "",
     url: Annotated[str | None, typer.Option(help="The server's broker. Default: mqtt://127.0.0.1:1883.")] = None,
     username: Annotated[str | None, typer.Option(help="Log in to it as this user.")] = None,
     password_file: broker_options.PasswordFile = None,
@@ -28,13 +30,14 @@ def init(
 ) -> None:
     """Write a commented starter config, or one for your LoRaWAN devices. It never overwrites a file."""
     if events or server:
-        from aoi_adapters.config.lorawan_starter import Login, starter_for
+        from aoi_adapters.config.lorawan_starter import Login, Source, starter_for
 
         if str(path) != "-" and (path.exists() or not path.parent.is_dir()):  # before half an hour of listening
             raise InputError(f"{path}: {'File exists' if path.exists() else 'No such directory'}")
-        starter = starter_for(events, server, application, Login(url, username, password_file), seconds)
-    elif application or url or username or password_file:
-        raise InputError("--application, --url and the login go with --server or --events")
+        source = Source(events, server, application, topic_prefix, seconds)
+        starter = starter_for(path, source, Login(url, username, password_file))
+    elif application or topic_prefix or url or username or password_file:
+        raise InputError("--application, --topic-prefix, --url and the login go with --server or --events")
     else:
         starter = (importlib.resources.files("aoi_adapters") / "config/starter.yaml").read_text()
     if str(path) == "-":

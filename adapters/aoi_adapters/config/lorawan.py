@@ -1,6 +1,7 @@
 """From the `lorawan` section and its devices to the cell's plan."""
 
 import math
+import re
 import uuid
 from collections.abc import Callable
 
@@ -13,7 +14,8 @@ from aoi_adapters.errors import quoted
 from aoi_adapters.lorawan.application import Application
 from aoi_adapters.lorawan.models import Model, shipped_models
 from aoi_adapters.lorawan.servers import SERVERS
-from aoi_adapters.lorawan.servers.server import dev_eui_of
+from aoi_adapters.lorawan.servers.server import Server, dev_eui_of, device_key
+from aoi_adapters.lorawan.servers.things_stack import is_device_id
 from aoi_adapters.mqtt.names import unfit_for_topic
 from aoi_controller.groups.lorawan.interval_controller import MOST_DOWNLINKS_PER_DAY
 from aoi_controller.plan import Plan, Sensor, Steering
@@ -24,20 +26,21 @@ RADIO = Radio(subchannels=1, bandwidth_hz=125e3, noise_dbm_per_hz=-174, packet_b
 
 
 def plan_of(settings: schema.Settings, lorawan: schema.Lorawan) -> Plan:
-    if cause := unfit_for_topic(lorawan.application):
-        raise ConfigError(cause, key="lorawan.application")
+    """With the devices that the config lists. The daemon adds those that `watch_all` hears."""
+    _check_topics(lorawan)
     if settings.slot.clock != "timer":
         raise ConfigError("LoRaWAN devices keep their own time, so it must be timer", key="slot.clock")
     for name, model in (lorawan.models or {}).items():
-        _check(model, f"lorawan.models.{name}")
+        _check_model(model, f"lorawan.models.{name}")
+    if lorawan.watch_all:
+        _check_watch_all(settings, lorawan, lorawan.watch_all)
     models = models_of(lorawan)
     places: dict[str, int] = {}
     sensors = []
     for index, sensor in enumerate(settings.sensors):
         key = f"sensors[{index}]"
-        if (dev_eui := dev_eui_of(sensor.id)) is None:
-            raise ConfigError(f"expected a DevEUI of 16 hexadecimal digits, not {quoted(sensor.id)}", key=f"{key}.id")
-        if (first := places.setdefault(dev_eui, index)) != index:
+        _check_id(lorawan, sensor.id, f"{key}.id")
+        if (first := places.setdefault(device_key(sensor.id), index)) != index:
             raise ConfigError(f"duplicate id {quoted(sensor.id)}, first in sensors[{first}]", key=f"{key}.id")
         if sensor.model and sensor.model.lower() not in models:
             cause = f"unknown model {quoted(sensor.model)}; {suggestion(sensor.model, models)}"
@@ -45,16 +48,30 @@ def plan_of(settings: schema.Settings, lorawan: schema.Lorawan) -> Plan:
         steered = sensor.model and lorawan.downlinks_per_day
         steering = steering_of(lorawan, sensor, models[(sensor.model or "").lower()], key) if steered else None
         limit = limit_of(settings, sensor, key)
-        sensors.append(Sensor(sensor.id, limit, RADIO, wakes="on_interval", steering=steering))
+        own = given(("name", "battery_replaced"), sensor)
+        sensors.append(Sensor(sensor.id, limit, RADIO, wakes="on_interval", steering=steering, **own))
     return Plan(tuple(sensors), timing_of(settings))
 
 
+def watched_limit_slots(settings: schema.Settings, watch_all: schema.WatchAll) -> float:
+    return limit_of(settings, schema.Sensor(id="", max_mean_age=watch_all.max_mean_age), "lorawan.watch_all")
+
+
+def applications_of(lorawan: schema.Lorawan) -> list[str]:
+    return [lorawan.application] if isinstance(lorawan.application, str) else lorawan.application
+
+
+def server_of(lorawan: schema.Lorawan) -> Server:
+    return SERVERS[lorawan.server](applications_of(lorawan), lorawan.topic_prefix)
+
+
 def application_of(
-    lorawan: schema.Lorawan, sensors: list[schema.Sensor], reject: Callable[[str, str, str], None]
+    lorawan: schema.Lorawan, sensors: list[schema.Sensor], ids: list[str], reject: Callable[[str, str, str], None]
 ) -> Application:
+    """`ids` are those of `sensors`, and then of any that were heard."""
     models = models_of(lorawan)
     by_sensor = {index: models[one.model.lower()] for index, one in enumerate(sensors) if one.model}
-    return Application(SERVERS[lorawan.server](lorawan.application), [one.id for one in sensors], by_sensor, reject)
+    return Application(server_of(lorawan), ids, by_sensor, reject)
 
 
 def models_of(lorawan: schema.Lorawan) -> dict[str, Model]:
@@ -74,10 +91,12 @@ def warnings_of(settings: schema.Settings, lorawan: schema.Lorawan, plan: Plan) 
     too_tight = [
         one.id for one in plan.sensors if one.steering and one.limit_slots * settings.slot_s < one.steering.least_s / 2
     ]
+    mistyped = [one for one in plan.ids if re.fullmatch("[0-9a-fA-F]{12,20}", one) and not dev_eui_of(one)]
     radio_keys = (*schema.Transmitter.__struct_fields__, "packet_bytes")
     has_radio = settings.radio or settings.policy != schema.Policy() or given(radio_keys, *settings.sensors)
     warnings = {
         f"limits below half the least interval cannot be met by steering: {', '.join(too_tight[:10])}": too_tight,
+        f"a DevEUI has 16 digits, so these are taken for device ids: {', '.join(mistyped[:10])}": mistyped,
         "no sensor has a model, so none is steered": lorawan.downlinks_per_day
         and not any(one.steering for one in plan.sensors),
         f"no device is sent more than {MOST_DOWNLINKS_PER_DAY} downlinks a day, whatever the budget": (
@@ -85,7 +104,7 @@ def warnings_of(settings: schema.Settings, lorawan: schema.Lorawan, plan: Plan) 
         ),
         "radio and policy settings have no effect on LoRaWAN devices": has_radio,
         "lorawan.application should be ChirpStack's id for it, a UUID, and not its name": (
-            lorawan.server == "chirpstack" and not _is_uuid(lorawan.application)
+            lorawan.server == "chirpstack" and not all(map(_is_uuid, applications_of(lorawan)))
         ),
         "there is no mqtt.url, so no network server will be heard; give the address of its broker": (
             not settings.mqtt.url
@@ -94,7 +113,40 @@ def warnings_of(settings: schema.Settings, lorawan: schema.Lorawan, plan: Plan) 
     return [warning for warning, holds in warnings.items() if holds]
 
 
-def _check(model: Model, key: str) -> None:
+def unfit_prefix(topic_prefix: str) -> str | None:
+    """Why topics cannot begin with this, if they cannot."""
+    return next((cause for level in topic_prefix.split("/") if level and (cause := unfit_for_topic(level))), None)
+
+
+def _check_topics(lorawan: schema.Lorawan) -> None:
+    seen = set()
+    for application in applications_of(lorawan):
+        if cause := unfit_for_topic(application):
+            raise ConfigError(cause, key="lorawan.application")
+        if application.lower() in seen:
+            raise ConfigError(f"{quoted(application)} is listed twice", key="lorawan.application")
+        seen.add(application.lower())
+    if cause := unfit_prefix(lorawan.topic_prefix):
+        raise ConfigError(cause, key="lorawan.topic_prefix")
+
+
+def _check_watch_all(settings: schema.Settings, lorawan: schema.Lorawan, watch_all: schema.WatchAll) -> None:
+    watched_limit_slots(settings, watch_all)
+    listed = {device_key(sensor.id) for sensor in settings.sensors}
+    for index, ignored in enumerate(watch_all.ignore):
+        _check_id(lorawan, ignored, key := f"lorawan.watch_all.ignore[{index}]")
+        if device_key(ignored) in listed:
+            raise ConfigError(f"{quoted(ignored)} is also under sensors; take it out of one of the two", key=key)
+
+
+def _check_id(lorawan: schema.Lorawan, sensor_id: str, key: str) -> None:
+    takes_device_ids = lorawan.server == "things-stack"
+    if not dev_eui_of(sensor_id) and not (takes_device_ids and is_device_id(sensor_id)):
+        other = " or a device id" if takes_device_ids else ""
+        raise ConfigError(f"expected a DevEUI of 16 hexadecimal digits{other}, not {quoted(sensor_id)}", key=key)
+
+
+def _check_model(model: Model, key: str) -> None:
     for name, text in (("prefix", model.prefix), ("suffix", model.suffix)):
         try:
             bytes.fromhex(text)

@@ -1,62 +1,147 @@
 """The driver for a network server. It publishes only commands, because the server's broker may allow nothing else."""
 
+import math
 import time
+from concurrent.futures import Future
+
+import numpy as np
 
 from aoi_adapters.config import Config
-from aoi_adapters.config.lorawan import application_of
+from aoi_adapters.config.lorawan import application_of, server_of
+from aoi_adapters.daemon.device_registry import DeviceRegistry
 from aoi_adapters.daemon.protocol_driver import ProtocolDriver
+from aoi_adapters.errors import quoted
 from aoi_adapters.logs import Throttle, log
 from aoi_adapters.lorawan.outbox import Command, Outbox
-from aoi_adapters.lorawan.servers import SERVERS
+from aoi_adapters.lorawan.servers.server import Message
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
-from aoi_controller.events import Join, Uplink
+from aoi_adapters.state import known_devices
+from aoi_controller.cell import Cell
+from aoi_controller.events import Join, Notice, Uplink
+from aoi_controller.plan import Plan
+
+# To add or rename a device, the cell is built again, which takes longer the larger it is. So changes are gathered
+# for this many times as long as the last took, and for at least so long. Less would add devices sooner, at more cost.
+_GATHER_PER_REBUILD, _LEAST_GATHER_S = 30, 0.5
+_SAVE_AGAIN_S = 60.0  # after the list of devices could not be written
 
 
 class LorawanDriver(ProtocolDriver):
-    """Feeds a network server's events to the cell, and publishes its interval commands."""
+    """Feeds a network server's events to the cell, adds devices as they are heard, and publishes commands."""
+
+    def plan_for(self, config: Config) -> Plan:
+        known = self._checkpointer.read_file(known_devices.FILE_NAME, known_devices.decode)
+        self._registry = DeviceRegistry(config, known or {})
+        return self._registry.plan()
 
     def turn(self, until: float) -> None:
         self.link.turn(lambda: min(self.cell.deadline, until))
         with self._stepping:
             self._catch_up(now := time.monotonic())
+        if self._registry.changed and now >= self._next_rebuild_at:
+            self._rebuild(self._config, self.link.access, reconnect=False)
+        if now >= self._check_save_at and self._saved.done():
+            self._check_save_at = math.inf
+            if not self._saved.result():
+                self._save_registry()
         self._outbox.turn(now)
 
+    def switch(self, config: Config, access: Access, cell: Cell, reconnect: bool) -> None:
+        """The `cell` that is offered has only the listed devices, so another is built."""
+        with self._stepping:
+            self._outbox.drop_all()  # the new config may not allow them
+            self._registry = DeviceRegistry(config, self._registry.known)
+        self._registry.changed = True
+        self._rebuild(config, access, reconnect)
+
     def _connect(self, config: Config, access: Access, client_id: str) -> BrokerConnection:
-        lorawan = config.settings.lorawan
-        assert lorawan is not None
-        subscriptions = SERVERS[lorawan.server](lorawan.application).subscriptions
+        assert config.settings.lorawan is not None
+        subscriptions = server_of(config.settings.lorawan).subscriptions
         link = BrokerConnection(access, client_id, subscriptions, self._on_message, lambda: self._devices.interrupted())
-        self._outbox = Outbox(link, lambda: self._checkpointer.checkpoint(self.cell))
+        self._outbox = Outbox(link, lambda: self._checkpointer.checkpoint(self.cell), self._on_dropped)
         self._throttle = Throttle()
+        self._waiting: list[tuple[str, Message, float]] = []  # for their devices to be added: topic, event, arrival
+        self._next_rebuild_at = -math.inf
+        self._check_save_at: float = math.inf
         return link
 
     def _adopt(self, config: Config) -> None:
-        lorawan, devices = config.settings.lorawan, self.cell.scheduler.lorawan
-        assert lorawan is not None
+        settings, devices = config.settings, self.cell.scheduler.lorawan
+        assert settings.lorawan is not None
         assert devices is not None
-        self._devices = devices
-        self._application = application_of(lorawan, config.settings.sensors, self._metrics.rejections.add)
-        self._outbox.clear()  # the new config may no longer allow them
+        self._config, self._devices = config, devices
+        reject = self._metrics.rejections.add
+        self._application = application_of(settings.lorawan, settings.sensors, self.cell.plan.ids, reject)
+
+    def _unlisted(self) -> dict[str, str]:
+        return dict(self._registry.unlisted)
 
     def _catch_up(self, now: float) -> None:
         """These slots are not published. They only count the ages, even while there is no broker."""
         while self.cell.poll(now):
             self._checkpointer.cover(self.cell.slot, now)
 
+    def _rebuild(self, config: Config, access: Access, reconnect: bool) -> None:
+        """Go on with a cell of the registry's devices, and give it the events that waited."""
+        began_cpu_s, had = time.thread_time(), set(self.cell.plan.ids)
+        self._save_registry()
+        self._registry.changed = False
+        super().switch(config, access, Cell(self._registry.plan()), reconnect)
+        gather_s = max(_GATHER_PER_REBUILD * (time.thread_time() - began_cpu_s), _LEAST_GATHER_S)
+        self._next_rebuild_at = time.monotonic() + gather_s
+        waited, self._waiting = self._waiting, []
+        if not waited:
+            return
+        is_new = np.array([sensor_id not in had for sensor_id in self.cell.plan.ids], dtype=bool)
+        with self._stepping:
+            self._catch_up(now := time.monotonic())
+            # The new devices' data is as old as the first event that waited, until each one's own is taken.
+            waited_slots = math.ceil((now - waited[0][2]) / self.cell.plan.timing.duration_s)
+            self.cell.scheduler.age_tracker.resume_after(np.where(is_new, waited_slots, 0))
+            for topic, message, arrived_at in waited:
+                if notice := self._application.notice_of(message):
+                    self._take(notice, topic, message, arrived_at)
+        if self._throttle.allows("added"):
+            log.info("devices were added", count=int(is_new.sum()), now_watching=len(is_new))
+
+    def _save_registry(self) -> None:
+        content = known_devices.pieces(dict(self._registry.known))
+        self._saved: Future[bool] = self._checkpointer.save_file(known_devices.FILE_NAME, content)
+        self._check_save_at = time.monotonic() + _SAVE_AGAIN_S
+
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         self._metrics.received += 1
-        if (notice := self._application.read(topic, payload, retained)) is None:
+        if (message := self._application.read(topic, payload, retained)) is None:
             return
         with self._stepping:
             self._catch_up(now := time.monotonic())
-            if not (refusal := self.cell.receive(notice, now)):
-                self._timeline.received(notice)
+            if notice := self._application.notice_of(message):
+                self._take(notice, topic, message, now)
+            elif self._registry.add(message):
+                self._waiting.append((topic, message, now))
+            elif not self._registry.ignores(message):
+                self._metrics.rejections.add("unknown_sensor", topic, self._why_unknown(message))
+
+    def _take(self, notice: Notice, topic: str, message: Message, arrived_at: float) -> None:
         sensor_id = self.cell.plan.sensors[notice.sensor].id
+        self._registry.note(sensor_id, message)
+        if refusal := self.cell.receive(notice, arrived_at):
+            if isinstance(notice.news, Uplink):
+                self._metrics.rejections.add(refusal.value, topic, f"frame {notice.news.counter}")
+            return
+        self._timeline.received(notice, message.reading)
         if isinstance(notice.news, Join) and self._throttle.allows(sensor_id):
             log.warning("a device has joined again, and may have lost its settings", sensor=sensor_id)
-        if refusal and isinstance(notice.news, Uplink):
-            self._metrics.rejections.add(refusal.value, topic, f"frame {notice.news.counter}")
         for request in self._devices.take_requests():
-            message = self._application.command(request, time.time())
-            self._outbox.add(Command(sensor_id, request.interval_s, *message, now))
+            command = self._application.command(request, message, time.time())
+            self._outbox.add(Command(sensor_id, request.interval_s, *command, arrived_at))
+
+    def _on_dropped(self, command: Command) -> None:
+        self._devices.withdraw(self.cell.plan.ids.index(command.sensor_id))
+
+    def _why_unknown(self, message: Message) -> str:
+        lorawan = self._config.settings.lorawan
+        if lorawan and lorawan.watch_all:
+            return f"the cell is full, and has no room for {quoted(message.ids[0])}"
+        return f"the config has no device {quoted(message.ids[0])}; list it, or add lorawan.watch_all"

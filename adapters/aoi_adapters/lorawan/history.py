@@ -1,5 +1,7 @@
-"""What became of one device's frames, worked out from the uplinks that arrived."""
+"""What became of one device's samples: the controller's estimator, run over uplinks that were saved."""
 
+import math
+from array import array
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
@@ -7,58 +9,67 @@ from typing import Self
 import numpy as np
 
 from aoi_controller.arrays import Bools, Floats
+from aoi_controller.events import Refusal, Uplink
+from aoi_controller.groups.lorawan.device_estimator import DeviceEstimator
+from aoi_controller.groups.lorawan.interval_estimator import RECENT_GAPS
 
 
 @dataclass(frozen=True)
 class History:
-    """When one device's samples arrived, and how many were lost between them."""
+    """When one device's samples arrived, how many were lost between them, and what that comes to."""
 
     heard_at_s: Floats  # each sample that arrived, from 0
-    frames: Floats  # sent in each gap between them, the one that arrived included
+    samples_due: Floats  # in each gap between them, the one that arrived included
+    uplinks: int  # distinct ones, with data or without
+    rejoins: int
+    # The rest are as in /status at the end, and None where that leaves them out.
+    interval_s: float | None
+    sample_loss: float | None
+    spreading_factor: float | None
+    spare_snr_db: float | None
 
     @classmethod
-    def of(cls, uplinks: Iterable[tuple[float, int, bool]]) -> Self | None:
-        """From each uplink's time, counter and whether it held data, in any order. None if they are too few."""
-        times_s: list[float] = []
-        steps: list[int] = []  # 0 where the counter restarted
-        last, empty = -1, 0
-        for time_s, counter, has_data in sorted(uplinks):
-            if counter == last or (times_s and time_s == times_s[-1]):
+    def of(cls, uplinks: Iterable[Uplink]) -> Self | None:
+        """Each is taken to arrive at its stamp, so they must be in that order. None with fewer than two samples."""
+        estimator = DeviceEstimator(devices=1)
+        times_s, lost, counted = array("d"), array("d"), array("b")
+        accepted = rejoins = 0
+        for uplink in uplinks:
+            assert uplink.stamp_s is not None
+            seen = estimator.take(0, uplink, uplink.stamp_s)
+            if isinstance(seen, Refusal):
                 continue
-            if not has_data:
-                empty += 1
-                continue
-            times_s.append(time_s)
-            steps.append(max(counter - last - empty, 1) if counter > last else 0)
-            last, empty = counter, 0
-        gaps_s, frames = np.diff(times_s), np.array(steps[1:], dtype=float)
-        if not frames.any():
+            accepted += 1
+            rejoins += seen.arrival.restarted
+            if seen.gap:
+                counted.append(seen.counted)
+                lost.append(0)
+                # The estimator may have revised its last few counts.
+                lost[-RECENT_GAPS:] = array("d", estimator.intervals.recent_lost[: len(lost), 0][::-1].tolist())
+            if seen.sampled_at_s is not None and (seen.gap or not times_s):
+                times_s.append(seen.sampled_at_s)
+        if len(times_s) < 2:
             return None
-        by_time = np.maximum(np.rint(gaps_s / np.median(gaps_s[frames > 0] / frames[frames > 0])), 1)
-        return cls(np.array(times_s) - times_s[0], np.where((frames > 0) & (frames < 100 * by_time), frames, by_time))
+        readings = {name: None if math.isnan(one[0]) else float(one[0]) for name, one in estimator.readings().items()}
+        heard_at_s = np.asarray(times_s) - times_s[0]
+        # Where the counter does not say, as when the device was switched off, the length of the gap does.
+        by_time = np.maximum(np.rint(np.diff(heard_at_s) / (readings["interval_s"] or math.inf)), 1)
+        return cls(heard_at_s, np.where(counted, np.asarray(lost) + 1, by_time), accepted, rejoins, **readings)
 
     @property
     def duration_s(self) -> float:
         return float(self.heard_at_s[-1])
 
     @property
-    def interval_s(self) -> float:
-        return float(np.median(np.diff(self.heard_at_s) / self.frames))
-
-    @property
-    def loss(self) -> float:
-        return float(1 - len(self.frames) / self.frames.sum())
-
-    @property
     def mean_age_s(self) -> float:
         return mean_age_s(self.heard_at_s, self.duration_s)
 
     def hears(self, times_s: Floats) -> Bools:
-        """A frame shares the fate of the last one that the device really sent. The history repeats."""
+        """Whether samples sent at these times would arrive: each does if the last real one did. The history repeats."""
         times_s = times_s % self.duration_s
         gap = self.heard_at_s.searchsorted(times_s, side="right") - 1
         began_s = self.heard_at_s[gap]
-        heard: Bools = (times_s - began_s) * self.frames[gap] < self.heard_at_s[gap + 1] - began_s
+        heard: Bools = (times_s - began_s) * self.samples_due[gap] < self.heard_at_s[gap + 1] - began_s
         return heard
 
 

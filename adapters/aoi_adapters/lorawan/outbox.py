@@ -27,9 +27,11 @@ class Command:
 class Outbox:
     """Publishes each command once a checkpoint has recorded it."""
 
-    def __init__(self, link: BrokerConnection, save: Callable[[], Future[bool]]) -> None:
+    def __init__(
+        self, link: BrokerConnection, save: Callable[[], Future[bool]], on_dropped: Callable[[Command], None]
+    ) -> None:
         """`save` starts a checkpoint, which will say whether it was written."""
-        self._link, self._save = link, save
+        self._link, self._save, self._on_dropped = link, save, on_dropped
         self._unsaved: list[Command] = []
         self._saving: tuple[Future[bool], list[Command]] | None = None
         self._saved_at = -math.inf
@@ -38,7 +40,9 @@ class Outbox:
     def add(self, command: Command) -> None:
         self._unsaved.append(command)
 
-    def clear(self) -> None:
+    def drop_all(self) -> None:
+        for command in self._unsaved + (self._saving[1] if self._saving else []):
+            self._on_dropped(command)
         self._unsaved, self._saving = [], None
 
     def turn(self, now: float) -> None:
@@ -58,5 +62,6 @@ class Outbox:
         else:
             log.info("interval asked for", sensor=command.sensor_id, interval_s=command.interval_s)
             return
+        self._on_dropped(command)
         if self._throttle.allows(cause):
             log.warning("a command was dropped, and will be made again", sensor=command.sensor_id, cause=cause)

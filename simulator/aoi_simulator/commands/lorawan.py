@@ -6,8 +6,10 @@ import time
 from pathlib import Path
 
 from aoi_adapters.cli import terminal
-from aoi_adapters.config import Config
+from aoi_adapters.config import Config, schema
+from aoi_adapters.config.lorawan import applications_of
 from aoi_adapters.errors import InputError, quoted
+from aoi_adapters.lorawan.servers.server import dev_eui_of, device_key, plain_application, preferred_id
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
 from aoi_adapters.mqtt.names import unique_client_id
@@ -15,12 +17,16 @@ from aoi_adapters.units import span
 from aoi_simulator import output, tables
 from aoi_simulator.studies import steering
 from aoi_simulator.studies.steering import DAY_S, Outcome, Trial
-from aoi_simulator.traces.frames import load_histories
+from aoi_simulator.traces.frames import Traced, histories_of, read_traced
 from aoi_simulator.world.faults import Faults
 from aoi_simulator.world.network_server import NetworkServer
 
 NO_CHANNEL = "does not go with LoRaWAN devices, whose losses come from --trace or --fault"
 _FAULTS = ("update_loss", "downlink_loss", "reboot", "dead", "deaf")
+# The network that is played for a config that watches all devices and lists none.
+_MADE_UP_NAMES = ("Cold store 1", "Cold store 2", "Greenhouse", "Grain silo", "Milking parlour", "Pump house")
+_MADE_UP_EUI = "02000000000000{:02x}"  # from the range that is never given to a maker
+_FIRST_UPLINKS_APART_S = 0.5  # in real time, so that someone who tries it need not wait ten minutes
 _MOST_DAYS = 3650
 _AGE_TOLERANCE = 1.02  # a mean age further above its limit is shown in yellow
 
@@ -44,14 +50,36 @@ def trials_of(
     for name, value in vars(faults).items():
         if name not in _FAULTS and value != getattr(Faults(), name):
             raise InputError(f"--fault: LoRaWAN devices have no {name}; theirs are {', '.join(_FAULTS)}")
-    if unknown := {*faults.deaf, *(name for name, _, _ in faults.dead)} - set(config.plan.ids):
+    traced = read_traced(trace) if trace else None
+    sensors = config.settings.sensors + _watched(config, traced)
+    ids = [sensor.id for sensor in sensors]
+    if unknown := {*faults.deaf, *(name for name, _, _ in faults.dead)} - set(ids):
         raise InputError(f"--fault: the config has no sensor {quoted(min(unknown))}")
-    histories = load_histories(trace, config.plan.ids) if trace else {}
+    histories = histories_of(traced or [], ids, trace) if trace else {}
     return [
         Trial(config.settings, sensor, histories.get(sensor.id), faults, seed, days)
-        for sensor in config.settings.sensors
+        for sensor in sensors
         if not trace or sensor.id in histories
     ]
+
+
+def _watched(config: Config, traced: list[Traced] | None) -> list[schema.Sensor]:
+    """The devices that `watch_all` would add: those of the trace, or made-up ones if there are no others."""
+    lorawan = config.settings.lorawan
+    if lorawan is None or lorawan.watch_all is None or (traced is None and config.plan.sensors):
+        return []
+    applications = set(map(plain_application, applications_of(lorawan)))
+    left_out = set(map(device_key, [*config.plan.ids, *lorawan.watch_all.ignore]))
+    names = {}
+    if not any(device.server or dev_eui_of(device.ids[0]) for device, _ in traced or ()):
+        made_up = _MADE_UP_NAMES[: len(traced)] if traced else _MADE_UP_NAMES
+        names = {_MADE_UP_EUI.format(number): name for number, name in enumerate(made_up, start=1)}
+    for device, _ in traced or ():
+        in_cell = plain_application(device.application) in applications if device.server else dev_eui_of(device.ids[0])
+        if in_cell and left_out.isdisjoint(device.ids):
+            names[preferred_id(device.ids, len(applications))] = device.name
+    limit_s = lorawan.watch_all.max_mean_age
+    return [schema.Sensor(id=sensor_id, name=name or None, max_mean_age=limit_s) for sensor_id, name in names.items()]
 
 
 def study(trials: list[Trial], comparing: bool, as_json: bool) -> None:
@@ -67,7 +95,11 @@ def serve(trials: list[Trial], access: Access, seconds: float, stop: threading.E
     """Play the server over MQTT, in real time."""
     if not trials:
         raise InputError("none of the config's devices is left to play")
-    server = NetworkServer(trials[0].lorawan, [trial.device() for trial in trials], time.time())
+    devices = [trial.device() for trial in trials]
+    if trials[0].lorawan.watch_all:
+        for number, device in enumerate(devices, start=1):
+            device.timer_at_s = min(device.timer_at_s, number * _FIRST_UPLINKS_APART_S)
+    server = NetworkServer(trials[0].lorawan, devices, time.time())
     began, client_id = time.monotonic(), unique_client_id("aoisim", trials[0].settings.cell)
     link = BrokerConnection(
         access, client_id, server.subscriptions, lambda topic, payload, _: server.command(topic, payload)
@@ -102,6 +134,8 @@ def _print(outcomes: dict[str, dict[str, Outcome]], as_json: bool) -> None:
             )
     longest_s = max(one.days for ways in outcomes.values() for one in ways.values()) * DAY_S
     notes = [f"Over {span(longest_s)}. The interval is the one at the end."]
+    if any(isinstance(ways.get("as_it_is"), steering.Recorded) for ways in outcomes.values()):
+        notes.append("As it is: what the trace shows. The others are simulated with its losses.")
     if any("steered" in ways for ways in outcomes.values()):
         notes.append("Best fixed is the longest interval that keeps the limit, chosen in hindsight, if any does.")
     terminal.console().print(table, "", *notes, sep="\n")

@@ -10,7 +10,7 @@ from aoi_adapters.config.lorawan import application_of, models_of, plan_of
 from aoi_adapters.lorawan.history import History, mean_age_s
 from aoi_controller.accounting.health_monitor import Health
 from aoi_controller.cell import Cell
-from aoi_simulator.world.class_a import ClassADevice
+from aoi_simulator.world.class_a import ClassADevice, Habits
 from aoi_simulator.world.faults import Faults
 from aoi_simulator.world.network_server import NetworkServer
 
@@ -28,11 +28,19 @@ class Outcome:
     limit_s: float
     mean_age_s: float
     uplinks_per_day: float
-    interval_s: float  # at the end
+    interval_s: float | None  # at the end; None if it has no steady one
     days: float
     downlinks: int = 0
     most_downlinks_in_a_day: int = 0
     flags: list[str] = field(default_factory=list)  # what the controller said of it at any time
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recorded(Outcome):
+    """What a trace shows of a device, with nothing simulated."""
+
+    uplinks: int
+    sample_loss: float | None  # None if its counter does not say
 
 
 @dataclass(frozen=True)
@@ -45,6 +53,7 @@ class Trial:
     faults: Faults = field(default_factory=Faults)
     seed: int = 0
     days: float | None = None  # None: as long as its history
+    habits: Habits = field(default_factory=Habits)
 
     @property
     def lorawan(self) -> schema.Lorawan:
@@ -61,7 +70,7 @@ class Trial:
     def device(self) -> ClassADevice:
         model = models_of(self.lorawan).get((self.sensor.model or "").lower())
         sensor = self.cell().plan.sensors[0]
-        return ClassADevice(sensor, self.settings.slot_s, model, self.history, self.faults, self.seed)
+        return ClassADevice(sensor, self.settings.slot_s, model, self.history, self.faults, self.habits, self.seed)
 
     def with_budget(self, downlinks_per_day: int) -> "Trial":
         lorawan = structs.replace(self.lorawan, downlinks_per_day=downlinks_per_day)
@@ -72,15 +81,39 @@ class Trial:
 def compare(trial: Trial) -> dict[str, Outcome]:
     """A device that the config only watches is steered here as a usual one would be."""
     steered = trial.with_budget(trial.lorawan.downlinks_per_day or _USUAL_BUDGET)
-    outcomes = {"as_it_is": play(trial.with_budget(0)), "steered": play(steered)}
+    as_it_is = recorded(trial, trial.history) if trial.history else play(trial.with_budget(0))
+    if as_it_is.interval_s is None:  # such a device is never steered
+        return {"as_it_is": as_it_is, "steered": as_it_is}
+    outcomes = {"as_it_is": as_it_is, "steered": play(steered)}
     return outcomes | ({"best_fixed": best} if (best := best_fixed(steered)) else {})
+
+
+def recorded(trial: Trial, history: History) -> Recorded:
+    limit_s, days = trial.device().limit_s, history.duration_s / DAY_S
+    remarks = {
+        "no_steady_interval": history.interval_s is None,
+        "over_limit": history.mean_age_s > limit_s,
+        "rejoined": history.rejoins,
+        "slow_rate": history.spare_snr_db is not None,
+    }
+    sent = (len(history.heard_at_s) - 1) / (1 - (history.sample_loss or 0))
+    return Recorded(
+        limit_s,
+        history.mean_age_s,
+        sent / days,
+        history.interval_s,
+        days,
+        flags=[flag for flag, holds in remarks.items() if holds],
+        uplinks=history.uplinks,
+        sample_loss=history.sample_loss,
+    )
 
 
 def play(trial: Trial) -> Outcome:
     """The daemon's own cell and the server's own JSON, with no broker between them."""
     cell, device = trial.cell(), trial.device()
     server = NetworkServer(trial.lorawan, [device], _EPOCH_S)
-    application = application_of(trial.lorawan, [trial.sensor], _never_rejected)
+    application = application_of(trial.lorawan, [trial.sensor], cell.plan.ids, _never_rejected)
     devices, flags = cell.scheduler.lorawan, set()
     assert devices is not None
     cell.poll(0.0)
@@ -90,10 +123,10 @@ def play(trial: Trial) -> Outcome:
         flags.add(Health(cell.scheduler.health_monitor.health[0]).name.lower())
         flags.add("over_limit" if cell.scheduler.age_tracker.over_limit()[0] else "ok")
         for event in server.step():
-            if notice := application.read(*event):
+            if (message := application.read(*event)) and (notice := application.notice_of(message)):
                 cell.receive(notice, now)
-        for request in devices.take_requests():
-            server.command(*application.command(request, _EPOCH_S + now))
+                for request in devices.take_requests():
+                    server.command(*application.command(request, message, _EPOCH_S + now))
     flags.add("rejoined" if devices.readings()["rejoins"][0] else "ok")
     return replace(outcome_of(device, trial.duration_s), flags=sorted(flags - {"ok"}))
 

@@ -41,7 +41,7 @@ def test_a_devices_name_stays_a_comment(tmp_path):
     topic, event = chirpstack_uplink(1)
     event["deviceInfo"]["deviceName"] = "温度\ncell: other\u2028x: \x1b[2J"
     init(tmp_path, FORMS["lines"]([(topic, event)]))
-    assert load_config(tmp_path / "cell.yaml").cell == "lorawan"
+    assert load_config(tmp_path / "cell.yaml").cell.startswith("lorawan-")
 
 
 def test_several_applications_need_a_choice(tmp_path):

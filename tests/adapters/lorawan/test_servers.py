@@ -9,8 +9,9 @@ from google.protobuf import json_format
 from aoi_adapters.config.lorawan import application_of
 from aoi_adapters.lorawan.models import shipped_models
 from aoi_adapters.lorawan.servers.server import airtime_s
+from aoi_adapters.lorawan.servers.things_stack import ThingsStack
 from aoi_controller.events import BatteryLevel, IntervalRequest, Join
-from tests.lorawan import APPLICATION, EPOCH_S, EUI, OTHER_EUI, chirpstack_uplink, config, things_stack_uplink
+from tests.lorawan import APPLICATION, EPOCH_S, EUI, OTHER_EUI, chirpstack_uplink, config, stamp, things_stack_uplink
 
 THINGS_STACK = {"server": "things-stack", "application": "farm@ttn"}
 BOTH = pytest.mark.parametrize(("options", "uplink"), [({}, chirpstack_uplink), (THINGS_STACK, things_stack_uplink)])
@@ -19,12 +20,21 @@ BOTH = pytest.mark.parametrize(("options", "uplink"), [({}, chirpstack_uplink), 
 class Listener:
     def __init__(self, **options):
         settings, self.reasons = config(**options).settings, []
-        application = application_of(settings.lorawan, settings.sensors, lambda reason, *_: self.reasons.append(reason))
-        self.read, self.command = application.read, application.command
+        ids = [sensor.id for sensor in settings.sensors]
+        self.application = application_of(settings.lorawan, settings.sensors, ids, self._reject)
+        self.read = self.application.read
+
+    def _reject(self, reason, topic, detail):
+        self.reasons.append(reason)
+        self.detail = detail
 
     def news(self, topic, event):
-        notice = self.read(topic, json.dumps(event).encode())
+        self.message = self.read(topic, json.dumps(event).encode())
+        notice = self.message and self.application.notice_of(self.message)
         return notice and notice.news
+
+    def command(self, request, wall_s):
+        return self.application.command(request, self.message, wall_s)
 
 
 @BOTH
@@ -87,7 +97,7 @@ def test_what_cannot_be_used_is_rejected_with_a_reason(options, uplink):
     assert not any(listener.read(topic, payload) for payload in junk)
     assert not listener.read(topic, json.dumps(event).encode(), retained=True)
     assert not listener.news(*uplink(1, eui=OTHER_EUI))
-    assert listener.reasons == ["malformed"] * len(junk) + ["retained", "unknown_sensor"]
+    assert listener.reasons == ["malformed"] * len(junk) + ["retained"]
 
 
 @pytest.mark.parametrize(("server_ahead_s", "expires_in_s"), [(-1e9, 3600), (500, 4100)])
@@ -111,4 +121,81 @@ def test_a_things_stack_command_replaces_the_queue_of_the_device_by_its_name():
 
 def test_the_models_write_twenty_minutes_as_their_makers_do():
     commands = {name: model.command(1200).hex() for name, model in shipped_models().items()}
-    assert commands == {"milesight-em300": "ff03b004", "milesight-am100": "ff03b004", "dragino-lht65": "010004b0"}
+    assert commands == {
+        "milesight-em300": "ff03b004",
+        "milesight-em300-cl": "ff8e001400",
+        "milesight-am100": "ff03b004",
+        "dragino-lht65": "010004b0",
+    }
+
+
+def test_a_command_for_a_chirpstack_before_4_6_has_no_field_that_it_would_refuse():
+    listener = Listener()
+    listener.news(*chirpstack_uplink(1, rxInfo=[{"rssi": -90, "time": stamp(0)}]))
+    _, payload = listener.command(IntervalRequest(0, 600, 3600), EPOCH_S)
+    assert list(json.loads(payload)) == ["devEui", "confirmed", "fPort", "data"]
+
+
+def test_the_servers_own_time_is_preferred_to_a_gateways():
+    assert Listener().news(*chirpstack_uplink(1, 60, time="1980-01-06T00:00:18Z")).stamp_s == EPOCH_S + 60
+
+
+def test_chirpstack_3_is_refused_by_name():
+    listener = Listener()
+    event = {"applicationID": "7", "devEUI": "JOEkAAAAAAE=", "fCnt": 3, "fPort": 85, "data": "AQ=="}
+    assert listener.news(chirpstack_uplink(3)[0], event | {"rxInfo": [{"rssi": -90, "loRaSNR": 7}]}) is None
+    assert "ChirpStack 3" in listener.detail
+
+
+@pytest.mark.parametrize(
+    ("options", "event", "has_data"),
+    [
+        ({}, chirpstack_uplink(1, fPort=0, data="", object={"level": 0}), False),
+        ({}, (chirpstack_uplink(1)[0], chirpstack_uplink(1, object={"level": 0})[1] | {"data": ""}), False),
+        ({}, chirpstack_uplink(1, data=None, object={"level": 4}), True),
+        (THINGS_STACK, things_stack_uplink(1, f_port=0, frm_payload="", decoded_payload={"level": 0}), False),
+        (THINGS_STACK, things_stack_uplink(1, f_port=0, rx_metadata=None, decoded_payload={"level": 4}), True),
+    ],
+)
+def test_a_codecs_output_is_data_only_where_an_export_has_left_the_payload_out(options, event, has_data):
+    assert Listener(**options).news(*event).has_data == has_data
+
+
+@pytest.mark.parametrize(
+    ("options", "uplink", "key"),
+    [({}, chirpstack_uplink, "object"), (THINGS_STACK, things_stack_uplink, "decoded_payload")],
+)
+def test_the_decoded_payload_gives_the_reading_and_the_battery_level(options, uplink, key):
+    listener = Listener(**options)
+    assert listener.news(*uplink(1, **{key: {"battery": 64, "door": "open"}})).battery_percent == 64
+    assert listener.message.reading == b'{"battery":64,"door":"open"}'
+    assert listener.news(*uplink(2)).battery_percent is None
+    assert listener.message.reading == b"01 75 64 03 67 10 01 04 68 71"
+
+
+def test_a_status_with_no_level_leaves_the_decoded_one_alone():
+    status = f"application/{APPLICATION}/device/{EUI}/event/status"
+    assert Listener().news(status, {"batteryLevelUnavailable": True}) is None
+
+
+@pytest.mark.parametrize("sensor_id", ["shed", "farm.shed"])
+@pytest.mark.parametrize("eui", ["", "0" * 16])
+def test_a_device_with_no_dev_eui_goes_by_its_device_id(sensor_id, eui):
+    listener = Listener(sensor={"id": sensor_id}, **THINGS_STACK)
+    assert listener.news(*things_stack_uplink(7, eui=eui)).counter == 7
+
+
+@BOTH
+@pytest.mark.parametrize("prefix", ["site/a/", "site/a"])
+def test_a_prefix_goes_before_every_topic(options, uplink, prefix):
+    listener, (topic, event) = Listener(topic_prefix=prefix, **options), uplink(1)
+    assert listener.news(f"site/a/{topic}", event).counter == 1
+    assert listener.command(IntervalRequest(0, 600, 3600), EPOCH_S)[0].startswith(f"site/a/{topic[:12]}")
+
+
+@pytest.mark.parametrize(
+    ("applications", "levels"), [(["a@ttn", "b@ttn"], ["a@ttn", "b@ttn"]), (["a@ttn", "b"], ["+"])]
+)
+def test_no_two_subscriptions_overlap(applications, levels):
+    subscriptions = ThingsStack(applications, "x/").subscriptions
+    assert subscriptions == [f"x/v3/{level}/devices/+/{kind}" for level in levels for kind in ("up", "join")]

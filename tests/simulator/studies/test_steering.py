@@ -5,12 +5,11 @@ import json
 import numpy as np
 import pytest
 
-from aoi_adapters.lorawan.history import History
 from aoi_simulator.cli import app as aoisim
 from aoi_simulator.studies import steering
 from aoi_simulator.world.faults import Faults
 from tests.adapters.cli.test_aoictl import invoke
-from tests.lorawan import EUI, chirpstack_uplink, config
+from tests.lorawan import EUI, chirpstack_uplink, config, history_of
 
 DAY_SLOTS = 864_000
 SERVERS = [{}, {"server": "things-stack", "application": "farm@ttn"}]
@@ -25,13 +24,7 @@ def bursty(frames):
     """Ten minutes apart, with about a third lost."""
     rng = np.random.default_rng(0)
     counters = np.cumsum(np.where(rng.random(frames) < 0.15, 1 + rng.geometric(1 / 3, frames), 1))
-    return History.of((600.0 * counter, counter, True) for counter in counters.tolist())
-
-
-def test_a_history_gives_a_frame_the_fate_of_the_last_real_one_and_bridges_a_restart():
-    history = History.of([(0, 7, True), (10, 8, True), (15, 9, False), (40, 12, True), (60, 0, True)])
-    assert history.hears(np.arange(5, 70, 10)).tolist() == [True, True, False, False, True, False, True]
-    assert (history.interval_s, history.loss) == (10, 0.5)
+    return history_of(counters.tolist())
 
 
 def test_bursts_of_loss_are_made_up_for_with_few_more_uplinks_than_hindsight_needs():

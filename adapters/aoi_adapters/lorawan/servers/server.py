@@ -1,9 +1,11 @@
 """What we ask of a network server's MQTT interface, and what the two servers' events have in common."""
 
+import base64
 import math
 import re
 import zlib
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Annotated, Any, TypeVar
@@ -22,10 +24,25 @@ _FRAME_BYTES = 13  # around the payload: header, port and integrity code
 class Message:
     """A server's event, in our terms."""
 
-    dev_eui: str  # as the server wrote it; empty if it did not
+    application: str
+    ids: tuple[str, ...]  # by which a config may list the device, as `device_key` writes them; the most specific first
+    device_topic: str  # with which its events' and commands' topics begin; empty for a saved event
     news: Uplink | Join | BatteryLevel
     name: str = ""  # the owner's, for the device
     product: str = ""  # whatever the server knows it to be
+    payload_base64: str = ""
+    decoded: Any = None  # what the server's codec made of the payload
+    takes_expiry: bool = False  # whether this server accepts a command that says when it expires
+
+    @property
+    def reading(self) -> bytes:
+        """As text for people: the decoded payload's JSON, or else the payload in hexadecimal."""
+        if self.decoded:
+            return json.encode(self.decoded)
+        try:
+            return base64.b64decode(self.payload_base64).hex(" ").encode()
+        except ValueError:
+            return b""
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,8 +57,10 @@ class Downlink:
 class Server(ABC):
     """The topics and JSON of one kind of network server."""
 
-    def __init__(self, application: str) -> None:
-        self.application = application
+    def __init__(self, applications: Sequence[str], topic_prefix: str = "") -> None:
+        """An application of `+` stands for all."""
+        self.applications = applications
+        self.topic_prefix = topic_prefix.removesuffix("/") + "/" if topic_prefix else ""
 
     @property
     @abstractmethod
@@ -49,30 +68,45 @@ class Server(ABC):
 
     @staticmethod
     @abstractmethod
-    def uplink_topic_of(event: dict[str, Any]) -> str | None:
-        """For an event that was saved without its topic. None unless it is one of this server's uplinks."""
+    def read_saved(event: dict[str, Any]) -> Message | None:
+        """An event that was saved without its topic. None unless it is one of this server's uplinks."""
 
     @abstractmethod
     def read(self, topic: str, payload: bytes) -> Message | None:
         """None for a kind of event that we do not use. Raises one of `UNREADABLE` for what is not an event."""
 
     @abstractmethod
-    def command(self, uplink_topic: str, downlink: Downlink) -> tuple[str, bytes]:
-        """The topic and payload that queue a downlink for the device that was heard on `uplink_topic`."""
+    def command(self, uplink: Message, downlink: Downlink) -> tuple[str, bytes]:
+        """The topic and payload that queue a downlink for the device that sent `uplink`."""
 
 
 UNREADABLE = (ValueError, RecursionError)
 
 
-def decode(payload: bytes, kind: type[T]) -> T:
+def typed(event: object, kind: type[T]) -> T:
     """Both servers write Protobuf's JSON, in which a null is a field left out, and a number may be in quotes."""
-    return convert(_without_nulls(json.decode(payload)), kind, strict=False)
+    return convert(_without_nulls(event), kind, strict=False)
 
 
 def dev_eui_of(text: str) -> str | None:
     """Sixteen lower-case hexadecimal digits, however they were grouped."""
     digits = re.sub("[-: ]", "", text).lower()
     return digits if re.fullmatch("[0-9a-f]{16}", digits) else None
+
+
+def device_key(sensor_id: str) -> str:
+    """One spelling for each device, however its id was typed."""
+    return dev_eui_of(sensor_id) or sensor_id.lower()
+
+
+def preferred_id(ids: tuple[str, ...], applications: int) -> str:
+    """Of a message's ids: the DevEUI, or else the shortest that is unique in a cell of so many applications."""
+    return ids[0] if applications > 1 or dev_eui_of(ids[0]) else ids[-1]
+
+
+def plain_application(application: str) -> str:
+    """Without its tenant, which only topics carry."""
+    return application.partition("@")[0].lower()
 
 
 def session_of(*names: str) -> int:
@@ -92,9 +126,13 @@ def stamp_s(*times: str) -> float | None:
     return None
 
 
+def spreading_factor_of(given: int) -> int | None:
+    return given if 5 <= given <= 12 else None
+
+
 def airtime_s(payload_base64: str, spreading_factor: int, bandwidth_hz: int) -> float | None:
     """Of a LoRa uplink: an 8-symbol preamble, an explicit header, a CRC and coding rate 4/5."""
-    if not (5 <= spreading_factor <= 12 and 7_800 <= bandwidth_hz <= 2_000_000):
+    if not (spreading_factor_of(spreading_factor) and 7_800 <= bandwidth_hz <= 2_000_000):
         return None
     size = _FRAME_BYTES + min(len(payload_base64.rstrip("=")) * 3 // 4, 255)
     symbol_s = (1 << spreading_factor) / bandwidth_hz

@@ -1,10 +1,12 @@
 """The Things Stack 3's MQTT server. It leaves out fields that are zero, and its topics name devices, not DevEUIs."""
 
+import re
 from typing import Any
 
 import msgspec
 from msgspec import field, json
 
+from aoi_adapters.lorawan.battery_level import battery_percent_in
 from aoi_adapters.lorawan.servers.server import (
     Counter,
     Downlink,
@@ -12,11 +14,17 @@ from aoi_adapters.lorawan.servers.server import (
     Server,
     airtime_s,
     best_signal,
-    decode,
+    dev_eui_of,
+    device_key,
+    plain_application,
     session_of,
+    spreading_factor_of,
     stamp_s,
+    typed,
 )
 from aoi_controller.events import Join, Uplink
+
+_KINDS = ("up", "join")
 
 
 class _Application(msgspec.Struct):
@@ -84,42 +92,73 @@ class ThingsStack(Server):
     @property
     def subscriptions(self) -> list[str]:
         # Hosted servers put `@tenant` after the application's id. They narrow a wildcard to the one logged in.
-        level = self.application if "@" in self.application else "+"
-        return [f"v3/{level}/devices/+/{kind}" for kind in ("up", "join")]
+        levels = self.applications if all("@" in application for application in self.applications) else ["+"]
+        return [f"{self.topic_prefix}v3/{level}/devices/+/{kind}" for level in levels for kind in _KINDS]
 
     @staticmethod
-    def uplink_topic_of(event: dict[str, Any]) -> str | None:
+    def read_saved(event: dict[str, Any]) -> Message | None:
         if "uplink_message" not in event or "end_device_ids" not in event:
             return None
-        device = decode(json.encode(event["end_device_ids"]), _Device)
-        return f"v3/{device.application_ids.application_id}/devices/{device.device_id}/up"
+        uplink = typed(event, _Event)
+        device = uplink.end_device_ids
+        return _message("up", uplink, device.application_ids.application_id, device.device_id)
 
     def read(self, topic: str, payload: bytes) -> Message | None:
-        _, application, _, _, kind = topic.split("/", 4)
-        if self.application not in (application, application.partition("@")[0]) or kind not in ("up", "join"):
+        _, application, _, device_id, kind = topic.removeprefix(self.topic_prefix).split("/", 4)
+        if kind not in _KINDS or {"+", application, application.partition("@")[0]}.isdisjoint(self.applications):
             return None
-        event = decode(payload, _Event)
-        device, uplink = event.end_device_ids, event.uplink_message
-        if event.simulated:  # typed into the console; the device sent nothing
-            return None
-        if kind == "join":
-            return Message(device.dev_eui, Join(), device.device_id)
-        if uplink is None:
-            raise ValueError("an uplink needs uplink_message")
-        lora, battery = uplink.settings.data_rate.lora, uplink.last_battery_percentage
-        news = Uplink(
-            uplink.f_cnt,
-            bool((uplink.f_port and uplink.frm_payload) or uplink.decoded_payload),
-            session_of(uplink.session_key_id, device.dev_addr),
-            stamp_s(uplink.received_at, event.received_at),
-            airtime_s(uplink.frm_payload, lora.spreading_factor, lora.bandwidth),
-            *best_signal([(one.rssi or one.channel_rssi, one.snr) for one in uplink.rx_metadata]),
-            battery_percent=battery.value if battery else None,
-        )
-        product = f"{uplink.version_ids.brand_id} {uplink.version_ids.model_id}".strip()
-        return Message(device.dev_eui, news, device.device_id, product)
+        event = typed(json.decode(payload), _Event)
+        return _message(kind, event, application, device_id, topic.removesuffix(f"/{kind}"))
 
-    def command(self, uplink_topic: str, downlink: Downlink) -> tuple[str, bytes]:
+    def command(self, uplink: Message, downlink: Downlink) -> tuple[str, bytes]:
         # A queued downlink never expires here, so each takes the place of whatever still waits.
         body = {"downlinks": [{"f_port": downlink.port, "frm_payload": downlink.data, "priority": "NORMAL"}]}
-        return f"{uplink_topic.removesuffix('/up')}/down/replace", json.encode(body)
+        return f"{uplink.device_topic}/down/replace", json.encode(body)
+
+
+def is_device_id(text: str) -> bool:
+    """Whether it could be this server's id for a device, alone or as `application.device`."""
+    return re.fullmatch(r"([a-z0-9-]{1,36}\.)?[a-z0-9-]{1,36}", text.lower()) is not None
+
+
+def _message(kind: str, event: _Event, application: str, device_id: str, device_topic: str = "") -> Message | None:
+    if event.simulated:  # typed into the console; the device sent nothing
+        return None
+    device, uplink = event.end_device_ids, event.uplink_message
+    ids, name = _ids(device.dev_eui, application, device_id), device.device_id
+    if kind == "join":
+        return Message(application, ids, device_topic, Join(), name)
+    if uplink is None:
+        raise ValueError("an uplink needs uplink_message")
+    product = f"{uplink.version_ids.brand_id} {uplink.version_ids.model_id}".strip()
+    news = _uplink(event, uplink)
+    return Message(application, ids, device_topic, news, name, product, uplink.frm_payload, uplink.decoded_payload)
+
+
+def _ids(written_eui: str, application: str, device_id: str) -> tuple[str, ...]:
+    """A device that was activated by hand (ABP) may have no DevEUI, or one of zeros."""
+    ids = [device_key(one) for one in (f"{plain_application(application)}.{device_id}", device_id) if is_device_id(one)]
+    if (dev_eui := dev_eui_of(written_eui)) and dev_eui.strip("0"):
+        return dev_eui, *ids
+    if not ids:
+        raise ValueError("an event needs a dev_eui or a device_id")
+    return tuple(ids)
+
+
+def _uplink(event: _Event, uplink: _Uplink) -> Uplink:
+    is_excerpt = not uplink.rx_metadata  # an export of chosen fields, which may lack the port too
+    has_data = bool(uplink.frm_payload or uplink.decoded_payload) and (uplink.f_port > 0 or is_excerpt)
+    battery_percent = battery_percent_in(uplink.decoded_payload) if has_data else None
+    if battery_percent is None and uplink.last_battery_percentage:
+        battery_percent = uplink.last_battery_percentage.value
+    lora = uplink.settings.data_rate.lora
+    return Uplink(
+        uplink.f_cnt,
+        has_data,
+        session_of(uplink.session_key_id, event.end_device_ids.dev_addr),
+        stamp_s(uplink.received_at, event.received_at),
+        airtime_s(uplink.frm_payload, lora.spreading_factor, lora.bandwidth),
+        *best_signal([(one.rssi or one.channel_rssi, one.snr) for one in uplink.rx_metadata]),
+        battery_percent=battery_percent,
+        spreading_factor=spreading_factor_of(lora.spreading_factor),
+    )

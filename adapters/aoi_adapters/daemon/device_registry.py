@@ -1,0 +1,81 @@
+"""Which LoRaWAN devices are in the cell, and what they are called: the config's, and those that `watch_all` hears."""
+
+from dataclasses import replace
+
+from aoi_adapters.config import Config, schema
+from aoi_adapters.config.lorawan import RADIO, applications_of, watched_limit_slots
+from aoi_adapters.lorawan.servers.server import Message, device_key, plain_application, preferred_id
+from aoi_adapters.state.known_devices import KnownDevice
+from aoi_controller.plan import Plan, Sensor
+
+_MOST_UNLISTED = 100  # enough to show that a list is out of date
+_MOST_NAME_CHARS = 100  # as many as ChirpStack allows
+
+
+class DeviceRegistry:
+    """The devices that have been heard, under one config. It does no I/O."""
+
+    def __init__(self, config: Config, known: dict[str, KnownDevice]) -> None:
+        """Of those `known` from before, it forgets any that this config does not watch."""
+        lorawan = config.settings.lorawan
+        assert lorawan is not None
+        self._config, self._watch_all = config, lorawan.watch_all
+        self._applications = set(map(plain_application, applications_of(lorawan)))
+        self._ignored = set(map(device_key, lorawan.watch_all.ignore if lorawan.watch_all else []))
+        self._listed = {device_key(sensor.id): sensor for sensor in config.plan.sensors}
+        self._sensors = {sensor.id: sensor for sensor in config.plan.sensors}  # those in the cell, in its order
+        self._limit_slots = watched_limit_slots(config.settings, self._watch_all) if self._watch_all else 0.0
+        self.known: dict[str, KnownDevice] = {}  # by their ids in the cell
+        self.unlisted: dict[str, str] = {}  # the names of the latest that were heard but are not in it
+        for sensor_id, device in known.items():
+            listed = next((self._listed[key] for key in device.ids if key in self._listed), None)
+            if listed or self._admits(device):
+                self._remember(listed.id if listed else sensor_id, device)
+        self.changed = self.known != known  # the driver clears it once it has saved and used the changes
+
+    def plan(self) -> Plan:
+        """The config's sensors come first, in its order."""
+        return replace(self._config.plan, sensors=tuple(self._sensors.values()))
+
+    def note(self, sensor_id: str, message: Message) -> None:
+        """A device in the cell has been heard, perhaps under a new name."""
+        known = self.known.get(sensor_id)
+        if known is None or (message.name and _printable(message.name) != known.name):
+            self._remember(sensor_id, _described(message))
+
+    def add(self, message: Message) -> bool:
+        """A device that is not in the cell has been heard. Returns whether the next `plan` has it."""
+        device, sensor_id = _described(message), preferred_id(message.ids, len(self._applications))
+        if sensor_id in self._sensors:
+            return True
+        if self._admits(device):
+            self._remember(sensor_id, device)
+            return True
+        if not self.ignores(message):
+            self.unlisted[sensor_id] = device.name
+            if len(self.unlisted) > _MOST_UNLISTED:
+                del self.unlisted[next(iter(self.unlisted))]
+        return False
+
+    def ignores(self, device: Message | KnownDevice) -> bool:
+        return not self._ignored.isdisjoint(device.ids)
+
+    def _admits(self, device: KnownDevice) -> bool:
+        if not self._watch_all or self.ignores(device) or len(self._sensors) >= schema.MAX_SENSORS:
+            return False
+        return plain_application(device.application) in self._applications
+
+    def _remember(self, sensor_id: str, device: KnownDevice) -> None:
+        self.known[sensor_id], self.changed = device, True
+        listed = self._listed.get(device_key(sensor_id))
+        # One that is not listed has no model, so it is never steered.
+        sensor = listed or Sensor(sensor_id, self._limit_slots, RADIO, wakes="on_interval")
+        self._sensors[sensor_id] = sensor if sensor.name or not device.name else replace(sensor, name=device.name)
+
+
+def _described(message: Message) -> KnownDevice:
+    return KnownDevice(message.application, message.ids, _printable(message.name))
+
+
+def _printable(name: str) -> str:
+    return "".join(one if one.isprintable() else " " for one in name[:_MOST_NAME_CHARS]).strip()

@@ -1,0 +1,112 @@
+"""Reads a file of uplinks: a network server's JSON events however they were saved, or a table of frame counters."""
+
+import contextlib
+import json
+import re
+import unicodedata
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from aoi_adapters import table, text
+from aoi_adapters.errors import InputError, quoted
+from aoi_adapters.logs import log
+from aoi_adapters.lorawan.json_scanner import MOST_OBJECT_CHARS, JsonScanner
+from aoi_adapters.lorawan.servers import SERVERS, ServerName
+from aoi_adapters.lorawan.servers.server import UNREADABLE, Message, device_key, spreading_factor_of, stamp_s
+from aoi_adapters.lorawan.survey import Survey
+from aoi_adapters.table import TableError
+from aoi_controller.events import Uplink
+
+_COLUMNS, _SIGNAL_COLUMNS = ("device", "time_s", "frame_counter"), ("sf", "snr_db")
+_MOST_TABLE_CHARS = 512 << 20
+
+
+def read_saved(path: Path) -> Survey:
+    with text.stream(path) as file:
+        start = file.read(MOST_OBJECT_CHARS).lstrip("\ufeff")
+        if not _is_table(start):
+            return _read_events(JsonScanner(start, file), path)
+        content = start + file.read(_MOST_TABLE_CHARS)
+        if file.read(1):
+            raise InputError(f"{path}: larger than the limit of {_MOST_TABLE_CHARS >> 20} MiB for a table")
+    try:
+        return _read_table(content.rstrip("\x1a"))
+    except TableError as error:
+        raise InputError(f"{path}{f':{error.line}' if error.line else ''}: {error}") from None
+
+
+def _is_table(start: str) -> bool:
+    """With no sign of JSON, a first line with columns is enough, so that the error names the one that is missing."""
+    if re.search(r'\{\s*\\?"', start):
+        return False
+    with contextlib.suppress(TableError):
+        return table.has_column(start, _COLUMNS, "device")
+    return re.match(r"\s*[\w \"'()]+[,;\t|]", start) is not None
+
+
+def _read_events(scanner: JsonScanner, path: Path) -> Survey:
+    survey, damaged, first_line, first_cause = Survey(), 0, 0, ""
+    for found in scanner:
+        for read in [found] if isinstance(found, Exception) else _uplinks_in(found):
+            if not isinstance(read, Exception):
+                survey.add_message(*read)
+                continue
+            if not damaged:
+                first_line, first_cause = scanner.line, getattr(read, "msg", None) or str(read)
+            damaged += 1
+    if not survey.devices and damaged:
+        raise InputError(f"{path}:{first_line}: not a JSON event that can be read: {first_cause}")
+    if not survey.devices:
+        raise InputError(f"{path}: holds no uplink in the JSON of ChirpStack 4 or The Things Stack 3")
+    if damaged:
+        log.warning(
+            "damaged events were left out", file=str(path), count=damaged, first_line=first_line, cause=first_cause
+        )
+    return survey
+
+
+def _uplinks_in(found: dict[str, Any]) -> Iterator[tuple[ServerName, Message] | Exception]:
+    """At any depth, since exports wrap events in objects and lists, and Node-RED in strings."""
+    parts: list[Any] = [found]
+    while parts:
+        part = parts.pop()
+        try:
+            if isinstance(part, dict) and (uplink := _as_uplink(part)):
+                yield uplink
+            elif isinstance(part, dict | list):
+                parts += reversed(part.values() if isinstance(part, dict) else part)
+            elif isinstance(part, str) and re.match(r'\s*\{\s*"', part):
+                parts.append(json.loads(part))
+        except UNREADABLE as error:
+            yield error
+
+
+def _as_uplink(event: dict[str, Any]) -> tuple[ServerName, Message] | None:
+    return next(((name, read) for name, server in SERVERS.items() if (read := server.read_saved(event))), None)
+
+
+def _read_table(content: str) -> Survey:
+    survey = Survey()
+    has_signal = all(table.has_column(content, _COLUMNS, name) for name in _SIGNAL_COLUMNS)
+    columns = _COLUMNS + _SIGNAL_COLUMNS if has_signal else _COLUMNS
+    for line, (device, time, counter, *signal) in table.rows(content, columns):
+        if (frame := table.whole_number(counter, "frame_counter", line)) >= 2**32:
+            raise TableError(f"frame_counter has 32 bits, and cannot be {frame}", line)
+        factor, snr_db = [text.number(cell.replace(",", ".")) for cell in signal] or [None, None]
+        if snr_db is not None and abs(snr_db) > 200:
+            raise TableError(f"snr_db must be within ±200, not {snr_db:g}", line)
+        uplink = Uplink(frame, snr_db=snr_db, spreading_factor=spreading_factor_of(int(factor or 0)))
+        survey.add((device_key(unicodedata.normalize("NFC", device)),), uplink, _seconds(time, line))
+    if not survey.devices:
+        raise TableError("has no rows")
+    return survey
+
+
+def _seconds(cell: str, line: int) -> float:
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell):
+        raise TableError(f"time_s {quoted(cell)} is ambiguous; write it with no thousands separator", line)
+    value = stamp_s(cell.upper()) if re.match(r"\d{4}-\d\d-\d\d", cell) else text.number(cell.replace(",", "."))
+    if value is None or abs(value) > 1e11:
+        raise TableError(f"time_s must be seconds, or a time such as 2026-03-01T08:15:00Z, not {quoted(cell)}", line)
+    return value
