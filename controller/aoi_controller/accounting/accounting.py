@@ -56,7 +56,7 @@ class Accounting:
         ages, meter = self.age_tracker, self.meter
         readings = ages.readings(overdue_slots) | meter.readings(ages.slots)
         health = self.health_monitor.health_after(overdue_slots)
-        never_heard = (meter.updates == 0) & (ages.closing_age_slots >= ages.slots)
+        never_heard = ages.has_delivered == 0
         not_heard = never_heard | ages.stale_from_outage(overdue_slots)
         mean_is_high = ages.is_high(readings["recent_mean_age_slots"])
         days_left = self._battery_gauge.days_left(ages.slots, reported_percent, wall_s)

@@ -39,6 +39,8 @@ class AgeTracker:
     _recent_slots: Annotated[Floats, Column("recent_slots", "slots", Resets.WITH_LIMIT)]
     # 0 from an outage until the next update, because no decision could have prevented that age.
     accrues_debt: Annotated[Floats, Column("liable", "flag")]
+    # Until it has, its age is only the time for which it has been in the cell.
+    has_delivered: Annotated[Floats, Column("has_delivered", "flag")]
 
     def __init__(self, limit_slots: Floats, queue_cap: Floats) -> None:
         self.limit_slots = limit_slots
@@ -47,7 +49,7 @@ class AgeTracker:
         sensors = len(limit_slots)
         self.age_slots, self.closing_age_slots, self.age_sum, self.recent_age_slots = np.zeros((4, sensors))
         self.virtual_queue, self._queue_at_last_update, self.slots, self._recent_slots = np.zeros((4, sensors))
-        self.accrues_debt = np.ones(sensors)
+        self.accrues_debt, self.has_delivered = np.ones(sensors), np.zeros(sensors)
 
     def ages(self, sensors: Ints | slice) -> Ages:
         return Ages(
@@ -75,8 +77,9 @@ class AgeTracker:
 
     def deliver(self, sensor: int, slots_ago: int) -> None:
         """A sample taken `slots_ago` has arrived."""
-        if slots_ago >= self.closing_age_slots[sensor]:
+        if slots_ago >= self.closing_age_slots[sensor] and self.has_delivered[sensor]:
             return
+        self.has_delivered[sensor] = 1
         self.closing_age_slots[sensor] = slots_ago
         if slots_ago:
             # The queue has already been charged this slot's age.
@@ -120,8 +123,8 @@ class AgeTracker:
         self.accrues_debt[(slots > 1) & (self.age_slots > 2 * self.limit_slots)] = 0  # it has missed a sample
 
     def restored(self) -> None:
-        """Ages that were saved in slots of another length are rounded up."""
-        for age_slots in (self.age_slots, self.closing_age_slots):
+        self.has_delivered[self.closing_age_slots < self.slots] = 1  # earlier releases did not save it
+        for age_slots in (self.age_slots, self.closing_age_slots):  # which may be from slots of another length
             np.ceil(age_slots - 1e-9, out=age_slots)
 
     def is_high(self, mean_age_slots: Floats) -> Bools:

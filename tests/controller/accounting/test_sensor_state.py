@@ -1,6 +1,9 @@
 import pytest
 
 from aoi_controller.accounting.sensor_state import SensorState
+from aoi_controller.cell import Cell
+from aoi_controller.events import Notice, Update, Uplink
+from tests import lorawan
 from tests.adapters.state.running_cell import RunningCell, plan_with
 from tests.adapters.state.test_ages_across_restarts import send_every
 
@@ -58,3 +61,16 @@ def test_a_silent_sensors_mean_age_is_still_a_mean(running):
 def test_nothing_is_known_while_the_cell_cannot_listen(running):
     send_every(running, running.limit_s, 5)
     assert running.cell.readings(running.now, listening=False)["state"] == SensorState.UNKNOWN
+
+
+def test_a_first_sample_may_be_older_than_the_sensors_time_in_the_cell(running):
+    running.cell.slot += 100
+    running.cell.receive(Update(running.cell.slot - 12, 0), running.now)
+    assert running["age_slots"] == 12
+
+
+def test_a_device_that_sends_only_empty_frames_has_not_been_heard():
+    cell = Cell(lorawan.config().plan)
+    cell.poll(0)
+    cell.receive(Notice(0, Uplink(1, has_data=False)), 0)
+    assert cell.readings(0)["state"] == SensorState.NOT_HEARD
