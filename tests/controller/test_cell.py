@@ -184,7 +184,9 @@ def test_no_order_of_events_corrupts_the_cell(clock, policy, script):
 )
 def test_an_update_may_be_late_across_a_counters_wrap(sampled, refusal, age):
     cell = eager_cell("gateway")
-    for now, number in ((0, 389), (10, 399), (11, 0), (12, 1)):
+    cell.receive(batch(389), 0)
+    cell.receive(Update(389, 0), 0)
+    for now, number in ((10, 399), (11, 0), (12, 1)):
         cell.receive(batch(number), now)
     assert (cell.receive(Update(sampled, 0), 12), ages(cell)[0]) == (refusal, age)
 

@@ -77,9 +77,12 @@ class AgeTracker:
 
     def deliver(self, sensor: int, slots_ago: int) -> None:
         """A sample taken `slots_ago` has arrived."""
-        if slots_ago >= self.closing_age_slots[sensor] and self.has_delivered[sensor]:
+        is_first, self.has_delivered[sensor] = not self.has_delivered[sensor], 1
+        if slots_ago >= self.closing_age_slots[sensor]:
+            if is_first:  # its data is older than its time in the cell, as after downtime
+                self.closing_age_slots[sensor] = self.age_slots[sensor] = slots_ago
+                self.accrues_debt[sensor] *= slots_ago <= 2 * self.limit_slots[sensor]
             return
-        self.has_delivered[sensor] = 1
         self.closing_age_slots[sensor] = slots_ago
         if slots_ago:
             # The queue has already been charged this slot's age.
