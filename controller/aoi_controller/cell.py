@@ -102,6 +102,11 @@ class Cell:
         """
         return self.scheduler.readings(self.overdue_slots(now), listening, wall_s)
 
+    def hears_again(self, deaf_s: float) -> None:
+        """The cell has had no broker or no gateway radio for so long, which does not make its sensors silent."""
+        self.catch_up()
+        self.scheduler.health_monitor.discount(math.ceil(deaf_s / self.plan.timing.duration_s))
+
     def resume(self, state: SavedState, lag_s: float, downtime_s: float, now: float) -> None:
         """Carry on from a state that was saved `downtime_s` ago, by a cell with this `lag_s`."""
         slot_s = self.plan.timing.duration_s

@@ -1,5 +1,7 @@
 """What the real daemon says about itself when something beside it is wrong."""
 
+import json
+
 import pytest
 
 from aoi_adapters.cli.aoictl import app as aoictl
@@ -59,3 +61,16 @@ def test_the_embedded_broker_takes_a_dotted_client_id(tmp_path):
     with Daemon(tmp_path, None, mqtt={"client_id": "gw.example.org"}) as daemon:
         until(lambda: daemon.ready() or "refused" in daemon.log())
         assert "refused" not in daemon.log()
+
+
+def test_sleepers_are_not_called_silent_when_their_gateway_returns(mosquitto, tmp_path):
+    sensors = [{"id": "s1", "max_mean_age_slots": 10, "wakes": "to_send", "max_power_dbm": 14}]
+    daemon = Daemon(tmp_path, mosquitto.url, sensors, slot={"clock": "gateway", "offline_after_slots": 1})
+    with daemon, Tap(mosquitto.port) as tap:
+        until(daemon.ready)
+        tap.say("csi", {"slot": 0, "sensors": {}})
+        until(daemon.metrics, holds=lambda series: series["aoi_slots_total"] and series["aoi_gateway_silent"])
+        tap.say("csi", {"slot": 45, "sensors": {}})
+        until(lambda: daemon.status()["slot"] == 45)
+    saved = json.loads((tmp_path / "state/state.json").read_text())["state"]["columns"]
+    assert saved["silent_slots"][0] < 0

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from datetime import date, timedelta
 from pathlib import Path
 
 from msgspec import structs
@@ -15,7 +16,7 @@ from aoi_adapters.config.network import access_of, brokers_of, listen_of, path_o
 from aoi_adapters.config.planning import plan_of
 from aoi_adapters.config.radios import radio_of, shared_radio
 from aoi_adapters.config.schema import Mqtt, Settings
-from aoi_adapters.errors import InputError
+from aoi_adapters.errors import InputError, quoted
 from aoi_adapters.mqtt.access import Access, Broker
 from aoi_adapters.mqtt.names import unfit_for_topic
 from aoi_controller.plan import Plan
@@ -89,6 +90,7 @@ def parse_config(content: str, path: Path) -> Config:
         else:
             radio, plan = radio_of(settings, shared_radio(settings), "radio"), plan_of(settings)
             warnings = warnings_of(settings, plan)
+        warnings += _future_dates(plan)
         brokers, listen = brokers_of(settings.mqtt), listen_of(settings.http.listen)
         return Config(path, settings, plan, radio, brokers, listen, warnings)
     except ConfigError as error:
@@ -98,10 +100,23 @@ def parse_config(content: str, path: Path) -> Config:
 
 
 def _publishing_mqtt(settings: Settings) -> Mqtt | None:
-    """The keys under `publish_state.mqtt`, if there are any. With no url, they are a login at the cell's broker."""
+    """The keys under `publish_state.mqtt`, if there are any. With no url, they add to the cell's own."""
     own = settings.publish_state.mqtt if settings.publish_state else None
     if own is None or own == Mqtt():
         return None
     if own.url:
         return own
-    return structs.replace(own, url=settings.mqtt.url, tls=settings.mqtt.tls if own.tls == Mqtt().tls else own.tls)
+    cells = settings.mqtt
+    if own.username:  # the cell's password is not this user's
+        cells = structs.replace(cells, password_file=None, password_env=None)
+    defaults = structs.asdict(Mqtt())
+    return structs.replace(
+        cells, **{key: value for key, value in structs.asdict(own).items() if value != defaults[key]}
+    )
+
+
+def _future_dates(plan: Plan) -> list[str]:
+    """Not an error, because a gateway may boot with its clock behind. A day is allowed for time zones."""
+    tomorrow = date.today() + timedelta(days=1)
+    ids = [sensor.id for sensor in plan.sensors if sensor.battery_replaced and sensor.battery_replaced > tomorrow]
+    return [f"battery_replaced is in the future for {', '.join(map(quoted, ids[:10]))}"] if ids else []

@@ -11,7 +11,7 @@ _UNITS = (
     (86400, "d day days"),
 )
 _UNIT_S = {name: seconds for seconds, names in _UNITS for name in names.split()}
-_PART = rf"(\d+\.?\d*|\.\d+)\s*({'|'.join(sorted(_UNIT_S, key=len, reverse=True))})"
+_PART = rf"(\d+(?:\.\d*)?|\.\d+)\s*({'|'.join(sorted(_UNIT_S, key=len, reverse=True))})"
 PATTERN = rf"^\s*({_PART}\s*)+$"
 
 

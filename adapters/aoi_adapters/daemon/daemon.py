@@ -61,6 +61,7 @@ class Daemon:
                 until = time.monotonic() + min(_HOUSEKEEPING_EVERY_S, self._config.settings.state.checkpoint_interval_s)
                 while time.monotonic() < until and not self._stop_wanted:
                     self._driver.turn(until)
+                    self._driver.review_hearing(time.monotonic())
             self._notifier.send("STOPPING=1")
         log.info("stopped")
 

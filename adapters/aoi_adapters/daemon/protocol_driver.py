@@ -15,6 +15,7 @@ from aoi_adapters.mqtt.broker_connection import BrokerConnection
 from aoi_adapters.mqtt.names import client_id, plain_id
 from aoi_adapters.state.checkpointer import Checkpointer
 from aoi_controller.cell import Cell
+from aoi_controller.clocks import is_long_silence
 from aoi_controller.plan import Plan
 
 
@@ -27,6 +28,7 @@ class ProtocolDriver(ABC):
     def __init__(self, config: Config, access: Access, checkpointer: Checkpointer, metrics: Metrics) -> None:
         self._checkpointer, self._metrics = checkpointer, metrics
         self.reload_refused = False
+        self._deaf_since: float | None = None
         self._stepping = threading.Lock()  # held while the cell changes, so that others see it whole
         cell = checkpointer.resume(self.plan_for(config))
         self.cell, self._timeline = cell, Timeline(cell)
@@ -42,6 +44,17 @@ class ProtocolDriver(ABC):
     @abstractmethod
     def turn(self, until: float) -> None:
         """Take messages and do what falls due. Returns at `until`, or sooner."""
+
+    def review_hearing(self, now: float) -> None:
+        """Call after each turn. Tells the cell when it can hear its sensors again after an outage."""
+        cell = self.cell
+        if cell.started and (not self.link.ready or cell.overdue_slots(now)):
+            self._deaf_since = self._deaf_since or now - cell.lag_s(now)
+        elif self._deaf_since:
+            deaf_s, self._deaf_since = now - self._deaf_since, None
+            if is_long_silence(deaf_s, cell.plan.timing.duration_s):
+                with self._stepping:
+                    cell.hears_again(deaf_s)
 
     def switch(self, config: Config, access: Access, cell: Cell, reconnect: bool) -> None:
         """Go on under a new config, with a fresh cell that takes over from the old."""

@@ -4,6 +4,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 from aoi_adapters.config import Config, load_config
+from aoi_adapters.config.lorawan import applications_of
 from aoi_adapters.errors import InputError
 from aoi_adapters.mqtt.access import Access
 from aoi_controller.cell import Cell
@@ -48,7 +49,7 @@ def _fixed_at_start(config: Config) -> dict[str, object]:
     lorawan = config.settings.lorawan
     return {
         "lorawan.server": lorawan and lorawan.server,
-        "lorawan.application": lorawan and lorawan.application,
+        "lorawan.application": lorawan and set(applications_of(lorawan)),
         "lorawan.topic_prefix": lorawan and lorawan.topic_prefix,
         "cell": config.cell,
         "http.listen": config.listen,

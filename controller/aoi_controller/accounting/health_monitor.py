@@ -48,6 +48,12 @@ class HealthMonitor:
                 np.minimum(count, -self._longest_sleep, out=count, where=healthy)
         self.advance(0)
 
+    def discount(self, slots: int) -> None:
+        """The last so many slots say nothing about the sensors, because the cell could not have heard them."""
+        for count in (self.silent_slots, self.unreachable_slots):
+            np.minimum(count, np.maximum(count - slots, -self._longest_sleep), out=count)
+        self.resume_after(slots)
+
     def expect(self, sensor: int, in_slots: float) -> None:
         """The sensor has been heard, and is not due again for so long."""
         self.silent_slots[sensor] = self.unreachable_slots[sensor] = -in_slots

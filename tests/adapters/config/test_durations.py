@@ -35,6 +35,7 @@ def test_every_key_in_seconds_takes_a_duration():
     [
         ("max_mean_age: 15", "max_mean_age: expected a number and a unit, such as 90s, 15m, 2h or 1d, not '15'"),
         ("max_mean_age: 15 months", "expected a number and a unit"),
+        (f"max_mean_age: {'1111s' * 19}x", "expected a number and a unit"),
         ("max_mean_age: -15m", "expected a number and a unit"),
         ("max_mean_age: '1,5h'", "use a decimal point"),
         ("max_mean_age_min: 15", "put the unit in the value, as in `max_mean_age: 15min`"),
@@ -53,3 +54,8 @@ def test_a_doubtful_duration_or_date_is_refused(entry, message):
 def test_a_name_and_a_date_reach_the_plan():
     sensor = parse(with_limit("max_mean_age: 1m, name: '0012 <b>', battery_replaced: 2026-03-01")).plan.sensors[1]
     assert (sensor.name, sensor.battery_replaced) == ("0012 <b>", date(2026, 3, 1))
+
+
+def test_a_battery_that_is_replaced_in_the_future_is_warned_of():
+    config = parse(with_limit("max_mean_age: 1m, battery_replaced: 2262-01-01"))
+    assert config.warnings == ["battery_replaced is in the future for 's2'"]

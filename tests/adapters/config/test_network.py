@@ -68,6 +68,7 @@ def test_no_part_of_a_password_in_a_url_is_named_as_a_variable(load):
     [
         ("publish_state:", "mqtt://cell:1883", "controller"),
         ("publish_state: {}", "mqtt://cell:1883", "controller"),
+        ("publish_state: {mqtt: {keepalive_s: 20}}", "mqtt://cell:1883", "controller"),
         ("publish_state: {mqtt: {username: state}}", "mqtt://cell:1883", "state"),
         ("publish_state: {home_assistant: yes, mqtt: {url: 'mqtt://ha.lan'}}", "mqtt://ha.lan:1883", None),
     ],

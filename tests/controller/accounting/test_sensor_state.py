@@ -74,3 +74,15 @@ def test_a_device_that_sends_only_empty_frames_has_not_been_heard():
     cell.poll(0)
     cell.receive(Notice(0, Uplink(1, has_data=False)), 0)
     assert cell.readings(0)["state"] == SensorState.NOT_HEARD
+
+
+@pytest.mark.parametrize(("silent_before", "state"), [(False, SensorState.NOT_HEARD), (True, SensorState.SILENT)])
+def test_an_outage_of_the_gateway_makes_no_sensor_silent(tmp_path, silent_before, state):
+    with RunningCell(tmp_path, plan_with("gateway")) as running:
+        send_every(running, 1800, 5)
+        running.run_for(5000 if silent_before else 5)
+        running.run_for(7200)
+        running.cell.hears_again(7200)
+        assert running["state"] == state
+        running.run_for(3700)
+        assert running["state"] == SensorState.SILENT
