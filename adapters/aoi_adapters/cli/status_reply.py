@@ -19,7 +19,6 @@ class SensorStatus(msgspec.Struct):
     limit_slots: float
     virtual_queue: float
     grants: int
-    updates: int
     losses: int
     health: str
     state: str | None = None

@@ -48,8 +48,8 @@ def _columns(status: Status) -> dict[str, Callable[[SensorStatus], str]]:
 
     ages: dict[str, Callable[[SensorStatus], str]] = {
         "age": lambda one: age(one.age_slots, "d"),
-        "recent": lambda one: age(one.recent_mean_age_slots, ".2f") if one.updates else "",
-        "mean": lambda one: age(one.mean_age_slots, ".2f") if one.updates else "",
+        "recent": lambda one: age(one.recent_mean_age_slots, ".2f"),
+        "mean": lambda one: age(one.mean_age_slots, ".2f"),
         "limit": lambda one: age(one.limit_slots, "g"),
     }
     if status.is_lorawan:

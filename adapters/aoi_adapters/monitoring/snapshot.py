@@ -19,7 +19,7 @@ from aoi_adapters.monitoring.printable import printable
 from aoi_adapters.monitoring.states import tally
 from aoi_adapters.monitoring.troubles import Trouble
 from aoi_controller.accounting.sensor_state import SensorState
-from aoi_controller.arrays import Floats, Ints, Readings
+from aoi_controller.arrays import Bools, Floats, Ints, Readings
 from aoi_controller.cell import Cell, Counts
 from aoi_controller.plan import Plan
 
@@ -69,7 +69,8 @@ class Snapshot:
         sensors = cell.readings(now, listening, wall_s)
         if cell.scheduler.overloaded():
             found.add(Trouble.OVERLOADED)
-        if _stopped_together(sensors):
+        heard = cell.scheduler.age_tracker.has_delivered > 0
+        if _stopped_together(sensors, heard):
             found.add(Trouble.NOTHING_HEARD)
         return cls(
             plan=cell.plan,
@@ -79,7 +80,7 @@ class Snapshot:
             troubles=tuple(trouble for trouble in Trouble if trouble in found),
             sensors=sensors,
             counters=origin.counters(sensors) if origin else {},
-            last_seen_s=np.where(sensors["updates"] > 0, wall_s - _newest_age_s(cell, now), np.nan),
+            last_seen_s=np.where(heard, wall_s - _newest_age_s(cell, now), np.nan),
             _unlisted=unlisted,
         )
 
@@ -162,7 +163,7 @@ def _newest_age_s(cell: Cell, now: float) -> Floats:
     return cell.scheduler.age_tracker.closing_age_slots * cell.plan.timing.duration_s + cell.lag_s(now)
 
 
-def _stopped_together(sensors: Readings) -> bool:
+def _stopped_together(sensors: Readings, heard: Bools) -> bool:
     """Whether the cause of a silence is likely shared, such as a LoRaWAN gateway that is down.
 
     A sensor sends about once in two limits. At least two must have missed a packet since anything was last heard.
@@ -172,7 +173,7 @@ def _stopped_together(sensors: Readings) -> bool:
     silent = sensors["state"] == SensorState.SILENT
     if not silent.any():
         return False
-    age_slots, period_slots, heard = sensors["age_slots"], 2 * sensors["limit_slots"], sensors["updates"] > 0
+    age_slots, period_slots = sensors["age_slots"], 2 * sensors["limit_slots"]
     quiet_slots = age_slots[heard].min() if heard.any() else age_slots.max()
     stopped = (quiet_slots > period_slots) & (age_slots - quiet_slots <= 2 * period_slots)
     return bool(np.count_nonzero(stopped) >= 2 and (stopped & silent).any())

@@ -100,7 +100,8 @@ class _Server(socketserver.ThreadingTCPServer):
         if not _is_loopback(str(self.server_address[0])):
             return True
         host = _host_name(host_header)
-        return bool(host) and (_is_loopback(host) or host in map(_host_name, self._allowed_hosts()))
+        allowed = (_host_name(entry.rpartition("://")[2]) for entry in self._allowed_hosts())  # a URL will do
+        return bool(host) and (_is_loopback(host) or host in allowed)
 
 
 class _Handler(BaseHTTPRequestHandler):

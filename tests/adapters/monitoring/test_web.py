@@ -54,7 +54,7 @@ def test_a_request_that_is_being_answered_is_never_closed_to_make_room():
 @pytest.fixture(scope="module")
 def port():
     routes = {"/": web.Queried(lambda request: web.Response(b"yes" if request.host_allowed else b"no"))}
-    with web.serve(LOOPBACK, routes, lambda: ["Gateway.example"]) as url:
+    with web.serve(LOOPBACK, routes, lambda: ["Gateway.example", "https://proxy.example/aoi"]) as url:
         yield urlsplit(url).port
 
 
@@ -65,6 +65,7 @@ def port():
         ("LOCALHOST:8080", b"yes"),
         ("[::1]:9650", b"yes"),
         ("gateway.example.:443", b"yes"),
+        ("proxy.example", b"yes"),
         ("other.example", b"no"),
         ("127.0.0.1.other.example", b"no"),
         ("localhost.other.example", b"no"),

@@ -42,7 +42,7 @@ function facts(sensor, slotS) {
   const when = (value, words) => value != null && words(value);
   const isLorawan = sensor.wakes === "on_interval";
   return {
-    "Mean age": sensor.updates && span(sensor.recent_mean_age_slots * slotS, 100),
+    "Mean age": sensor.heard && span(sensor.recent_mean_age_slots * slotS, 100),
     Limit: span(sensor.limit_slots * slotS, 100),
     Wakes: WAKES[sensor.wakes],
     "Packets lost": !isLorawan && sensor.grants && `${count(sensor.losses)} of ${count(sensor.grants)}`,

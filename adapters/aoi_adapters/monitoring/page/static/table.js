@@ -28,7 +28,7 @@ function fillRow(row, sensor, slotS, isChosen) {
   name.firstChild.setAttribute("aria-current", isChosen);
   write(state.firstChild, STATES[sensor.state].name, STATES[sensor.state].tone);
   write(age, span(sensor.age_slots * slotS));
-  const share = sensor.updates ? sensor.recent_mean_age_slots / sensor.limit_slots : 0;
+  const share = sensor.heard ? sensor.recent_mean_age_slots / sensor.limit_slots : 0;
   mean.firstChild.style.setProperty("--share", share.toFixed(2));
   write(mean.lastChild, meanAndLimit(sensor, slotS));
   write(lost, loss(sensor));

@@ -62,7 +62,7 @@ export const isolated = (name) => `\u2068${name}\u2069`;
 /** In one unit, where they are near enough to compare. */
 export function meanAndLimit(sensor, slotS) {
   const [meanS, limitS] = [sensor.recent_mean_age_slots * slotS, sensor.limit_slots * slotS];
-  if (!sensor.updates) return `${UNKNOWN} / ${span(limitS, 100)}`;
+  if (!sensor.heard) return `${UNKNOWN} / ${span(limitS, 100)}`;
   const { size } = unitOf(limitS);
   const mean = meanS > 3 * limitS ? span(meanS) : (meanS / size).toFixed(limitS / size < 100 ? 1 : 0);
   return `${mean} / ${span(limitS, 100)}`;
