@@ -30,6 +30,9 @@ _SAVE_AGAIN_S = 60.0  # after the list of devices could not be written
 class LorawanDriver(ProtocolDriver):
     """Feeds a network server's events to the cell, adds devices as they are heard, and publishes commands."""
 
+    _saved: Future[bool]  # whether the registry's last change reached the disk
+    _check_save_at = math.inf
+
     def plan_for(self, config: Config) -> Plan:
         known = self._checkpointer.read_file(known_devices.FILE_NAME, known_devices.decode)
         self._registry = DeviceRegistry(config, known or {})
@@ -63,7 +66,6 @@ class LorawanDriver(ProtocolDriver):
         self._throttle = Throttle()
         self._waiting: list[tuple[str, Message, float]] = []  # for their devices to be added: topic, event, arrival
         self._next_rebuild_at = -math.inf
-        self._check_save_at: float = math.inf
         return link
 
     def _adopt(self, config: Config) -> None:
@@ -107,7 +109,7 @@ class LorawanDriver(ProtocolDriver):
 
     def _save_registry(self) -> None:
         content = known_devices.pieces(dict(self._registry.known))
-        self._saved: Future[bool] = self._checkpointer.save_file(known_devices.FILE_NAME, content)
+        self._saved = self._checkpointer.save_file(known_devices.FILE_NAME, content)
         self._check_save_at = time.monotonic() + _SAVE_AGAIN_S
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
