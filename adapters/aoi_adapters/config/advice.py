@@ -1,6 +1,7 @@
 """Warnings about a config that is valid, but will not do what its author hopes."""
 
 from aoi_adapters.config import schema
+from aoi_adapters.config.radio_limits import radio_warnings
 from aoi_adapters.errors import quoted
 from aoi_controller.groups.booked.calendar import MOST_DEMAND
 from aoi_controller.plan import Plan, Sensor
@@ -10,7 +11,7 @@ _MAX_JOINERS_PER_SUBCHANNEL = 128
 
 
 def warnings_of(settings: schema.Settings, plan: Plan) -> list[str]:
-    warnings = []
+    warnings = radio_warnings(settings, plan)
     if (demand := plan.least_rate.sum()) > plan.subchannels + 1e-9:
         warnings.append(
             f"the age limits cannot fit: they need at least {demand:.4g} samples a slot, and "
@@ -25,7 +26,7 @@ def warnings_of(settings: schema.Settings, plan: Plan) -> list[str]:
     if booked > _MAX_JOINERS_PER_SUBCHANNEL * plan.subchannels:
         warnings.append(
             f"{booked:,} to_send sensors would jam {plan.subchannels} subchannels if they all joined at once, as "
-            f"they do after the gateway radio has been off; keep to {_MAX_JOINERS_PER_SUBCHANNEL} for each subchannel"
+            f"they do when they are switched on together; keep to {_MAX_JOINERS_PER_SUBCHANNEL} for each subchannel"
         )
     if plan.timing.clock != "lockstep" and any(one.radio.airtime_s > plan.timing.duration_s for one in plan.sensors):
         warnings.append("radio.airtime_s is longer than slot.duration_s, so a packet outlasts its slot")

@@ -1,0 +1,60 @@
+"""Warnings about what a profile's kind of radio cannot send, or may not."""
+
+from aoi_adapters.config import schema
+from aoi_adapters.config.profiles import profile_keys, profiles
+from aoi_adapters.errors import quoted
+from aoi_controller.plan import Plan, Sensor
+
+# By a profile's `link`: its name, and the most that one frame carries. 802.15.4's header and checksum take 11 of 127.
+_LINKS = {"802.15.4": ("IEEE 802.15.4", 116), "lora": ("LoRa", 255), "esp-now": ("ESP-NOW", 250)}
+# The share of the time that one transmitter may use in most of Europe's 868 MHz band (ETSI EN 300 220).
+_DUTY_CYCLE = 0.01
+_ACK_BYTES = 25  # with a typical booking, since a legal limit should not rest on the shortest acknowledgement
+_DUTY_CYCLE_RULE = "Most of Europe's 868 MHz band allows each transmitter 1%, and retries come on top"
+
+
+def radio_warnings(settings: schema.Settings, plan: Plan) -> list[str]:
+    warnings = []
+    if too_long := too_long_for_radio(settings, plan):
+        first, profile = too_long[0]
+        link, most_bytes = _LINKS[profiles()[profile]["link"]]
+        warnings.append(
+            f"packet_bytes is {first.radio.packet_bytes} for {_named(first, len(too_long))}, but a frame of {link} "
+            f"carries at most {most_bytes}, counting any link security, so such a packet cannot be sent"
+        )
+
+    rates_hz = dict(zip(plan.ids, (plan.least_rate / plan.timing.duration_s).tolist(), strict=True))
+    lora = [(sensor, profile) for sensor, profile in _profiled(settings, plan) if profiles()[profile]["link"] == "lora"]
+    shares = {sensor: rates_hz[sensor.id] * sensor.radio.airtime_s for sensor, _ in lora}
+    if over := [sensor for sensor, share in shares.items() if share > _DUTY_CYCLE]:
+        worst = max(over, key=shares.__getitem__)
+        warnings.append(
+            f"the duty cycle is too high for {_named(worst, len(over))}: the age limit keeps it on the air "
+            f"{shares[worst]:.2%} of the time. {_DUTY_CYCLE_RULE}; loosen limits or shorten packets"
+        )
+    acks_share = sum(rates_hz[sensor.id] * profile_keys(profile, _ACK_BYTES)["airtime_s"] for sensor, profile in lora)
+    if acks_share > _DUTY_CYCLE:
+        warnings.append(
+            f"the gateway's duty cycle is too high: its acknowledgements keep it on the air about {acks_share:.2%} of "
+            f"the time. {_DUTY_CYCLE_RULE}; loosen limits or add a cell"
+        )
+    return warnings
+
+
+def too_long_for_radio(settings: schema.Settings, plan: Plan) -> list[tuple[Sensor, str]]:
+    """The sensors whose packets fit no frame, each with its profile's name."""
+    return [
+        (sensor, profile)
+        for sensor, profile in _profiled(settings, plan)
+        if sensor.radio.packet_bytes > _LINKS[profiles()[profile]["link"]][1]
+    ]
+
+
+def _profiled(settings: schema.Settings, plan: Plan) -> list[tuple[Sensor, str]]:
+    shared = settings.radio.profile if settings.radio else None
+    pairs = zip(plan.sensors, settings.sensors, strict=True)
+    return [(sensor, profile) for sensor, own in pairs if (profile := own.profile or shared)]
+
+
+def _named(first: Sensor, count: int) -> str:
+    return quoted(first.id) + (f" and {count - 1} more" if count > 1 else "")

@@ -1,0 +1,49 @@
+import json
+
+import pytest
+from typer.testing import CliRunner
+
+from aoi_adapters.bridge.cell_key import CellKey
+from aoi_adapters.bridge.key_file import key_path, write_key
+from aoi_adapters.cli.aoictl import app
+from tests.adapters.bridge.sinks import SECTIONS
+
+
+def check(tmp_path, has_key=False, **sections):
+    (config := tmp_path / "cell.yaml").write_text(json.dumps(SECTIONS | sections))
+    if has_key:
+        write_key(key_path(config), CellKey.generate())
+    return CliRunner().invoke(app, ["check", str(config)], catch_exceptions=False)
+
+
+def warnings_in(result):
+    assert result.exit_code == 0
+    return [line for line in result.output.splitlines() if line.startswith("warning: ")]
+
+
+@pytest.mark.parametrize(("has_key", "most_bytes"), [(False, 114), (True, 106)])
+def test_a_value_that_the_library_may_not_send_is_warned_of(tmp_path, has_key, most_bytes):
+    fits, too_long = (SECTIONS["radio"] | {"packet_bytes": size} for size in (most_bytes, most_bytes + 1))
+    assert warnings_in(check(tmp_path, has_key, radio=fits)) == []
+    (warning,) = warnings_in(check(tmp_path, has_key, radio=too_long))
+    assert f"over 105 bytes, or over 97 with link security, which is {'on' if has_key else 'off'}" in warning
+
+
+@pytest.mark.parametrize("size", [200, 600])
+def test_a_packet_too_long_for_the_radio_itself_is_warned_of_once(tmp_path, size):
+    (warning,) = warnings_in(check(tmp_path, radio=SECTIONS["radio"] | {"packet_bytes": size}))
+    assert "IEEE 802.15.4 carries at most 116" in warning
+
+
+def test_a_cell_with_a_sink_is_told_its_longest_limits_and_warned_beyond_them(tmp_path):
+    result = check(tmp_path, sensors=[{"id": "s1", "max_mean_age": "1h"}])
+    (warning,) = warnings_in(result)
+    assert "slot.duration_s of 2" in warning
+    assert "allow limits of up to 48 min" in result.output
+
+
+def test_a_missing_password_for_publishing_is_an_error(tmp_path):
+    broker = {"url": "mqtt://ha.lan", "username": "u", "password_file": "absent"}
+    result = check(tmp_path, publish_state={"mqtt": broker})
+    assert result.exit_code == 2
+    assert "absent" in result.output
