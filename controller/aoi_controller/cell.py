@@ -123,8 +123,7 @@ class Cell:
         self._waiting_since, self._renumbering = old._waiting_since, old._renumbering
         if self.started:
             self.decided = True
-            self._clock.open(old.opened_at)
-            self._clock.decided(old.opened_at)
+            self._clock.take_over(old._clock)
 
     def receive(self, event: Report | Batch | Update | Notice, now: float) -> Refusal | None:
         if isinstance(event, Batch) and not self._clock.starts_slots:
@@ -209,7 +208,7 @@ class Cell:
             return
         (start, renumbered), self._to_close = self._to_close, None
         self.scheduler.open(start.slots, renumbered)
-        self._pass_unheard(start.paused_slots)
+        self._pass_unheard(start.uncounted_slots)
         # With no report to wait for, a lockstep cell would leave its booked sensors behind.
         self._awaits_gateway = bool(self.scheduler.booked) and not (
             self._clock.has_fixed_slots or self.scheduler.awaited

@@ -29,7 +29,7 @@ class SlotStart(NamedTuple):
     slots: int  # since the last one began
     at: float  # when it was due
     overruns: int = 0  # slots that ended with no commands
-    paused_slots: int = 0  # time that passed beyond `slots`, while the gateway radio was not counting
+    uncounted_slots: int = 0  # time that passed beyond `slots`, as when the gateway radio has stopped counting
 
 
 class Clock:
@@ -41,10 +41,17 @@ class Clock:
     def __init__(self, timing: Timing) -> None:
         self._timing = timing
         self.opened_at = 0.0
+        self._length_changed = False  # since this slot began
         self.deadline = -math.inf if self.starts_slots else math.inf
 
     def open(self, at: float) -> None:
         self.opened_at, self.deadline = at, at + self._timing.report_window_s
+
+    def take_over(self, old: "Clock") -> None:
+        """Carry on in another clock's slot, with nothing left to decide in it."""
+        self.open(old.opened_at)
+        self.decided(old.opened_at)
+        self._length_changed = old._length_changed or old._timing.duration_s != self._timing.duration_s
 
     def decided(self, now: float) -> None:
         self.deadline = self.opened_at + self._timing.duration_s
@@ -111,8 +118,11 @@ class GatewayClock(Clock):
         elapsed = max(round((now - self.opened_at) / duration_s), 1)
         if not 0 < gap <= max(_TRUSTED_GAP_SLOTS, 2 * elapsed):
             gap = elapsed
-        paused = elapsed - gap if is_long_silence((elapsed - gap) * duration_s, duration_s) else 0
-        return SlotStart(gap, now, not decided, paused)
+        uncounted = max(elapsed - gap, 0)
+        if not (self._length_changed or is_long_silence(uncounted * duration_s, duration_s)):
+            uncounted = 0  # the batch was only held up
+        self._length_changed = False
+        return SlotStart(gap, now, not decided, uncounted)
 
     def overdue_slots(self, now: float) -> int:
         # One slot of grace: batches never come exactly on time.

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from aoi_adapters.monitoring.metrics import Metrics, Vitals
@@ -83,6 +83,7 @@ STEPS = st.one_of(
 
 
 @pytest.mark.parametrize("clock", ["timer", "gateway", "lockstep"])
+@example(steps=[("reload", 0.5), ("run", 1), ("radio", False), ("run", 0.9)], limit_s=15)
 @settings(max_examples=25)
 @given(steps=st.lists(STEPS, min_size=8, max_size=16), limit_s=st.sampled_from([15, 900]))
 def test_no_view_shows_an_age_more_than_a_slot_below_the_true_one(clock, steps, limit_s):
