@@ -7,7 +7,7 @@ import numpy as np
 from rich.console import RenderableType
 
 from aoi_simulator.tables import table
-from firmware.ns3 import fault_runs, steady_runs
+from firmware.ns3 import fault_runs
 from firmware.ns3.experiment import Check, Request, at_least, at_most
 
 _MOST_SETTLED_AGE = 1.05  # a mean over some thirty rounds is a few per cent off by chance
@@ -59,11 +59,12 @@ def cold(request: Request) -> Iterator[RenderableType | Check]:
     for limit_s, least_ppm, most_ppm in _COLD_CASES:
         crystals = f"--clock-ppm={-(least_ppm + most_ppm) / 2}", f"--swing-ppm={(most_ppm - least_ppm) / 2}"
         setup = replace(request.setup, limit_s=limit_s).with_options(*crystals, "--sink-ppm=0")
-        runs.append(request.pool.submit(steady_runs.booked, setup, _DAY_SLOTS))
+        runs.append(request.pool.submit(fault_runs.cold_day, setup, _DAY_SLOTS))
     for (limit_s, least_ppm, most_ppm), run in zip(_COLD_CASES, runs, strict=True):
-        outcome, case = run.result(), f"limit {limit_s}, {least_ppm} to {most_ppm} ppm slow"
-        yield at_most(f"{case}: the worst mean age over it", outcome.mean_age_slots.max() / limit_s, _MOST_COLD_AGE)
-        deliveries = (outcome.packets - outcome.lost).sum()
-        yield at_most(f"{case}: the count of frames a delivery", outcome.frames.sum() / deliveries, _MOST_FRAMES)
-        packets, probes = outcome.packets.sum(), (outcome.frames - outcome.packets).sum()
-        yield f"\nAt {case}: {packets:,.0f} packets and {probes:,.0f} probes for {deliveries:,.0f} deliveries"
+        mean_age_slots, joining, whole = run.result()
+        case = f"limit {limit_s}, {least_ppm} to {most_ppm} ppm slow"
+        yield f"\nAt {case}, over a day: {whole}, of which in the first minute: {joining}"
+        yield at_most(f"{case}: the worst mean age over it", mean_age_slots.max() / limit_s, _MOST_COLD_AGE)
+        if limit_s == _COLD_CASES[0][0]:  # the longer limit has too few rounds in a day to count by
+            frames = (whole.frames - joining.frames) / (whole.deliveries - joining.deliveries)
+            yield at_most(f"{case}: once joined, the count of frames a delivery", frames, _MOST_FRAMES)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -13,6 +14,7 @@ _OUTAGE_S, _DAEMON_DOWN_SLOTS = 2, 200
 _SETTLING_SLOTS, _FAULT_EVERY_SLOTS = 300, 1200
 _WARM_UP_PERIODS, _LEAST_WARM_UP_SLOTS = 4, 600
 _MOST_PERIODS_AWAITED = 5
+_JOINING_SLOTS = 60  # in which sensors that are switched on first find the sink, whatever their clocks
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,21 @@ class Recovery:
     peak_age_slots: int  # of any sensor, until the next fault
     mean_age_slots: Floats  # by sensor, over the same time
     settled_age_slots: Floats  # the same, without the first _SETTLING_SLOTS
+
+
+@dataclass(frozen=True)
+class FrameCount:
+    """What all the sensors together have sent, and how much of it arrived."""
+
+    packets: int
+    frames: int  # packets and probes
+    deliveries: int
+
+    @classmethod
+    def of(cls, rig: Rig) -> Self:
+        usages = rig.usage()
+        packets, frames = (sum(usage[name] for usage in usages) for name in ("packets", "frames"))
+        return cls(packets, frames, sum(rig.updates.values()))
 
 
 def recoveries(setup: CellSetup) -> list[Recovery]:
@@ -86,6 +103,15 @@ def power_cut(setup: CellSetup, slots: int) -> Floats:
         rig.start_bridge()
         rig.step()
         return _slots_until_heard(rig, setup)
+
+
+def cold_day(setup: CellSetup, slots: int) -> tuple[Floats, FrameCount, FrameCount]:
+    """Returns each sensor's mean age, and the frames sent by the end of joining and by the end of the run."""
+    with Rig(setup) as rig:
+        rig.run_to(_JOINING_SLOTS)
+        joining = FrameCount.of(rig)
+        rig.run_to(slots)
+        return np.mean(rig.ages, axis=0), joining, FrameCount.of(rig)
 
 
 def _warm_up(rig: Rig, setup: CellSetup) -> None:

@@ -19,7 +19,7 @@ _MOST_ESTIMATE_ERROR, _MOST_SIMULATOR_ERROR = 0.1, 0.1
 _CLOCKS_PPM = (5, 40, -40)  # how fast the sensors' clocks run. The sink's is as far off the other way
 _PACKET_BYTES = (20, 100)
 # The sticky timer's targets, over the sensitivity. The cheapest lies inside this range, where the cost is flat.
-_STICKY_MARGINS_DB = (-4, -2, 0, 2, 4)
+_STICKY_MARGINS_DB = (0, 1, 2, 3, 4)
 
 
 def against_timer(request: Request) -> Iterator[RenderableType | Check]:

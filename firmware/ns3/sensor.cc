@@ -64,8 +64,8 @@ void Sensor::program() {
 void Sensor::chooseStickyAttempts() {
     const std::vector<int> &levels = m_settings.levelsDbm;
     double newestDb = rssiDbm() - levels.back();
-    std::optional<double> &gainDb = m_smoothedGainDb[m_sensor.subchannel];
-    gainDb = NEWEST_WEIGHT * newestDb + (1 - NEWEST_WEIGHT) * gainDb.value_or(newestDb);
+    bool moved = std::exchange(m_stickySubchannel, m_sensor.subchannel) != m_sensor.subchannel;
+    m_smoothedGainDb = moved ? newestDb : NEWEST_WEIGHT * newestDb + (1 - NEWEST_WEIGHT) * m_smoothedGainDb;
 
     for (aoi_attempt &attempt : m_sensor.booking.attempts) {
         attempt.subchannel = m_random() % SUBCHANNELS;
@@ -73,5 +73,6 @@ void Sensor::chooseStickyAttempts() {
     }
     aoi_attempt &first = m_sensor.booking.attempts[0];
     first.subchannel = m_sensor.subchannel;
-    first.power_dbm = *std::lower_bound(levels.begin(), levels.end() - 1, *m_settings.stickyTargetDbm - *gainDb);
+    first.power_dbm =
+        *std::lower_bound(levels.begin(), levels.end() - 1, *m_settings.stickyTargetDbm - m_smoothedGainDb);
 }

@@ -35,6 +35,7 @@ private:
     aoi_sensor m_sensor{};
     aoi_sensor_security m_security{};
     int m_packets = 0;
-    std::array<std::optional<double>, SUBCHANNELS> m_smoothedGainDb;
+    int m_stickySubchannel = -1;
+    double m_smoothedGainDb = 0; // on that subchannel
     std::minstd_rand m_random;
 };

@@ -28,7 +28,6 @@ class Outcome:
 
     mean_age_slots: Floats
     packets: Floats
-    frames: Floats  # packets and probes
     lost: Floats
     current_ua: Floats
     estimate_ua: Floats | None = None  # the daemon's
@@ -78,12 +77,12 @@ def simulated(setup: CellSetup, slots: int) -> Outcome:
     result = in_memory.run(Scenario(trace=Trace(gain_db), faults=faults).fleet(plan), slots)
     columns = [(one.mean_age_slots, one.packets, one.losses, one.energy_j) for one in result.sensors.values()]
     age_slots, packets, lost, spent_j = np.array(columns, float).T
-    return Outcome(age_slots, packets, packets, lost, current_ua(plan, spent_j, slots))
+    return Outcome(age_slots, packets, lost, current_ua(plan, spent_j, slots))
 
 
 def _measure(setup: CellSetup, rig: Rig, estimate_ua: Floats | None = None) -> Outcome:
     usages = rig.usage()
-    packets, frames = np.array([(usage["packets"], usage["frames"]) for usage in usages], float).T
+    packets = np.array([usage["packets"] for usage in usages], float)
     lost = packets - list(rig.updates.values())
     radio_ua = current_ua(setup.plan, energy_j(setup.plan, usages), len(rig.ages))
-    return Outcome(np.mean(rig.ages, axis=0), packets, frames, lost, radio_ua, estimate_ua)
+    return Outcome(np.mean(rig.ages, axis=0), packets, lost, radio_ua, estimate_ua)

@@ -1,4 +1,5 @@
-/* The rules are those of docs/protocol.md, under "The sensor". This is one file because programs name it to build. */
+/* The rules are those of docs/protocol.md, for a sensor that follows bookings. It is one file because programs
+ * name it in their builds. */
 #include "aoi_sensor.h"
 
 #define FIRST_BACKOFF_SLOTS 4
@@ -20,14 +21,18 @@
 #define MOST_CREDIT (RESERVE + 4 * SEARCH_PRICE) /* so a short outage has a search in every round */
 #define MOST_FAILED_SEARCHES 4 /* in a round. At the edge of range one in four fails, though the sink is there */
 
+/* Lost packets more often mean bad subchannels than a lost sweep, so the first search after them waits for this many
+ * single probes. Each more saves two in three of the needless searches at the edge of range, and costs an outage one.
+ */
+#define SINGLE_PROBES 2
+
 /* The drift is measured over at least this long, so that one tick's error is under 8 ppm with 16 subchannels. */
 #define LEAST_BASELINE_SLOTS 64
 /* A longer baseline keeps the time through a longer outage, and follows temperature more slowly. A round figure. */
 #define MOST_BASELINE_SLOTS 1024
 #define DRIFT_SCALE 256
-#define MOST_DRIFT_SHARE                                                                                               \
-    4096                      /* one part in this, or 244 ppm, is more than two crystals differ: the sweep has moved   \
-                               */
+/* One part in this is 244 ppm, which is more than two crystals differ by. A larger error is a sweep that has moved. */
+#define MOST_DRIFT_SHARE 4096
 #define MOST_ERROR_US 4000000 /* keeps the arithmetic within 32 bits */
 
 /* Link security works on top of the stack that sends and receives, so large frames are kept out of those callers. */
@@ -40,7 +45,8 @@
 /* What to do in the slot of the next attempt. */
 typedef enum {
     SKIP,
-    CHECK,  /* probe where the sink should be */
+    PROBE,  /* probe once, where the sink should be */
+    CHECK,  /* probe there, and on the subchannel before */
     SEARCH, /* probe on every subchannel */
     SEND,
 } action;
@@ -158,7 +164,7 @@ static action next_action(const aoi_sensor *sensor) {
     if (!is_probing_attempt(sensor) || sensor->failed_searches == MOST_FAILED_SEARCHES)
         return SKIP;
     if (sensor->credit_slots >= SEARCH_PRICE + RESERVE)
-        return SEARCH;
+        return sensor->single_probes ? PROBE : SEARCH;
     /* Checks are spaced out, so that however short the rounds, credit builds up for a search. */
     bool is_due = sensor->attempt == 0 && sensor->unprobed_slots >= SILENT_SLOTS;
     return is_due && sensor->credit_slots >= CHECK_PRICE + PACKET_PRICE ? CHECK : SKIP;
@@ -337,6 +343,7 @@ NOT_INLINED static bool take_ack(aoi_sensor *sensor, const uint8_t *frame, size_
     synchronise(sensor, *sent_at_us, ticks);
     sensor->failed_rounds = sensor->failed_attempts = sensor->silent_slots = 0;
     sensor->credit_slots = MOST_CREDIT;
+    sensor->single_probes = SINGLE_PROBES;
     sensor->has_subchannel = false;
     /* Read in place, to spare the stack. A booking that makes no sense leaves none, and the sensor joins. */
     if (answer.next != answer.end &&
@@ -394,6 +401,17 @@ static bool search_for_sink(aoi_sensor *sensor) {
     return true;
 }
 
+/* With no answer, the next try is in the next window, if this slot has one. */
+static void probe_once(aoi_sensor *sensor) {
+    sensor->single_probes--;
+    if (probe(sensor))
+        return;
+    if (sensor->subchannel + 1 < sensor->sweep.subchannels)
+        sensor->subchannel++;
+    else
+        sensor->single_probes = 0;
+}
+
 static void look_for_sink(aoi_sensor *sensor, action how) {
     bool found = how == SEARCH ? search_for_sink(sensor) : check_for_sink(sensor);
     sensor->unprobed_slots = 0;
@@ -425,7 +443,10 @@ aoi_wait_result aoi_sensor_wait_until(aoi_sensor *sensor, int64_t deadline_us) {
             return AOI_TIMED_OUT;
         if (next == SEND)
             break;
-        look_for_sink(sensor, next);
+        if (next == PROBE)
+            probe_once(sensor);
+        else
+            look_for_sink(sensor, next);
     }
     if (!needs_sample(sensor))
         return AOI_SEND_AGAIN;

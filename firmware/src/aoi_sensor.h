@@ -57,6 +57,7 @@ typedef struct {
     uint8_t silent_slots;    /* since the first of those attempts */
     uint8_t unprobed_slots;  /* since its last probe, up to 255 */
     uint8_t failed_searches; /* in this round */
+    uint8_t single_probes;   /* left to send before it searches */
     bool has_sample;         /* of this round */
     bool has_subchannel;     /* for this attempt */
     bool in_step;            /* with the sweep, as far as it knows */

@@ -2,7 +2,7 @@
 
 In `wake_slot` it sends `probes()`, if any, and is told `probe_answered` or `probes_unanswered`. Unless they went
 unanswered it sends `packet()`, and is told `acknowledged` or `unanswered`. Each outcome but the first sets the next
-`wake_slot`. The constants are the protocol's, and firmware/src/aoi_sensor.c says how they were chosen.
+`wake_slot`, which after a single probe is the same slot again. The constants are the protocol's, and firmware/src/aoi_sensor.c says how they were chosen.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,7 @@ _CHECK_PRICE, _SEARCH_PRICE, _PACKET_PRICE = 17, 112, 32
 _RESERVE = 4 * _PACKET_PRICE
 _MOST_CREDIT = _RESERVE + 4 * _SEARCH_PRICE
 _MOST_FAILED_SEARCHES = 4
-_CHECK_PROBES = 2
+_SINGLE_PROBES, _CHECK_PROBES = 2, 2
 
 
 class Packet(NamedTuple):
@@ -41,6 +41,7 @@ class _Action(Enum):
     """What to do in the slot of an attempt."""
 
     SKIP = auto()
+    PROBE = auto()
     CHECK = auto()
     SEARCH = auto()
     SEND = auto()
@@ -59,6 +60,7 @@ class BookedFirmware:
         self._failed_rounds = self._failed_attempts = self._silent_slots = 0  # since the last acknowledgement
         self._failed_searches = 0  # in this round
         self._unprobed_slots = 0
+        self._single_probes = _SINGLE_PROBES  # left to send before it searches
         self._credit_slots = _MOST_CREDIT
         self._gateway_answers = True
         self._drawn_subchannel: int | None = None  # for this attempt
@@ -67,15 +69,23 @@ class BookedFirmware:
         action = self._action()
         if action is _Action.SEND:
             return None
-        return Probes(self._random_subchannel(), self._subchannels + 1 if action is _Action.SEARCH else _CHECK_PROBES)
+        most = {_Action.PROBE: 1, _Action.CHECK: _CHECK_PROBES, _Action.SEARCH: self._subchannels + 1}[action]
+        return Probes(self._random_subchannel(), most)
 
     def probe_answered(self) -> None:
-        self._credit_slots -= _CHECK_PRICE
-        self._unprobed_slots = 0
+        if self._action() is _Action.PROBE:
+            self._single_probes -= 1
+        else:
+            self._credit_slots -= _CHECK_PRICE
+            self._unprobed_slots = 0
         self._gateway_answers = True
 
     def probes_unanswered(self) -> None:
-        if self._action() is _Action.SEARCH:
+        action = self._action()
+        if action is _Action.PROBE:
+            self._try_next_subchannel()
+            return
+        if action is _Action.SEARCH:
             self._credit_slots -= _SEARCH_PRICE
             self._failed_searches += 1
         else:
@@ -95,7 +105,7 @@ class BookedFirmware:
         """The acknowledgement carries the gateway's number for this slot, and its newest booking if it has one."""
         self.wake_slot, self._drawn_subchannel = slot, None
         self._failed_rounds = self._failed_attempts = self._silent_slots = 0
-        self._credit_slots = _MOST_CREDIT
+        self._credit_slots, self._single_probes = _MOST_CREDIT, _SINGLE_PROBES
         if booking:
             self._booking, self._window_slots = booking, _FIRST_WINDOW_SLOTS
             rounds = max((slot - booking.slot) // booking.every_slots + 1, 0)
@@ -127,7 +137,7 @@ class BookedFirmware:
         if not self._is_probing_attempt(self._booking) or self._failed_searches == _MOST_FAILED_SEARCHES:
             return _Action.SKIP
         if self._credit_slots >= _SEARCH_PRICE + _RESERVE:
-            return _Action.SEARCH
+            return _Action.PROBE if self._single_probes else _Action.SEARCH
         # Checks are spaced out, so that however short the rounds, credit builds up for a search.
         is_due = self._attempt == 0 and self._unprobed_slots >= _SILENT_SLOTS
         if is_due and self._credit_slots >= _CHECK_PRICE + _PACKET_PRICE:
@@ -138,6 +148,13 @@ class BookedFirmware:
         if self._drawn_subchannel is None:
             self._drawn_subchannel = self._draw(self._subchannels)
         return self._drawn_subchannel
+
+    def _try_next_subchannel(self) -> None:
+        if (following := self._random_subchannel() + 1) < self._subchannels:
+            self._drawn_subchannel = following
+            self._single_probes -= 1
+        else:
+            self._single_probes = 0
 
     def _schedule_next_try(self) -> None:
         self._drawn_subchannel = None

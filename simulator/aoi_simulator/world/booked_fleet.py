@@ -98,17 +98,19 @@ class BookedFleet:
         Probes are short and go apart from packets, so they do not collide.
         """
         firmware, account = self._firmware[sensor], self._accounts[sensor]
-        if (probes := firmware.probes()) is None:
-            return True
-        radio = account.sensor.radio
-        rssi_dbm = self._air.rssi_dbm(sensor, [probes.subchannel], [hardware.full_power_dbm(radio)])
-        if self._air.fate_alone(radio, [probes.subchannel], rssi_dbm) is Fate.ACKNOWLEDGED and not self._drops(tick):
-            account.probe(1)
-            firmware.probe_answered()
-            return True
-        account.probe(probes.most)
-        own_slot = firmware.wake_slot
-        firmware.probes_unanswered()
+        radio, own_slot = account.sensor.radio, firmware.wake_slot
+        while firmware.wake_slot == own_slot:
+            if (probes := firmware.probes()) is None:
+                return True
+            rssi_dbm = self._air.rssi_dbm(sensor, [probes.subchannel], [hardware.full_power_dbm(radio)])
+            if self._air.fate_alone(radio, [probes.subchannel], rssi_dbm) is Fate.ACKNOWLEDGED and not self._drops(
+                tick
+            ):
+                account.probe(1)
+                firmware.probe_answered()
+            else:
+                account.probe(probes.most)
+                firmware.probes_unanswered()
         self._sleep(sensor, tick, tick + firmware.wake_slot - own_slot)
         return False
 

@@ -40,7 +40,16 @@ def test_it_goes_through_the_attempts_and_probes_after_three_rounds_with_no_answ
     assert [slot for slot, _ in sent] == [10, 13, 20, 23, 30, 33]
     assert [packet for _, packet in sent[4:]] == [Packet(1, 0, 0, 7, 0), Packet(2, 8, 0, 7, 1)]
     assert one.wake_slot == 40
-    assert one.probes() == Probes(subchannel=3, most=5)
+
+
+def test_it_probes_singly_on_two_subchannels_before_it_searches_them_all():
+    one = BookedFirmware(4, 8, draw=lambda n: 0)
+    one.acknowledged(5, booking((0, 1, 0)))
+    unanswered(one, 3)
+    for expected in (Probes(0, most=1), Probes(1, most=1), Probes(2, most=5)):
+        assert (one.wake_slot, one.probes()) == (40, expected)
+        one.probes_unanswered()
+    assert (one.wake_slot, one.probes()) == (50, Probes(0, most=5))
 
 
 def test_in_a_long_round_it_probes_after_three_attempts_and_then_sends_as_a_joiner():
@@ -59,6 +68,7 @@ def test_through_an_outage_it_probes_once_in_each_of_its_own_rounds():
     one = sender()
     one.acknowledged(5, booking(*[(after, 1, 0) for after in range(8)], every=29))
     unanswered(one, 8)
+    one.probes_unanswered()  # a single probe, on the last subchannel
     for expected_slot in range(58, 29_000, 29):
         assert one.wake_slot == expected_slot
         assert one.probes()
