@@ -16,18 +16,19 @@ from aoi_adapters.publishing.discovery import Discovery
 REFRESH_AFTER_S = 60.0
 # Round figures, about 50 messages either way. Larger batches catch up sooner, and compete for longer with a slot.
 _MESSAGES_PER_BATCH, _DEVICES_PER_BATCH = 50, 8
+_CLOCK_JITTER_S = 0.5  # `last_seen` is published in whole seconds
 _CLOCK_STEP_S = 30.0  # a round figure, longer than a snapshot can take; a smaller step waits for the next packet
 
 _RECORD = np.dtype(
     [
         ("state", int),  # as last published, as is the next
-        ("updates", int),
+        ("last_seen_s", float),  # -inf for never
         ("published_at", float),  # on the monotonic clock
         ("state_due", bool),
         ("configs_due", bool),
     ]
 )
-_UNPUBLISHED = np.array([(-1, -1, -np.inf, True, True)], dtype=_RECORD)
+_UNPUBLISHED = np.array([(-1, -np.inf, -np.inf, True, True)], dtype=_RECORD)
 
 
 class RetainedStates:
@@ -41,7 +42,7 @@ class RetainedStates:
         self._ids: list[str] = []
         self._names: list[str] = []
         self._records = np.zeros(0, dtype=_RECORD)  # one for each sensor
-        self._unchecked: set[str] = set()  # states and problem flags that the broker has, and that may be unwanted
+        self._topics_to_check: set[str] = set()  # states and flags that the broker has, and that may be unwanted
         self._to_clear: deque[str] = deque()
 
     @property
@@ -56,7 +57,7 @@ class RetainedStates:
 
     def configure(self, home_assistant: bool) -> None:
         """A new config may change any figure, so everything is published again."""
-        self._unchecked |= self._wanted_topics()
+        self._topics_to_check |= self._wanted_topics()
         self._home_assistant = home_assistant
         self.publish_all_again()
 
@@ -69,9 +70,9 @@ class RetainedStates:
         self._snapshot = None
         self._clear_unwanted()
 
-    def found(self, topic: str) -> None:
+    def note_retained(self, topic: str) -> None:
         """The broker has this state or problem flag, perhaps from before this daemon started."""
-        self._unchecked.add(topic)
+        self._topics_to_check.add(topic)
 
     def update(self, snapshot: Snapshot, now: float) -> None:
         """A change of state is due at once. New figures are due only after a new packet, and not too often."""
@@ -82,7 +83,9 @@ class RetainedStates:
         self._clear_unwanted()
         self._follow_wall_clock(now)
         records = self._records
-        heard_since = snapshot.sensors["updates"] != records["updates"]
+        # A new sample is at least a slot newer. Smaller moves come from reading the clocks at different moments.
+        least_move_s = max(snapshot.plan.timing.duration_s / 2, _CLOCK_JITTER_S)
+        heard_since = snapshot.last_seen_s > records["last_seen_s"] + least_move_s
         refresh = heard_since & (now - records["published_at"] >= REFRESH_AFTER_S)
         records["state_due"] |= refresh | (snapshot.states != records["state"])
 
@@ -97,7 +100,7 @@ class RetainedStates:
 
     def _follow_sensors(self, ids: list[str], names: list[str]) -> None:
         """Carry each sensor's record over to a new list. One that is new or renamed is published afresh."""
-        self._unchecked |= self._topics_of(set(self._ids) - set(ids))
+        self._topics_to_check |= self._topics_of(set(self._ids) - set(ids))
         places = places_of(ids, self._ids)
         renamed = [place >= 0 and name != self._names[place] for name, place in zip(names, places, strict=True)]
         places[np.array(renamed, dtype=bool)] = -1
@@ -121,9 +124,9 @@ class RetainedStates:
         return topics
 
     def _clear_unwanted(self) -> None:
-        if not self._unchecked:
+        if not self._topics_to_check:
             return
-        unwanted, self._unchecked = self._unchecked - self._wanted_topics(), set()
+        unwanted, self._topics_to_check = self._topics_to_check - self._wanted_topics(), set()
         states = {topic for topic in unwanted if topic.startswith(self._topics.state(""))}
         for flag in sorted(unwanted - states):
             self._to_clear += self._discovery.topics_of_device(flag)
@@ -143,7 +146,7 @@ class RetainedStates:
         ]
         if self._connection.publish(messages, retain=True):
             records["state"][sensors] = snapshot.states[sensors]
-            records["updates"][sensors] = snapshot.sensors["updates"][sensors]
+            records["last_seen_s"][sensors] = np.nan_to_num(snapshot.last_seen_s[sensors], nan=-np.inf)
             records["published_at"][sensors] = now
             records["state_due"][sensors] = False
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from aoi_adapters.logs import Throttle, log
 from aoi_adapters.monitoring.snapshot import Snapshot
+from aoi_adapters.monitoring.troubles import Trouble
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
 from aoi_adapters.protocol.presence import OFFLINE
 from aoi_adapters.protocol.topics import Topics
@@ -19,6 +20,9 @@ from aoi_adapters.publishing.target import Target
 _SNAPSHOT_EVERY_S, _SNAPSHOT_SENSORS_PER_S = 1.0, 5000
 # A round figure, for 2,000 messages a second. Faster would crowd out slots, and the queues of the broker's readers.
 _BATCH_EVERY_S = 0.025
+# Without its own broker the cell calls every sensor unknown, and to publish each short break would set off automations
+# again. A round figure, above the longest wait between reconnections; longer would leave a wrong state standing longer.
+_REPORT_NO_BROKER_AFTER_S = 10.0
 # The connection retries and pings only when it is turned, and its keepalive may be as short as a second.
 _TURN_EVERY_S = 0.25
 
@@ -47,6 +51,7 @@ class StateClient:
         self._turned_off = False
         self._cell_readable = self._caught_up = False
         self._snapshot_due_at = self._batch_due_at = 0.0
+        self._cell_had_broker_at = 0.0
 
     @property
     def finished(self) -> bool:
@@ -92,6 +97,10 @@ class StateClient:
         self._snapshot_due_at = now + _SNAPSHOT_EVERY_S
         try:
             snapshot = self._take_snapshot()
+            if Trouble.NO_BROKER not in snapshot.troubles:
+                self._cell_had_broker_at = now
+            elif now - self._cell_had_broker_at < _REPORT_NO_BROKER_AFTER_S:
+                return
             self._states.update(snapshot, now)
         except Exception:
             self._cell_readable = False
@@ -105,10 +114,11 @@ class StateClient:
         """Everything goes out on every connection, because the broker may have forgotten it."""
         self._states.publish_all_again()
         self._availability.connected()
-        self._caught_up, self._snapshot_due_at = False, 0.0
+        self._cell_readable = self._caught_up = False  # the last snapshot may be old
+        self._snapshot_due_at = self._cell_had_broker_at = time.monotonic()
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         if topic == self._topics.availability:
             self._availability.heard(payload, retained)
         elif retained and payload:
-            self._states.found(topic)
+            self._states.note_retained(topic)

@@ -21,6 +21,7 @@ class StatePublisher:
         self._cell, self._take_snapshot = cell, take_snapshot
         self._targets: queue.SimpleQueue[Target | None] = queue.SimpleQueue()
         self._client: StateClient | None = None
+        self._wakeup = threading.Event()  # ends the thread's wait while it has no client
         self._closing = False
         self._thread: threading.Thread | None = None
         self._throttle = Throttle()
@@ -31,19 +32,20 @@ class StatePublisher:
             self._thread = threading.Thread(target=self._run, name="publish-state", daemon=True)
             self._thread.start()
         if self._thread:
-            self._send(target)
+            self._targets.put(target)
+            self._wake()
 
     def close(self) -> None:
         """Publish `offline` and disconnect. The states stay on the broker."""
         self._closing = True
         if self._thread:
-            self._send(None)  # only to end its wait: it stops before it clears anything
+            self._wake()
             self._thread.join()
         if self._client:
             self._client.connection.close()
 
-    def _send(self, target: Target | None) -> None:
-        self._targets.put(target)
+    def _wake(self) -> None:
+        self._wakeup.set()
         if client := self._client:
             client.connection.wake()
 
@@ -57,12 +59,15 @@ class StatePublisher:
                 time.sleep(_RETRY_AFTER_S)
 
     def _turn(self) -> None:
-        if self._client is None or not self._targets.empty():
+        if not self._targets.empty():
             target = self._targets.get()
             if self._client:
                 self._client.configure(target)
             elif target:
                 self._client = StateClient(self._cell, target, self._take_snapshot)
+        elif self._client is None:
+            self._wakeup.wait()
+            self._wakeup.clear()
         elif self._client.finished:
             client, self._client = self._client, None
             client.connection.close()

@@ -51,7 +51,7 @@ class Site:
         self.states.configure(home_assistant)
         for topic in self.broker.retained:
             if "/state/" in topic or "/binary_sensor/" in topic:
-                self.states.found(topic)
+                self.states.note_retained(topic)
         self.set_sensors(ids)
 
     def set_sensors(self, ids, **names):

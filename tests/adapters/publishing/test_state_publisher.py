@@ -9,6 +9,7 @@ from structlog.testing import capture_logs
 
 from aoi_adapters.config import load_config
 from aoi_adapters.monitoring.snapshot import Snapshot
+from aoi_adapters.monitoring.troubles import Trouble
 from aoi_adapters.mqtt.access import Access, Broker
 from aoi_adapters.publishing import availability, state_client
 from aoi_adapters.publishing.state_publisher import StatePublisher
@@ -16,7 +17,7 @@ from aoi_adapters.publishing.target import Target
 from aoi_controller.cell import Cell
 from tests.cells import plan
 from tests.players import Tap
-from tests.processes import Daemon, Mosquitto, until
+from tests.processes import PATIENCE_S, Daemon, Mosquitto, until
 
 
 @pytest.fixture(autouse=True)
@@ -93,6 +94,20 @@ def test_a_cell_that_cannot_be_read_is_offline_until_it_can(mosquitto):
     with Tap(mosquitto.port) as tap, publishing(mosquitto, take_snapshot=take_snapshot):
         for source.stuck, expected in [(False, b"online"), (True, b"offline"), (False, b"online")]:
             wait_for_availability(tap, expected)
+
+
+def test_the_loss_of_the_cells_own_broker_is_published_only_if_it_lasts(mosquitto, monkeypatch):
+    monkeypatch.setattr(state_client, "_REPORT_NO_BROKER_AFTER_S", PATIENCE_S)
+    well, cut_off = (Snapshot.of(Cell(plan(1)), 0, troubles=troubles) for troubles in ([], [Trouble.NO_BROKER]))
+    coming = [cut_off, well, cut_off, cut_off, well, cut_off]
+    with (
+        Tap(mosquitto.port) as tap,
+        publishing(mosquitto, take_snapshot=lambda: coming.pop(0) if coming else cut_off),
+    ):
+        until(lambda: not coming)
+        monkeypatch.setattr(state_client, "_REPORT_NO_BROKER_AFTER_S", 0)
+        until(lambda: tap.heard("state/s1"), holds=lambda heard: len(heard) > 1)
+    assert [one["state"] for one in tap.heard("state/s1")] == ["not_heard", "unknown"]
 
 
 def test_an_acl_that_drops_the_states_is_named(need, tmp_path, monkeypatch):
