@@ -2,7 +2,9 @@
 
 In `wake_slot` it sends `probes()`, if any, and is told `probe_answered` or `probes_unanswered`. Unless they went
 unanswered it sends `packet()`, and is told `acknowledged` or `unanswered`. Each outcome but the first sets the next
-`wake_slot`, which after a single probe is the same slot again. The constants are the protocol's, and firmware/src/aoi_sensor.c says how they were chosen.
+`wake_slot`, which after a single probe is the same slot again.
+
+The constants are the protocol's, and firmware/src/aoi_sensor.c says how they were chosen.
 """
 
 from collections.abc import Callable
