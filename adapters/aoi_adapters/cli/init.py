@@ -1,6 +1,5 @@
 """`aoictl init`."""
 
-import importlib.resources
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +12,10 @@ from aoi_adapters.errors import InputError
 
 def init(
     path: Annotated[Path, typer.Argument(help="Where to write it; - for standard output.")] = Path("cell.yaml"),
+    radio: Annotated[
+        str | None,
+        typer.Option(metavar="PROFILE", help="Write a cell of sleeping sensors with this radio, such as nrf52840."),
+    ] = None,
     events: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="List the LoRaWAN devices in these saved events, or this CSV file."),
@@ -29,6 +32,10 @@ def init(
     version: Version = False,
 ) -> None:
     """Write a commented starter config, or one for your LoRaWAN devices. It never overwrites a file."""
+    from aoi_adapters.config.starter import ideal_starter, sleeping_starter
+
+    if radio and (events or server):
+        raise InputError("--radio is for your own sensors, and --events and --server are for LoRaWAN devices")
     if events or server:
         from aoi_adapters.config.lorawan_starter import Login, Source, starter_for
 
@@ -39,7 +46,7 @@ def init(
     elif application or topic_prefix or url or username or password_file:
         raise InputError("--application, --topic-prefix, --url and the login go with --server or --events")
     else:
-        starter = (importlib.resources.files("aoi_adapters") / "config/starter.yaml").read_text()
+        starter = sleeping_starter(radio) if radio else ideal_starter()
     if str(path) == "-":
         typer.echo(starter, nl=False)
         return

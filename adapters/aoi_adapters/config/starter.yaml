@@ -1,4 +1,5 @@
 # One cell: a gateway and the sensors that share its subchannels.
+# They have the paper's ideal radio, and never sleep. For battery sensors, use `aoictl init --radio nrf52840`.
 # Check this file with `aoictl check`. A running daemon rereads it on SIGHUP.
 
 cell: plant-a                     # topics begin with aoi/plant-a/
@@ -25,11 +26,7 @@ radio:
   noise_dbm_per_hz: -174          # add your receiver's noise figure
   packet_bytes: 600
   airtime_s: 0.05                 # to send one packet
-  # That is the paper's ideal radio. For a real one that sleeps, replace all the keys above with these:
-  # profile: nrf52840             # or cc2650, sx1262-sf7, sx1276-sf7, esp32-espnow
-  # packet_bytes: 100
-  # wakes: to_send                # every_slot | to_report | to_send; `aoisim compare` says which is best
-  # Or give its limits yourself. Each of these may also be set for a single sensor.
+  # Narrow what the ideal radio can do with these. Each may also be set for a single sensor.
   # max_power_dbm: 14             # over all subchannels together
   # min_power_dbm: -20            # on each subchannel in use
   # power_step_db: 1
@@ -41,8 +38,8 @@ radio:
 policy:
   name: adaptive                  # nothing to tune
 
-sensors:                          # each with a limit on its mean age, in slots or in seconds
+sensors:                          # each with a limit on its mean age, in slots or as a duration
   - {id: s1, max_mean_age_slots: 4}
   - {id: s2, max_mean_age_slots: 4}
   - {id: s3, max_mean_age_slots: 8}
-  - {id: s4, max_mean_age_s: 2.5}
+  - {id: s4, max_mean_age: 2.5s}
