@@ -48,7 +48,10 @@ class Config:
             return path_of(self.settings.state.dir, self.path)
         if systemd_dirs := os.environ.get("STATE_DIRECTORY"):
             return Path(systemd_dirs.split(":")[0])
-        return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "aoictl" / self.cell
+        try:
+            return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "aoictl" / self.cell
+        except RuntimeError:
+            raise InputError(f"{self.path}: state.dir: required, because this user has no home folder") from None
 
     def access(self) -> Access:
         """Reads the password and certificates. A simulation needs neither, so loading does not."""

@@ -7,7 +7,7 @@ import urllib.request
 import msgspec
 
 from aoi_adapters.config import Config
-from aoi_adapters.errors import UserError
+from aoi_adapters.errors import InputError, UserError
 from aoi_adapters.monitoring.web import url_of
 from aoi_adapters.state.store import broker_url_path
 
@@ -35,6 +35,6 @@ def embedded_broker_url(config: Config) -> str:
             return found.url
     try:
         return broker_url_path(config.state_dir).read_text()
-    except OSError:
+    except (OSError, InputError):  # the second if this user has no home folder to look in
         cause = "has no mqtt.url, and no daemon with its embedded broker is running"
         raise UserError(f"{config.path} {cause}; start `aoictl run` first, or give --url") from None

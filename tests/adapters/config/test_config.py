@@ -6,7 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aoi_adapters.config import load_config, parse_config
-from aoi_adapters.errors import InputError
+from aoi_adapters.daemon.broker_discovery import embedded_broker_url
+from aoi_adapters.errors import InputError, UserError
+from aoi_adapters.mqtt.embedded_broker import free_port
 
 CLEAN = """\
 cell: plant-a
@@ -169,3 +171,14 @@ def test_any_bytes_give_a_config_or_a_message(tmp_path, junk, at, length):
     except InputError as error:
         outcome = str(error).startswith(str(tmp_path))
     assert outcome
+
+
+def test_a_user_with_no_home_is_told_what_is_missing(monkeypatch):
+    for name in ("HOME", "XDG_STATE_HOME", "STATE_DIRECTORY"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr("os.getuid", lambda: 61234)
+    config = parse(CLEAN + f"http: {{listen: '127.0.0.1:{free_port()}'}}")
+    with pytest.raises(InputError, match="this user has no home folder"):
+        _ = config.state_dir
+    with pytest.raises(UserError, match="start `aoictl run` first"):
+        embedded_broker_url(config)
