@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 HOME_ASSISTANT := tests/home_assistant
 
-.PHONY: demo test lint bench schemas firmware ns3 alerts home-assistant
+.PHONY: demo test lint bench schemas firmware ns3 nrf52840 nrf52840-test alerts home-assistant
 
 demo: .venv/.run
 	$(BIN)/aoisim demo
@@ -28,6 +28,12 @@ firmware: .venv/.dev
 
 ns3: .venv/.run
 	$(MAKE) -C firmware ns3 BIN=$(CURDIR)/$(BIN)
+
+nrf52840:
+	$(MAKE) -C firmware/nrf52840
+
+nrf52840-test: .venv/.dev
+	$(MAKE) -C firmware/nrf52840 lint test BIN=$(CURDIR)/$(BIN)
 
 alerts: .venv/.dev
 	$(BIN)/pytest -q tests/deploy/alert_delivery.py
