@@ -6,42 +6,42 @@ An acknowledgement cannot wait for the controller, so each booking is made a rou
     ---|------------^-----|------------------|---
      heard       booked  its acknowledgement carries the booking for round 3
 
-`sleep_period` chooses the period and `round_planner` the attempts, from what `gain_estimator` and `receiver_model`
+`period_chooser` chooses the period and `round_planner` the attempts, from what `gain_estimator` and `receiver_model`
 have learnt and what the `calendar` has free. A `booking_tracker` follows each sensor through its bookings.
+The sensor pays to listen to a booking, so the old one repeats unless a new one saves more than that.
 """
 
 import heapq
 import math
-from typing import Annotated
 
 import numpy as np
 
 from aoi_controller.accounting.accounting import Accounting
 from aoi_controller.arrays import GOLDEN, Floats
-from aoi_controller.columns import Column, Columns, Resets, columns_of
+from aoi_controller.columns import Columns, columns_of
 from aoi_controller.events import Attempt, Booking, Reception, Schedule, Update
+from aoi_controller.groups.booked.booking_numbers import BookingNumbers
+from aoi_controller.groups.booked.booking_size import ACKNOWLEDGEMENT_BYTES, booking_bytes
 from aoi_controller.groups.booked.booking_tracker import BookingTracker, Packet
 from aoi_controller.groups.booked.calendar import Calendar
 from aoi_controller.groups.booked.gain_estimator import GainEstimator
+from aoi_controller.groups.booked.period_chooser import PeriodChooser
 from aoi_controller.groups.booked.prices import levels_of
 from aoi_controller.groups.booked.receiver_model import ReceiverModel
-from aoi_controller.groups.booked.round_planner import RoundPlanner
+from aoi_controller.groups.booked.round_planner import Request, RoundPlanner
 from aoi_controller.groups.group import Group
 from aoi_controller.plan import Plan
 from aoi_controller.radio.radio import dbm_to_w
-from aoi_controller.sleep_period import period_for
 
 _JOIN_SLOTS = 256  # the protocol's longest wait between a joiner's attempts
 _MOST_ATTEMPTS = 8  # assumed of a booking that we do not know: the most that the protocol allows
+# Round figures, beyond which a field of an update is taken to be corrupt, and is ignored.
+_POWER_TOLERANCE_DB = 10.0  # outside the radio's levels
+_MOST_DB_BELOW_THRESHOLD = 40.0  # for the RSSI of a packet that was heard
 
 # The rest were set by hand on synthetic cells.
 # A newcomer that is heard so soon after the first one was probably trying all along, so its wait counts as debt.
 _CROWD_SLOTS = 600
-_BACKLOG_SLOTS = 4000  # over which that debt is added, about an hour: sooner would take more packets
-# Even in a full cell, a sensor may send this much more often than its limit needs. More would cause collisions.
-_LEAST_RATE_HEADROOM = 0.05
-# A shorter round has too few retries: three failed rounds, which send a sensor back to joining, would be common.
-_SAFE_PERIOD_SLOTS = 4
 _LOSSES_LEARNT = 4  # further losses in a row have the same cause, and would count as more evidence than they are
 _BOOKING_S = 0.005  # of a slot, allowed for each first booking, so that starting a large cell overruns no slot
 _FIRST_MARGIN_DB = 10.0  # assumed at full power, until a sensor has been heard; more would risk its first packets
@@ -51,10 +51,6 @@ class BookedGroup(Group):
     """Learns from each `to_send` sensor's packets, and books its next round."""
 
     wakes = ("to_send",)
-    _debt: Annotated[Floats, Column("booked_debt", "slots²", Resets.WITH_LIMIT)]
-    # Age gained while joining is added to the debt gradually, because catching up slowly takes less energy.
-    _join_backlog: Annotated[Floats, Column("booked_arrears", "slots²", Resets.WITH_LIMIT)]
-    _backlog_per_slot: Annotated[Floats, Column("booked_instalment", "slots", Resets.WITH_LIMIT)]
 
     def __init__(self, plan: Plan, accounting: Accounting) -> None:
         super().__init__(plan, accounting)
@@ -67,17 +63,18 @@ class BookedGroup(Group):
         first_guess_db = np.array([_FIRST_MARGIN_DB - levels.margin_db[-1] for levels in self._levels])
         self._gains = GainEstimator(first_guess_db, plan.subchannels)
         self._receiver = ReceiverModel(plan.subchannels)
-        self._debt, self._join_backlog, self._backlog_per_slot = np.zeros((3, len(plan.sensors)))
-        self._rate = 1 / (2 * plan.limit_slots - 1)  # rounds in a slot
+        self._periods = PeriodChooser(plan.limit_slots)
+        self._numbers = BookingNumbers()
         self._first_heard_slot: int | None = None
         self._quiet_slots = 0  # since any packet
         self._start_afresh()
 
     def columns(self) -> Columns:
-        return columns_of(self, self._gains, self._receiver)
+        return columns_of(self._periods, self._numbers, self._gains, self._receiver)
 
     def restored(self, downtime_slots: int) -> None:
         self._quiet_slots += downtime_slots
+        self._numbers.restored(downtime_slots)
         self._receiver.refresh()
 
     @property
@@ -85,7 +82,7 @@ class BookedGroup(Group):
         return self._calendar.served < 1
 
     def bookings(self) -> list[Booking]:
-        return [tracker.bookings[-1] for tracker in self._trackers if tracker.bookings]
+        return [tracker.newest for tracker in self._trackers if tracker.newest]
 
     def idle_slots(self, slot: int) -> int:
         if self._unbooked:
@@ -111,7 +108,7 @@ class BookedGroup(Group):
         for _ in range(min(self._firsts_per_slot, len(self._unbooked))):
             if self._trackers[row := self._unbooked.pop()].last is None:
                 rows.append(row)
-        return [self._book(row, slot) for row in rows]
+        return [booking for row in rows if (booking := self._book(row, slot))]
 
     def update(self, event: Update, slot: int, slots_ago: int) -> None:
         row, seen = self._row_of.item(event.sensor), event.reception or Reception()
@@ -120,27 +117,23 @@ class BookedGroup(Group):
         if event.lost or (tracker.last and packet.slot <= tracker.last.slot):
             return  # repeated, or overtaken
         if not self._accounting.age_tracker.accrues_debt[event.sensor]:
-            self._debt[row] = 0
-        if packet.booking:
-            booked, lost = packet.booking.attempts[packet.attempt], tracker.lost_before(packet)
-        else:
-            booked, lost = Attempt(0, -1, self._levels[row].dbm[-1]), []
-        heard = Attempt(
-            booked.after_slots,
-            booked.subchannel if seen.subchannel is None else seen.subchannel,
-            booked.power_dbm if seen.tx_dbm is None else seen.tx_dbm,
-        )
+            self._periods.forgive(row)
+        heard, lost = self._attempt_of(row, packet, seen), tracker.lost_before(packet)
         self._learn(row, packet, lost, heard, seen.rssi_dbm)
-        if not packet.booking:
-            lost = [heard] * min(packet.attempt + self._failed_joins(row, packet, seen), _MOST_ATTEMPTS)
-        self._count(row, packet, [*lost, heard])
+        guessed_joins = 0
+        if not packet.booking:  # these losses say nothing of the link: the gateway may have been down
+            lost = tracker.unanswered_before(packet.slot) if seen.booking is None else []
+            lost = lost or [heard] * min(packet.attempt, _MOST_ATTEMPTS)
+            guessed_joins = self._failed_joins(row, packet, seen)
+        self._count(row, packet, lost, heard, guessed_joins)
         heapq.heappush(self._due, (tracker.heard(packet, slot, self._calendar), row))
         self._accounting.health_monitor.expect(
             event.sensor, _JOIN_SLOTS if tracker.next_round is None else tracker.next_round - slot
         )
 
     def advance(self, slots: int, excess_age: Floats) -> None:
-        self._debt += excess_age
+        self._periods.advance(excess_age)
+        self._numbers.advance(slots)
         self._quiet_slots += slots
 
     def _start_afresh(self) -> None:
@@ -151,6 +144,16 @@ class BookedGroup(Group):
         self._calendar = Calendar(self._subchannels, self._plan.booked_demand)
         self._planner = RoundPlanner(self._receiver, self._calendar)
 
+    def _attempt_of(self, row: int, packet: Packet, seen: Reception) -> Attempt:
+        """As the gateway saw it, and else as it was booked. A joiner sends at full power."""
+        levels_dbm = self._levels[row].dbm
+        booked = packet.booking.attempts[packet.attempt] if packet.booking else Attempt(0, -1, levels_dbm[-1])
+        power_dbm = booked.power_dbm
+        least_dbm, most_dbm = levels_dbm[0] - _POWER_TOLERANCE_DB, levels_dbm[-1] + _POWER_TOLERANCE_DB
+        if seen.tx_dbm is not None and least_dbm <= seen.tx_dbm <= most_dbm:
+            power_dbm = seen.tx_dbm
+        return Attempt(booked.after_slots, booked.subchannel if seen.subchannel is None else seen.subchannel, power_dbm)
+
     def _failed_joins(self, row: int, packet: Packet, seen: Reception) -> int:
         """About how many attempts a newcomer made in vain, if it joined with the crowd. Then its wait is a debt."""
         if self._first_heard_slot is None:
@@ -158,21 +161,27 @@ class BookedGroup(Group):
         if seen.booking is not None or self._accounting.meter.updates[self.members[row]]:
             return 0
         waited = packet.slot - self._first_heard_slot
-        waited *= 0 <= waited <= _CROWD_SLOTS
-        self._debt[row], self._join_backlog[row] = 0, max(waited * (waited / 2 - self._sensors[row].limit_slots), 0)
-        self._backlog_per_slot[row] = self._join_backlog[row] / _BACKLOG_SLOTS
+        if not 0 <= waited <= _CROWD_SLOTS:
+            waited = 0
+        self._periods.joined(row, waited)
         return round(math.log2(1 + waited / 2))
 
-    def _count(self, row: int, packet: Packet, attempts: list[Attempt]) -> None:
-        """All but the last were lost."""
+    def _count(self, row: int, packet: Packet, lost: list[Attempt], heard: Attempt, guessed_joins: int) -> None:
+        """Failed joins are a guess, so they count towards the charge, but not as losses."""
         meter, sensor, radio = self._accounting.meter, self.members.item(row), self._sensors[row].radio
-        meter.grants[sensor] += len(attempts)
-        meter.losses[sensor] += len(attempts) - 1
+        meter.grants[sensor] += len(lost) + 1
+        meter.losses[sensor] += len(lost)
         meter.updates[sensor] += 1
-        for attempt in attempts:
-            sampled = not attempt.after_slots or not packet.booking or packet.booking.resample
-            meter.energy_j[sensor] += radio.packet_energy_j(attempt.power_dbm) + sampled * radio.sample_energy_j
+        newest = self._trackers[row].newest
+        followed = packet.booking or newest
+        resamples = followed is None or followed.resample
+        for attempt in [*lost, *[heard] * (1 + guessed_joins)]:
+            meter.energy_j[sensor] += radio.packet_energy_j(attempt.power_dbm)
             meter.power_sum_w[sensor] += dbm_to_w(attempt.power_dbm)
+            if resamples or not attempt.after_slots:
+                meter.energy_j[sensor] += radio.sample_energy_j
+        new_bytes = booking_bytes(newest) if newest and newest is not packet.booking else 0
+        meter.energy_j[sensor] += (ACKNOWLEDGEMENT_BYTES + new_bytes) * (radio.rx_byte_energy_j or 0)
 
     def _learn(self, row: int, packet: Packet, lost: list[Attempt], heard: Attempt, rssi_dbm: float | None) -> None:
         gain, receiver, threshold_dbm = self._gains[row], self._receiver, self._sensors[row].radio.threshold_dbm
@@ -184,40 +193,32 @@ class BookedGroup(Group):
             mean_db, variance = gain.expect(attempt.subchannel)
             loss = receiver.lost(attempt.subchannel, mean_db + attempt.power_dbm - threshold_dbm, variance)
             gain.lose(attempt.subchannel, loss)
-        if rssi_dbm is not None and 0 <= heard.subchannel < self._subchannels:
+        weakest_dbm = threshold_dbm - _MOST_DB_BELOW_THRESHOLD
+        if rssi_dbm is not None and rssi_dbm >= weakest_dbm and 0 <= heard.subchannel < self._subchannels:
             gain.read(heard.subchannel, rssi_dbm - heard.power_dbm)
             receiver.heard(heard.subchannel, rssi_dbm - threshold_dbm)
         self._gains[row] = gain
 
-    def _book(self, row: int, slot: int) -> Booking:
+    def _book(self, row: int, slot: int) -> Booking | None:
+        """Plan the sensor's round after next. Returns a new booking, unless the one that it has will do."""
         tracker, gain, sensor = self._trackers[row], self._gains[row], self.members.item(row)
-        limit = self._sensors[row].limit_slots
-        if tracker.next_round is None:  # not knowing when it will wake, spread such sensors over the period
-            period, asked = 2 * limit - 1, None
-            previous = slot + int(row * GOLDEN % 1 * period)
-        else:
-            previous, asked = tracker.next_round, tracker.bookings[-1].attempts[0].subchannel
-            age = self._accounting.age_tracker.age_slots.item(sensor)
-            due = min(self._join_backlog.item(row), self._backlog_per_slot.item(row) * tracker.bookings[-1].every_slots)
-            self._join_backlog[row] -= due
-            period, self._debt[row] = period_for(self._debt.item(row) + due, age, limit, previous - slot)
+        newest, shortest = tracker.newest, self._periods.shortest(row, self._calendar)
+        if newest and tracker.next_round is not None:
+            age_slots = self._accounting.age_tracker.age_slots.item(sensor)
+            period = self._periods.choose(row, age_slots, tracker.next_round - slot, newest.every_slots)
             gain.drift(period * self._slot_s, rounds=2)
+            request = Request(tracker.next_round, period, shortest, newest, may_repeat=tracker.in_step)
+        else:  # not knowing when it will wake, spread such sensors over the period
+            period = 2 * self._sensors[row].limit_slots - 1
+            request = Request(slot + int(row * GOLDEN % 1 * period), period, shortest)
         tracker.withdraw_repeats(self._calendar)
-        planned = self._planner.plan(gain, self._levels[row], previous, period, self._shortest_period(row), asked)
-        every = planned.slot - previous
-        self._rate[row] += (1 / every - self._rate[row]) / 2
-        # Slot numbers never repeat, so numbers that keep up with them are new even after a crash.
-        number = max(slot, tracker.bookings[-1].number + 1 if tracker.bookings else 0)
-        # Given by its phase alone, a booking never lies further ahead than its period, even if slots are renumbered.
-        booking = Booking(sensor, number, planned.slot % every, every, planned.resample, planned.attempts)
+        planned = self._planner.plan(gain, self._levels[row], request)
+        every = planned.slot - request.previous
+        self._periods.booked(row, every)
+        booking = None
+        if planned.needs_booking:
+            number = self._numbers.after(newest.number if newest else None, slot)
+            # Given by its phase alone, a booking never lies more than a period ahead, even if slots are renumbered.
+            booking = Booking(sensor, number, planned.slot % every, every, planned.resample, planned.attempts)
         tracker.offer(booking, planned.slot, planned.chances, self._calendar)
         return booking
-
-    def _shortest_period(self, row: int) -> int:
-        """To limit collisions, a sensor that is catching up may use half of the spare capacity."""
-        limit = self._sensors[row].limit_slots
-        free = self._calendar.rounds_per_slot - float(self._rate.sum())
-        most_rate = max(
-            self._rate.item(row) + free / 2, (1 + _LEAST_RATE_HEADROOM) * self._calendar.served / (2 * limit - 1)
-        )
-        return max(round(1 / most_rate), min(int(limit), _SAFE_PERIOD_SLOTS))

@@ -7,6 +7,7 @@ arrive, with its booking and attempt, tells exactly which ones were lost since t
 from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import NamedTuple
 
 from aoi_controller.events import Attempt, Booking, Reception
@@ -14,9 +15,10 @@ from aoi_controller.groups.booked.calendar import Calendar, Claim
 
 # After lost acknowledgements a sensor follows an older booking. Keeping more would cost memory in a large cell.
 _BOOKINGS_KEPT = 3
-_MISSED_ROUNDS = 2  # after one more, it joins afresh
+# The protocol's: a sensor is out of touch after so many failed rounds, or so many failed attempts and slots.
+_MOST_FAILED_ROUNDS, _MOST_FAILED_ATTEMPTS, _SILENT_SLOTS = 3, 3, 24
 _LAG_SLOTS = 2  # rounds this close may outrun their bookings, so such a sensor holds its subchannel throughout
-# About the chance that a booking repeats because its replacement does not arrive. Set by hand in simulation.
+# A claim on a booking's next repeat. Set by hand in simulation: enough that others keep off it if they have a choice.
 _REPEAT_CLAIM = 0.1
 
 
@@ -60,10 +62,15 @@ class BookingTracker:
     bookings: list[Booking] = field(default_factory=list)  # oldest first
     last: Packet | None = None
     next_round: int | None = None
-    book_at: int | None = None  # the slot in which to make its next booking
+    book_at: int | None = None  # the slot in which to plan its round after next
+    in_step: bool = False  # its last packet named the booking that it should have had by then
     _chances: Sequence[float] = ()  # that each attempt of the newest booking is needed
     _following: _Place | None = None  # its next round
     _offered: _Place | None = None  # the round after that, which it does not know of yet
+
+    @property
+    def newest(self) -> Booking | None:
+        return self.bookings[-1] if self.bookings else None
 
     def identify(self, seen: Reception, sampled: int, now: int) -> Packet:
         attempt = seen.attempt or 0
@@ -81,11 +88,32 @@ class BookingTracker:
         if last and last.booking is booking and last.round == packet.round:  # the acknowledgement was lost
             return list(booking.attempts[last.attempt + 1 : packet.attempt])
         missed = (packet.round - booking.round_after(last.slot)) // booking.every_slots if last else 0
-        # More than the protocol allows means that it was we who were not listening.
-        return [*booking.attempts * (missed if missed <= _MISSED_ROUNDS else 0), *booking.attempts[: packet.attempt]]
+        # Either shows that the gateway did acknowledge it meanwhile, and that only the updates were lost.
+        has_newer_booking = self._following is not None and booking.number > self._following.booking.number
+        if has_newer_booking or missed >= _MOST_FAILED_ROUNDS:
+            missed = 0
+        return [*booking.attempts * missed, *booking.attempts[: packet.attempt]]
+
+    def unanswered_before(self, slot: int) -> list[Attempt]:
+        """The booked attempts that the sensor made in vain, before it was heard as a joiner in this slot.
+
+        They are those of the protocol's rule for losing touch. Firmware that keeps on for three rounds made more.
+        """
+        if self._following is None:
+            return []
+        booking, first_round, made = self._following.booking, self._following.slot, list[Attempt]()
+        for rounds, attempt in product(range(_MOST_FAILED_ROUNDS), booking.attempts):
+            after_slots = rounds * booking.every_slots + attempt.after_slots
+            is_out_of_touch = len(made) >= _MOST_FAILED_ATTEMPTS and after_slots >= _SILENT_SLOTS
+            if is_out_of_touch or first_round + after_slots >= slot:
+                break
+            made.append(attempt)
+        return made
 
     def heard(self, packet: Packet, now: int, calendar: Calendar) -> int:
-        """The acknowledgement has given it the newest booking. Returns when to make the next."""
+        """The acknowledgement has given it the newest booking. Returns when to plan its round after next."""
+        # If it is not in step, a booking may have been lost on its way to the gateway, so a new one must be sent.
+        self.in_step = self._following is not None and packet.booking is self._following.booking
         for place in filter(None, (self._following, self._offered)):
             calendar.release(place.claims())
         self.last, self.book_at, self._following, self._offered = packet, now + 1, None, None
@@ -97,15 +125,17 @@ class BookingTracker:
         return self.book_at
 
     def withdraw_repeats(self, calendar: Calendar) -> None:
-        """Its booking is about to be replaced."""
+        """Its round after next is about to be planned."""
         if self._following:
             calendar.release(self._following.repeats())
             self._following = self._following._replace(may_repeat=False)
 
-    def offer(self, booking: Booking, first_round: int, chances: list[float], calendar: Calendar) -> None:
-        """Call it once after each packet, or once before any."""
-        self.bookings, self._chances = [*self.bookings[1 - _BOOKINGS_KEPT :], booking], array("f", chances)
-        self.book_at, self._offered = None, self._claim(first_round, calendar)
+    def offer(self, booking: Booking | None, slot: int, chances: list[float], calendar: Calendar) -> None:
+        """Claim a round, of a new booking or else of the newest. Call it once after each packet, or once before any."""
+        if booking:
+            self.bookings = [*self.bookings[1 - _BOOKINGS_KEPT :], booking]
+        self._chances = array("f", chances)
+        self.book_at, self._offered = None, self._claim(slot, calendar)
 
     def _claim(self, slot: int, calendar: Calendar) -> _Place:
         place = _Place(self.bookings[-1], slot, self._chances)

@@ -49,6 +49,10 @@ class Calendar:
             load += self._pressure * (~for_retries if retry else for_retries * 0.3)
         return load
 
+    def claimed(self, slot: int, subchannel: int) -> float:
+        """How many packets to expect in one place, of those that are booked."""
+        return self._load.get(slot, self._free).item(subchannel)
+
     def taken(self, slot: int) -> list[int]:
         return (self._load[slot] > 1e-6).nonzero()[0].tolist() if slot in self._load else []
 

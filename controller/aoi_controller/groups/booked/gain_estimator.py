@@ -78,9 +78,8 @@ class GainEstimate:
         """A loss counts as a low reading with a large variance."""
         variance = self.expect(subchannel)[1]
         self._calibrate(subchannel, loss.shift_db, loss.shift_db**2 + loss.narrowing * variance, variance)
-        equivalent_variance = variance / max(
-            1 - loss.narrowing, 0.02
-        )  # the variance of a reading that would narrow it as much
+        # The variance of a reading that would narrow the estimate as much.
+        equivalent_variance = variance / max(1 - loss.narrowing, 0.02)
         self._correct(
             subchannel,
             loss.shift_db * equivalent_variance / variance,

@@ -16,6 +16,8 @@ from aoi_controller.radio import Radio
 # A level must have this share of the chance at full power. Set by hand in simulation: lower levels save a little
 # energy, but lose so many packets that the gain is seldom measured.
 _LEAST_CHANCE = 0.6
+# For a radio that gives no figure: a byte heard, as a share of its cheapest packet. The profiles' are 0.2 to 1.2 %.
+_USUAL_BYTE_SHARE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,7 @@ class Levels:
     margin_db: Floats  # at a gain of 0 dB
     packet_j: Floats
     sample_j: float
+    byte_j: float  # of listening
 
     def cost_j(self, chance: Floats, failure_j: float) -> Floats:
         """Of an attempt at each level (the last axis), less what a failure would cost."""
@@ -36,7 +39,8 @@ class Levels:
 def levels_of(radio: Radio) -> Levels:
     dbm = list(radio.levels_dbm)
     packet_j = np.array([radio.packet_energy_j(level) for level in dbm])
-    return Levels(dbm, np.array(dbm) - radio.threshold_dbm, packet_j, radio.sample_energy_j)
+    byte_j = _USUAL_BYTE_SHARE * packet_j.item(0) if radio.rx_byte_energy_j is None else radio.rx_byte_energy_j
+    return Levels(dbm, np.array(dbm) - radio.threshold_dbm, packet_j, radio.sample_energy_j, byte_j)
 
 
 class Prices(NamedTuple):

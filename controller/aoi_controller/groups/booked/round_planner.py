@@ -1,14 +1,16 @@
 """Plans one round of one sensor: when it begins, and each attempt's slot, subchannel and level."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from aoi_controller.arrays import Floats
-from aoi_controller.events import Attempt
+from aoi_controller.events import Attempt, Booking
+from aoi_controller.groups.booked import exploration
+from aoi_controller.groups.booked.booking_size import booking_bytes
 from aoi_controller.groups.booked.calendar import Calendar
 from aoi_controller.groups.booked.gain_estimator import GainEstimate
 from aoi_controller.groups.booked.prices import Levels, Prices, prices_of
@@ -24,12 +26,25 @@ _LEAST_CHANCE = 0.05  # the chance then allowed to a subchannel that the estimat
 _INTERFERENCE_STAYS = 0.5  # the chance that interference is still there for the retry
 _COLLISION_FAILURES = 2.5  # a collision fails two sensors, and their retries may meet others
 _SHIFT_SHARE, _LONGEST_SHIFT_SLOTS = 0.05, 8  # how far a round may move to find a free place
+# A booking may repeat while its period is so near the wanted one. Further off, the mean age would stray from its limit.
+_PERIOD_TOLERANCE_SLOTS, _PERIOD_TOLERANCE_SHARE = 0.75, 0.01
+# These three were chosen on the indoor model and on ns-3's gains, where the charge depends little on them.
 # A better subchannel, once found, pays for many rounds: this many, over the square root of the period.
-_PAYING_ROUNDS = 400.0
-# A normal distribution, with more points on the side of good news.
-_SIGMAS, _WEIGHTS = np.array([[-1.0], [0.5], [1.3], [2.1], [3.0]]), np.array([0.5, 0.316, 0.139, 0.04, 0.005])
+_PAYING_ROUNDS = 1000.0
+_BOOKINGS_TO_EXPLORE = 4  # to go, to come back, and to act on the reading. More would find good subchannels later
+_ROUNDS_TO_REPAY_BOOKING = 3  # a better level or place must save a new booking's bytes this soon, as it may not last
 
 _attempt = lru_cache(maxsize=1 << 14)(Attempt)  # many sensors' bookings then share them
+
+
+class Request(NamedTuple):
+    """What the round to be planned follows, and when it is wanted."""
+
+    previous: int  # the slot of the round before it
+    period: float  # the wanted gap from that round
+    shortest: int  # the shortest allowed gap
+    booking: Booking | None = None  # that the round before follows, if that is known
+    may_repeat: bool = False  # whether that booking may serve for this round too
 
 
 class Round(NamedTuple):
@@ -39,6 +54,16 @@ class Round(NamedTuple):
     resample: bool
     attempts: tuple[Attempt, ...]
     chances: list[float]  # that each attempt is needed
+    needs_booking: bool  # False: it is a repeat of the booking that the sensor has
+
+
+class _Options(NamedTuple):
+    """What a first attempt would cost: the sum of a part for its place and a part for its level."""
+
+    gaps: range  # from the round before
+    place_j: Floats  # (gaps, subchannels): collisions and age, less the saving from exploring
+    level_j: Floats  # (subchannels, levels)
+    failure_j: float
 
 
 @dataclass
@@ -63,6 +88,9 @@ class _Draft:
         self.unheard = max(self.unheard * (1 - self.chance.item(subchannel, level)), 1e-3)
         self.last_margin_db = self.levels.margin_db.item(level)
 
+    def round(self, needs_booking: bool) -> Round:
+        return Round(self.slot, self.prices.resample, tuple(self.attempts), self.chances, needs_booking)
+
 
 class RoundPlanner:
     """Chooses each attempt for the least energy plus the expected cost of failing."""
@@ -71,40 +99,65 @@ class RoundPlanner:
         self._receiver, self._calendar = receiver, calendar
         self._rng = np.random.default_rng(0)
 
-    def plan(
-        self, gain: GainEstimate, levels: Levels, previous: int, period: float, shortest: int, pending: int | None
-    ) -> Round:
-        """The round that follows one in slot `previous`, about `period` and at least `shortest` later.
-
-        `pending` is the subchannel of that previous round, whose reading is not in yet. Planning uses up `gain`.
-        """
+    def plan(self, gain: GainEstimate, levels: Levels, request: Request) -> Round:
+        """The round of a new booking or, if that is not worth its bytes, a repeat. Planning uses up `gain`."""
         # Ties are broken at random, and near ties for a newcomer, or all sensors would choose the same subchannels.
-        jitter = self._rng.random(len(gain.mean_db)) * (0.1 if pending is None else 1e-6)
+        jitter = self._rng.random(len(gain.mean_db)) * (1e-6 if request.booking else 0.1)
         clear = (self._receiver.clear * (1 - jitter))[:, None]
-        chance = self._chance(gain.mean_db, gain.predictive_variance, levels) * clear
-        prices = prices_of(chance, levels, max(period, shortest / 2), _RETRY_SHARES[0])
+        chance = self._chance(gain, levels) * clear
+        prices = prices_of(chance, levels, max(request.period, request.shortest / 2), _RETRY_SHARES[0])
         draft = _Draft(gain, levels, prices, clear, chance)
-        self._begin(draft, previous, period, shortest, pending)
+        booking_j = booking_bytes(request.booking) * levels.byte_j if request.booking else 0
+        options = self._first_attempts(draft, request, booking_j)
+        total_j = options.place_j + options.level_j.min(axis=1)
+        if request.booking and request.may_repeat and _keeps_period(request.booking, request.period):
+            repeat = replace(draft, attempts=[], chances=[])
+            repeat_j = self._draft_repeat(repeat, request.booking, request.previous, options)
+            if repeat_j <= total_j.min() + booking_j / _ROUNDS_TO_REPAY_BOOKING:
+                return repeat.round(needs_booking=False)
+
+        when, subchannel = divmod(int(total_j.argmin()), len(clear))
+        draft.slot, draft.gap = request.previous + options.gaps[when], options.gaps[when]
+        draft.add(0, subchannel, int(options.level_j[subchannel].argmin()))
         for index, share in enumerate(_RETRY_SHARES, 1):
             earliest = max(draft.attempts[-1].after_slots + 1, round(share * draft.gap))
             if earliest < draft.gap:
                 self._retry(draft, index, range(earliest, min(earliest + 1 + self._calendar.wait_slots, draft.gap)))
-        return Round(draft.slot, prices.resample, tuple(draft.attempts), draft.chances)
+        return draft.round(needs_booking=True)
 
-    def _begin(self, draft: _Draft, previous: int, period: float, shortest: int, pending: int | None) -> None:
+    def _first_attempts(self, draft: _Draft, request: Request, booking_j: float) -> _Options:
+        period, shortest = request.period, request.shortest
         nearest, reach = max(round(period), shortest), min(round(period * _SHIFT_SHARE) + 1, _LONGEST_SHIFT_SLOTS)
         gaps = range(max(nearest - reach, shortest), nearest + reach + 1 + self._calendar.wait_slots)
         failure_j = draft.prices.failure_j(0, nearest)
-        by_level_j = draft.levels.cost_j(draft.chance, failure_j)
-        cost_j = by_level_j.min(axis=1)
-        saving_j = _PAYING_ROUNDS / math.sqrt(nearest) * self._saving_j(draft, cost_j, failure_j, pending)
-        load = self._calendar.load(range(previous + gaps.start, previous + gaps.stop), retry=False)
+        level_j = draft.levels.cost_j(draft.chance, failure_j)
+        each_round_j = exploration.saving_j(
+            draft.gain, draft.levels, self._receiver, level_j.min(axis=1), failure_j, draft.clear
+        )
+        saving_j = np.maximum(_PAYING_ROUNDS / math.sqrt(nearest) * each_round_j - _BOOKINGS_TO_EXPLORE * booking_j, 0)
+        if request.booking:  # the round before this one will measure that subchannel anyway
+            saving_j[request.booking.attempts[0].subchannel] = 0
+        load = self._calendar.load(range(request.previous + gaps.start, request.previous + gaps.stop), retry=False)
         # A place that is certainly taken must cost more than any saving from exploring, or any age.
         crowding_j = (_COLLISION_FAILURES * failure_j + saving_j) * np.where(load > 0.9, 100, load)
         shift_j = draft.prices.age_j / 2 * (np.array(gaps)[:, None] - period) ** 2
-        when, subchannel = divmod(int((cost_j - saving_j + crowding_j + shift_j).argmin()), len(cost_j))
-        draft.slot, draft.gap = previous + gaps[when], gaps[when]
-        draft.add(0, subchannel, int(by_level_j[subchannel].argmin()))
+        return _Options(gaps, crowding_j + shift_j - saving_j, level_j, failure_j)
+
+    def _draft_repeat(self, draft: _Draft, booking: Booking, previous: int, options: _Options) -> float:
+        """Fill in the booking's own next round. Returns its cost, as among the options; inf if it will not do."""
+        if booking.every_slots not in options.gaps or booking.resample != draft.prices.resample:
+            return math.inf
+        draft.slot, draft.gap = previous + booking.every_slots, booking.every_slots
+        levels = [draft.levels.dbm.index(attempt.power_dbm) for attempt in booking.attempts]
+        for attempt, level in zip(booking.attempts, levels, strict=True):
+            draft.add(attempt.after_slots, attempt.subchannel, level)
+        collisions = sum(
+            needed * self._calendar.claimed(draft.slot + retry.after_slots, retry.subchannel)
+            for retry, needed in zip(draft.attempts[1:], draft.chances[1:], strict=True)
+        )
+        subchannel, when = booking.attempts[0].subchannel, options.gaps.index(draft.gap)
+        first_j = options.place_j.item(when, subchannel) + options.level_j.item(subchannel, levels[0])
+        return first_j + _COLLISION_FAILURES * options.failure_j * collisions
 
     def _retry(self, draft: _Draft, index: int, delays: range) -> None:
         levels, prices, subchannels = draft.levels, draft.prices, len(draft.clear)
@@ -134,24 +187,12 @@ class RoundPlanner:
         loss = self._receiver.explain(subchannel, mean_db + draft.last_margin_db, variance)
         gain.lose(subchannel, loss)
         draft.clear[subchannel] *= 1 - _INTERFERENCE_STAYS * loss.blocked
-        draft.chance = self._chance(gain.mean_db, gain.predictive_variance, draft.levels) * draft.clear
+        draft.chance = self._chance(gain, draft.levels) * draft.clear
 
-    def _chance(self, mean_db: Floats, variance: Floats, levels: Levels) -> Floats:
-        """Of being strong enough: the gains' shape, with a last axis for the levels."""
-        return self._receiver.chance(mean_db[..., None] + levels.margin_db, variance)
+    def _chance(self, gain: GainEstimate, levels: Levels) -> Floats:
+        """(subchannels, levels): of being strong enough."""
+        return self._receiver.chance(gain.mean_db[:, None] + levels.margin_db, gain.predictive_variance)
 
-    def _saving_j(self, draft: _Draft, cost_j: Floats, failure_j: float, pending: int | None) -> Floats:
-        """What a reading of each subchannel can be expected to save in a later round: the knowledge gradient."""
-        gain, levels = draft.gain, draft.levels
-        update_db = gain.variance / np.sqrt(gain.variance + gain.fading_variance)  # how far it may move the estimate
-        if pending is not None:
-            update_db[pending] *= 0.3
-        chance = (
-            self._chance(gain.mean_db + _SIGMAS * update_db, gain.predictive_variance - update_db**2, levels)
-            * draft.clear
-        )
-        informed_j = (levels.packet_j - failure_j * chance).min(axis=2)
-        ranked_j = np.sort(cost_j)
-        best_other_j = np.where(cost_j > ranked_j[0], ranked_j[0], ranked_j[:2][-1])  # the best of the others
-        saving_j: Floats = _WEIGHTS @ np.maximum(best_other_j - informed_j, 0) - np.maximum(best_other_j - cost_j, 0)
-        return np.maximum(saving_j, 0)
+
+def _keeps_period(booking: Booking, period: float) -> bool:
+    return abs(booking.every_slots - period) <= max(_PERIOD_TOLERANCE_SLOTS, _PERIOD_TOLERANCE_SHARE * period)

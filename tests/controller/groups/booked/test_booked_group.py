@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from aoi_controller.accounting.health_monitor import Health
 from aoi_controller.cell import Cell
-from aoi_controller.events import Batch, Beacon, Reception, Schedule, Update
+from aoi_controller.events import Attempt, Batch, Beacon, Reception, Schedule, Update
 from aoi_simulator.scenario import Scenario
 from aoi_simulator.studies import battery, in_memory
 from aoi_simulator.traces.trace import Trace
@@ -26,6 +26,15 @@ def play(plan, slots, gain_db=-60.0, cell=None, **faults):
     cell, fleet = cell or Cell(plan), sleepers.fleet(plan, gain_db, **faults)
     schedules = list(in_memory.schedules(cell, fleet, slots))
     return cell, fleet.result(), [booking for schedule in schedules for booking in schedule.bookings]
+
+
+def first_attempts(plan, slots, gain_db, **faults):
+    """Those of the bookings that are in force in each played slot of the run's second half; and the result."""
+    cell, fleet, attempts = Cell(plan), sleepers.fleet(plan, gain_db, **faults), []
+    for schedule in in_memory.schedules(cell, fleet, slots):
+        if schedule.slot > slots / 2:
+            attempts += [booking.attempts[0] for booking in cell.bookings()]
+    return attempts, fleet.result()
 
 
 def booked(count=1, **settings):
@@ -48,12 +57,13 @@ def test_indoors_it_draws_far_less_than_adr_and_about_as_the_best_fixed_setting(
 @pytest.mark.parametrize("clock", ["timer", "lockstep", "gateway"])
 def test_it_finds_the_good_subchannel_and_counts_the_charge(clock):
     cell, result, bookings = play(booked(clock=clock), 1200, ONE_GOOD_SUBCHANNEL)
-    assert {(one.attempts[0].subchannel, one.attempts[0].power_dbm) for one in bookings[-20:]} == {(2, 0)}
+    assert bookings[-1].attempts[0] == Attempt(0, subchannel=2, power_dbm=0)
     own, readings = result.sensors["s1"], cell.readings(cell.opened_at)
     assert own.mean_age_slots == pytest.approx(10, rel=0.01)
     assert readings["mean_current_ua"] == pytest.approx(own.mean_current_ua, rel=0.01)
     assert readings["battery_days"] == pytest.approx(own.battery_days, rel=0.01)
-    assert (readings["grants"], readings["losses"]) == (own.packets, own.losses)
+    assert readings["grants"] == own.packets
+    assert readings["losses"] == own.losses
 
 
 @pytest.mark.parametrize(("limit", "slots"), [(1, 150), (1.5, 200), (2.25, 300), (450, 20_000), (10_000, 500_000)])
@@ -70,14 +80,14 @@ def test_a_crowd_that_joins_at_once_keeps_apart():
 
 
 def test_it_leaves_a_jammed_subchannel_however_strong():
-    bookings = play(booked(3), 1200, [-60, -75, -75, -75], jam=(((0,), 0.5),))[2]
-    assert np.mean([one.attempts[0].subchannel == 0 for one in bookings[-100:]]) < 0.05
+    attempts, _ = first_attempts(booked(3), 1200, [-60, -75, -75, -75], jam=(((0,), 0.5),))
+    assert np.mean([one.subchannel == 0 for one in attempts]) < 0.05
 
 
 @pytest.mark.parametrize(("error_db", "gain_db", "level_dbm"), [(8, -86, 8), (-12, -92, 0)])
 def test_it_learns_the_receivers_real_sensitivity(error_db, gain_db, level_dbm):
-    _, result, bookings = play(booked(3), 1500, gain_db, sensitivity_error_db=error_db)
-    assert np.mean([one.attempts[0].power_dbm == level_dbm for one in bookings[-60:]]) > 0.9
+    attempts, result = first_attempts(booked(3), 1500, gain_db, sensitivity_error_db=error_db)
+    assert np.mean([one.power_dbm == level_dbm for one in attempts]) > 0.9
     assert result.worst_age < 1.02
 
 
@@ -109,14 +119,13 @@ def test_a_costly_sample_is_resent(sample_energy_j, resample):
 
 def test_a_radio_with_no_table_is_turned_down_too():
     plan = booked(tx_current_ma=None, exchange_energy_j=None, max_power_dbm=20, power_step_db=2)
-    levels_dbm = [one.attempts[0].power_dbm for one in play(plan, 800, -70)[2][-10:]]
+    levels_dbm = [one.power_dbm for one in first_attempts(plan, 800, -70)[0]]
     assert all(-22 <= level <= -10 and level % 2 == 0 for level in levels_dbm)
 
 
 def test_every_booking_follows_the_protocol():
-    bookings = play(replace(booked(5), sensors=booked(3, limit=2).sensors + booked(5, limit=70).sensors[3:]), 300, -92)[
-        2
-    ]
+    plan = replace(booked(5), sensors=booked(3, limit=2).sensors + booked(5, limit=70).sensors[3:])
+    bookings = play(plan, 300, -92)[2]
     for one in bookings:
         after = [attempt.after_slots for attempt in one.attempts]
         assert after == sorted(set(after))
@@ -147,8 +156,9 @@ def test_a_sleeper_is_silent_only_once_it_is_overdue_and_its_outage_is_not_repai
         silent.append(cell.readings(slot)["health"] == Health.SILENT)
     assert 200 < np.argmax(silent) < 420
     cell, _, bookings = play(plan, 8000, dead=(("s1", 2000, 6000),))
-    assert min(one.every_slots for one in bookings[-8:]) > 190
-    assert cell.readings(8000)["mean_current_ua"] == pytest.approx(3 + LOWER_LEVEL_UC / 199, rel=0.02)
+    assert min(one.every_slots for one in bookings[-2:]) > 190
+    # It is also charged the attempts that it would have made if the gateway had been the one to fail.
+    assert 0 < cell.readings(8000)["mean_current_ua"] - (3 + LOWER_LEVEL_UC / 199) < 8 * 70 / 4000
 
 
 def test_jumping_idle_slots_changes_no_booking(monkeypatch):
@@ -162,7 +172,8 @@ def test_what_was_learnt_survives_a_reload_and_follows_the_id():
     old = play(plan, 800, [ONE_GOOD_SUBCHANNEL, ONE_GOOD_SUBCHANNEL[::-1]])[0]
     new = Cell(replace(plan, sensors=plan.sensors[::-1]))
     new.take_over(old)
-    new.book_before_start()
+    while not new.bookings():
+        new.poll(new.deadline)
     assert [(one.attempts[0].subchannel, one.attempts[0].power_dbm) for one in new.bookings()] == [(1, 0), (2, 0)]
     assert min(one.number for one in new.bookings()) > max(one.number for one in old.bookings())
     np.testing.assert_equal(
@@ -235,8 +246,9 @@ def test_a_straggler_from_the_crowd_makes_up_for_its_wait():
 
 def test_a_cell_with_no_reporters_never_loads_scipy():
     script = (
-        "import sys, pathlib, aoi_adapters.daemon.daemon as daemon; "
-        "daemon.Cell(daemon.load_config(pathlib.Path(sys.argv[1])).plan).poll(0); print('scipy' in sys.modules)"
+        "import sys, pathlib, aoi_adapters.daemon.daemon; "
+        "from aoi_adapters.config import load_config; from aoi_controller.cell import Cell; "
+        "Cell(load_config(pathlib.Path(sys.argv[1])).plan).poll(0); print('scipy' in sys.modules)"
     )
     example = Path(__file__).parents[4] / "examples/battery.yaml"
     assert subprocess.check_output([sys.executable, "-c", script, example]) == b"False\n"
