@@ -20,10 +20,6 @@ typedef struct {
 } aoi_link_calls;
 struct aoi_link {
     const aoi_link_calls *calls;
-    void (*send)(aoi_link *link, const uint8_t *header, size_t header_size, const uint8_t *value,
-                 size_t size); /* until aoi_sensor.c uses the table */
-    size_t (*receive)(aoi_link *link, uint8_t *frame, size_t capacity,
-                      int64_t until_us); /* until aoi_sensor.c uses the table */
 };
 
 /* The sink's counterpart. `place` is the sensor's index in the sink's entries. */

@@ -19,10 +19,6 @@ static void send_probe(aoi_link *link) {
 static void send_packet(aoi_link *link, const uint8_t *header, size_t header_size, const uint8_t *value, size_t size) {
     aoi_sensor_security *security = (aoi_sensor_security *)link;
     const aoi_sensor *sensor = security->sensor;
-    if (header[0] == AOI_HEAD(AOI_PROBE)) { /* until aoi_sensor.c uses the table */
-        link->calls->send_probe(link);
-        return;
-    }
     security->awaited_head = 0;
     /* A second packet in one slot of one session would repeat a nonce. */
     if (sensor->slot < security->unused_slot || sensor->slot == NO_SLOT || size > AOI_MAX_SECURED_VALUE)
@@ -76,18 +72,11 @@ static size_t open_answer(aoi_link *link, uint8_t *frame, size_t size) {
     return (size_t)(aoi_append(frame + 1, frame + clear_size, size - clear_size) - frame);
 }
 
-static size_t receive(aoi_link *link, uint8_t *frame, size_t capacity,
-                      int64_t until_us) { /* until aoi_sensor.c uses the table */
-    const aoi_port *port = ((aoi_sensor_security *)link)->sensor->port;
-    int8_t rssi_dbm;
-    return link->calls->open_answer(link, frame, port->receive(port->board, frame, capacity, until_us, &rssi_dbm));
-}
-
 void aoi_sensor_secure(aoi_sensor *sensor, aoi_sensor_security *security, const aoi_crypto *crypto,
                        const uint8_t key[AOI_KEY_SIZE]) {
     static const aoi_link_calls calls = {send_probe, send_packet, open_answer};
     *security = (aoi_sensor_security){
-        .link = {&calls, send_packet, receive},
+        .link = {&calls},
         .sensor = sensor,
         .challenge = aoi_random64(crypto),
         .unused_slot = NO_SLOT,

@@ -49,6 +49,7 @@ int main(void) {
     sensor_tests();
     sink_tests();
     noise_tests();
+    secured_tests();
     printf("%d passed, %d failed\n", passed, failed);
     return failed != 0;
 }
