@@ -22,14 +22,15 @@ HEADERS := $(wildcard src/*.h tests/*.h)
 all: lint test m0
 
 lint:
-	clang-format --dry-run --Werror $(wildcard src/*.[ch] tests/*.[ch] tests/m0/*.c ns3/*.h ns3/*.cc)
+	clang-format --dry-run --Werror $(wildcard src/*.[ch] tests/*.[ch] tests/*/*.c ns3/*.h ns3/*.cc)
 	$(CPPCHECK) --std=c99 src tests
 	$(CPPCHECK) --std=c++17 --language=c++ ns3
 	cd .. && $(abspath $(BIN))/mypy --explicit-package-bases firmware/ns3
 
 # The library's own tests under the sanitizers, then the library against the bridge and the simulator.
-test: build/tests build/bench.so
+test: build/tests build/released build/bench.so
 	build/tests
+	build/released
 	$(PYTEST) firmware/tests --ignore firmware/tests/m0
 
 m0: build/tests.elf build/sensor.elf build/secured_sensor.elf
@@ -46,9 +47,13 @@ build:
 	mkdir build
 
 # A port's functions have parameters that a simulated board does not need.
-build/tests build/tests.elf build/bench.so: C99 += -Wno-unused-parameter
+build/tests build/tests.elf build/released build/bench.so: C99 += -Wno-unused-parameter
 
 build/tests: $(LIBRARY) $(TESTS) $(HEADERS) | build
+	$(CC) $(C99) $(SANITIZE) $(filter %.c,$^) -o $@
+
+# Programs name the library's files one by one, so these four must go on being enough for a cell with no key.
+build/released: $(addprefix src/aoi_,sensor.c sink.c serial.c frames.c) tests/released/program.c $(HEADERS) | build
 	$(CC) $(C99) $(SANITIZE) $(filter %.c,$^) -o $@
 
 build/bench.so: $(LIBRARY) tests/bench.c tests/secured_bench.c tests/aes.c $(HEADERS) | build
