@@ -5,7 +5,7 @@ import struct
 import zlib
 from pathlib import Path
 
-from intelhex import AddressOverlapError, IntelHex, IntelHexError  # type: ignore[import-untyped, unused-ignore]
+from intelhex import AddressOverlapError, IntelHex, IntelHexError  # type: ignore[import-untyped]
 
 from aoi_adapters.bridge.cell_key import SensorKey
 from aoi_adapters.errors import InputError, quoted

@@ -17,7 +17,7 @@ from aoi_adapters.logs import log
 
 class _Contents(msgspec.Struct, forbid_unknown_fields=True):
     version: Literal[1]
-    key: Annotated[str, msgspec.Meta(pattern="^[0-9a-f]{64}$")]
+    key: Annotated[str, msgspec.Meta(pattern="^[0-9a-f]{64}$", max_length=64)]
     revocations: dict[str, Annotated[int, msgspec.Meta(ge=0)]]
 
 

@@ -40,6 +40,8 @@ def provision(
     cell = _cell_of(config, sensor_id)
     flash_address = _flash_address(address)
     key_file, output = key_file or key_path(config), output or Path(f"{sensor_id}.hex")
+    if not output.parent.is_dir():
+        raise InputError(f"--output: there is no folder {output.parent}")
     if output.resolve() == key_file.resolve() or (output.exists() and not holds_identity(output, flash_address)):
         raise InputError(f"writing {output} would replace a file of another kind; give --output")
 

@@ -1,4 +1,4 @@
-"""What a sink says and hears on its serial line, written from the tables in docs/firmware.md."""
+"""What a sink says and hears on its serial line, written from the tables in docs/bridge.md and docs/firmware.md."""
 
 import json
 import struct
@@ -33,8 +33,10 @@ def status(slot=0, into_slot_us=0, slot_us=10**6, subchannels=16, capacity=100):
 UNSTARTED = status(slot_us=0, subchannels=0)
 
 
-def heard(slot, name="test/s1", tag=0, attempt=0, age_slots=0, value=b"21.4", head=0x48):
+def heard(slot, name="test/s1", tag=0, attempt=0, age_slots=0, value=b"21.4", head=0x48, key_id=None):
     frame = struct.pack("<BIHbB", head | attempt, zlib.crc32(name.encode()), tag, 8, age_slots) + value
+    if key_id:
+        return framed(struct.pack("<BIBb", 0x16, slot, 9, -88) + frame + struct.pack("<H", key_id))
     return framed(struct.pack("<BIBb", 0x11, slot, 9, -88) + frame)
 
 
@@ -55,3 +57,8 @@ def starts(data):
 def holds(data):
     """(place, tag)"""
     return [(one[1], int.from_bytes(one[13:15], "little")) for one in messages(data) if one[0] == 0x14]
+
+
+def keyed_holds(data):
+    """(place, key id, key)"""
+    return [(one[1], *struct.unpack_from("<H16s", one, 13)) for one in messages(data) if one[0] == 0x15]

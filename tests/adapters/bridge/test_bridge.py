@@ -6,7 +6,9 @@ import os
 import signal
 import tty
 
-from tests.adapters.bridge.sinks import SECTIONS, UNSTARTED, booking, heard, holds, starts, status
+from aoi_adapters.bridge.cell_key import CellKey
+from aoi_adapters.bridge.key_file import key_path, write_key
+from tests.adapters.bridge.sinks import SECTIONS, UNSTARTED, booking, heard, holds, keyed_holds, starts, status
 from tests.players import Tap
 from tests.processes import Daemon, Fork, Process, until
 
@@ -55,6 +57,10 @@ def daemon_of(folder, url):
     return daemon
 
 
+def updates_of_s1(daemon):
+    return daemon.status()["sensors"]["s1"]["updates"]
+
+
 def test_it_outlives_noise_an_unplugged_sink_a_broker_that_restarts_and_a_reload(tmp_path, mosquitto):
     daemon = daemon_of(tmp_path, mosquitto.url)
     with Bridge(daemon) as bridge:
@@ -71,26 +77,58 @@ def test_it_outlives_noise_an_unplugged_sink_a_broker_that_restarts_and_a_reload
             mosquitto.kill()
             mosquitto.start()
             with Tap(mosquitto.port) as tap:
-                until(lambda: (bridge.next_slot(tag=tag), tap.heard("update/s1"))[1])
-                assert tap.heard("update/s1")[-1]["booking"] == 12
+
+                def updates_of(sensor_id, tag=0):
+                    bridge.next_slot(f"test/{sensor_id}", tag)
+                    tap.client.publish("aoi/test/schedule", "{}")  # as a daemon would
+                    return tap.heard(f"update/{sensor_id}")
+
+                until(
+                    lambda: updates_of("s1", tag), holds=lambda updates: 12 in [one.get("booking") for one in updates]
+                )
 
                 daemon.configure(slot={"clock": "timer"})
                 bridge.send(signal.SIGHUP)
                 bridge.logs("reload refused")
                 daemon.configure(slot={"clock": "gateway"}, sensors=[{"id": "new", "max_mean_age_s": 15}])
                 bridge.send(signal.SIGHUP)
-                until(lambda: (bridge.next_slot("test/new"), tap.heard("update/new"))[1])
+                until(lambda: updates_of("new"))
     assert bridge.process.poll() == 0
     assert "Traceback" not in bridge.log_path.read_text()
 
 
-def test_it_follows_a_daemon_whose_embedded_broker_moves(tmp_path):
-    def reaches_the_daemon(slot):
-        bridge.slots = itertools.count(slot)
-        return until(lambda: (bridge.next_slot(), daemon.status()["slot"] >= slot)[1])
+def test_it_waits_for_an_embedded_broker_and_keeps_the_newest_sample_while_that_moves(tmp_path):
+    daemon = daemon_of(tmp_path, None)
+    with Bridge(daemon) as bridge, bridge.plugged_in():
+        bridge.logs("waiting for `aoictl run`")
+        with daemon:
+            until(lambda: (bridge.next_slot("test/kühlraum"), daemon.status()["slot"] >= 100)[1])
+        bridge.logs("no connection to the broker")
+        bridge.next_slot()
+        bridge.next_slot()
+        with daemon:
+            until(lambda: (bridge.next_slot("test/kühlraum"), updates_of_s1(daemon))[1])
+            assert updates_of_s1(daemon) == 1
 
-    with daemon_of(tmp_path, None) as daemon, Bridge(daemon) as bridge, bridge.plugged_in():
-        assert reaches_the_daemon(10**6)
-        daemon.stop()
-        daemon.start()
-        assert reaches_the_daemon(10**7)
+
+def test_a_reload_takes_up_a_new_key_and_a_revocation(tmp_path, mosquitto):
+    def reload_with(key):
+        write_key(key_path(daemon.config), key)
+        bridge.send(signal.SIGHUP)
+        expected = key.sensor_key("test", "s1")
+        until(lambda: (0, expected.id, expected.secret) in keyed_holds(bridge.ask(status(next(bridge.slots)))))
+        return expected
+
+    daemon, cell_key = daemon_of(tmp_path, mosquitto.url), CellKey.generate()
+    with Bridge(daemon) as bridge, bridge.plugged_in(), Tap(mosquitto.port) as tap:
+        bridge.logs("the radio link is open")
+        old, new = reload_with(cell_key), reload_with(cell_key.with_revoked("s1"))
+        tap.messages.clear()
+        until(lambda: (bridge.ask(status(next(bridge.slots))), tap.heard("csi"))[1])
+        slot = next(bridge.slots)
+        bridge.ask(heard(slot, value=b"1") + heard(slot, value=b"2", key_id=old.id))
+        bridge.ask(heard(slot, value=b"3", key_id=new.id))
+        assert [update["value"] for update in until(lambda: tap.heard("update/s1"))] == [3]
+    log = bridge.log_path.read_text()
+    assert "the radio link is secured" in log
+    assert [key for key in (cell_key, old, new) if key.secret.hex() in log] == []

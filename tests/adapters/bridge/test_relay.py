@@ -4,15 +4,29 @@ import random
 import pytest
 from structlog.testing import capture_logs
 
+from aoi_adapters.bridge.cell_key import CellKey
 from aoi_adapters.bridge.line import framed
 from aoi_adapters.bridge.relay import Relay
-from tests.adapters.bridge.sinks import UNSTARTED, booking, config_of, heard, held, holds, messages, starts, status
+from tests.adapters.bridge.sinks import (
+    UNSTARTED,
+    booking,
+    config_of,
+    heard,
+    held,
+    holds,
+    keyed_holds,
+    messages,
+    starts,
+    status,
+)
 
 BOOKING = "aoi/test/booking/s1"
+KEY = CellKey(bytes(32))
+S1_KEY = KEY.sensor_key("test", "s1")
 
 
-def sweeping(slot=100, **sections):
-    relay = Relay("test", config_of(**sections).plan)
+def sweeping(slot=100, key=None, **sections):
+    relay = Relay("test", config_of(**sections).plan, key)
     relay.from_sink(status(slot), 0)
     return relay
 
@@ -161,6 +175,43 @@ def test_a_sink_that_is_running_is_left_alone_unless_its_sweep_is_another():
     assert starts(relay.to_sink(0)) == [(101, 0, 10**6, 16)]
 
 
+def test_in_a_cell_with_a_key_the_sink_gets_each_sensors_own_and_never_the_cells():
+    data, other = sweeping(key=KEY).to_sink(0), KEY.sensor_key("test", "kühlraum")
+    assert keyed_holds(data) == [(0, S1_KEY.id, S1_KEY.secret), (1, other.id, other.secret)]
+    assert len(messages(data)) == 2
+
+
+def test_a_packet_that_the_sink_has_verified_is_published():
+    assert published(sweeping(key=KEY), heard(100, key_id=S1_KEY.id)) == published(sweeping(), heard(100))
+
+
+@pytest.mark.parametrize(
+    ("key", "message", "cause"),
+    [
+        (KEY, heard(100), "it has no key"),
+        (KEY, heard(100, head=0x80), "it has the wrong key"),
+        (KEY.with_revoked("s1"), heard(100, key_id=S1_KEY.id), "revoked"),
+        (None, heard(100, head=0x80), "the bridge has found none"),
+        (None, heard(100, key_id=S1_KEY.id), "the bridge has found none"),
+    ],
+    ids=["open frame", "refused by the sink", "revoked", "open cell", "open cell with a keyed sink"],
+)
+def test_a_frame_without_the_right_key_is_refused_with_its_cause(key, message, cause):
+    relay = sweeping(key=key)
+    with capture_logs() as logs:
+        assert published(relay, message) == []
+    assert logs[0]["sensor"] == "s1"
+    assert cause in logs[0]["cause"]
+
+
+@pytest.mark.parametrize(("answer", "warnings"), [(b"", 1), (held(0, 0), 0)], ids=["ignores them", "confirms one"])
+def test_a_sink_that_takes_no_keys_is_warned_of(answer, warnings):
+    relay = sweeping(key=KEY)
+    with capture_logs() as logs:
+        relay.from_sink(answer + b"".join(map(status, range(101, 110))), 0)
+    assert sum("aoi_sink_secure" in log["event"] for log in logs) == warnings
+
+
 def test_noise_costs_only_the_message_that_it_hits():
     relay, draw, arrived = sweeping(), random.Random(1), []
     for slot in range(101, 600):
@@ -175,7 +226,7 @@ def test_noise_costs_only_the_message_that_it_hits():
 
 def test_random_and_truncated_messages_with_good_checksums_publish_only_json():
     relay, draw, updates = sweeping(), random.Random(2), 0
-    examples = messages(status(101) + heard(101) + held(0, 0) + UNSTARTED)
+    examples = messages(status(101) + heard(101) + heard(101, key_id=1) + held(0, 0) + UNSTARTED)
     for step in range(10_000):
         example = draw.choice(examples)
         message = example[: draw.randint(0, len(example))] + draw.randbytes(draw.choice([0, 1, 4, 100]))
