@@ -63,9 +63,6 @@ tests:
     input_series:
       - {series: 'aoi_nothing_heard{job="aoi",instance="bad",cell="bad"}', values: 1x30}
       - {series: 'aoi_nothing_heard{job="aoi",instance="good",cell="good"}', values: 0x30}
-      - {series: 'aoi_gateway_silent{job="aoi",instance="waking",cell="waking"}', values: 1x20 0x9}
-      - {series: 'aoi_nothing_heard{job="aoi",instance="waking",cell="waking"}', values: 0x20 1x9}
-      - {series: 'aoi_sensor_age_limit_seconds{job="aoi",instance="waking",cell="waking",sensor="s1"}', values: 900x30}
     promql_expr_test:
       - expr: count by (cell) (ALERTS{alertname="AoiNothingHeard",alertstate="firing"})
         eval_time: 30m

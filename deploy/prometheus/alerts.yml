@@ -36,33 +36,25 @@ groups:
           summary: "{{ $labels.cell }} has a second controller"
           description: "Sensors get commands from both. Stop one, or give each its own `cell`. The log has more."
 
-      # After an outage, sensors have four limits (about two packets) to be heard again. The next two alerts wait so long.
-      - record: aoi:outage:timestamp_seconds
-        expr: >-
-          max by (instance, alertname) (
-            timestamp(ALERTS{alertstate="firing",alertname=~"AoiBrokerDown|AoiSlotsStopped|AoiNothingHeard"})
-          )
-
       - alert: AoiNothingHeard
-        expr: >-
-          aoi_nothing_heard == 1
-          unless on (instance) (
-            4 * min by (instance) (aoi_sensor_age_limit_seconds)
-            > time() - max by (instance) (max_over_time(aoi:outage:timestamp_seconds{alertname!="AoiNothingHeard"}[1d]))
-          )
+        expr: aoi_nothing_heard == 1
         for: 1m
         labels: {severity: critical}
         annotations:
           summary: "Nothing is heard in {{ $labels.cell }}"
           description: "Its sensors have stopped together. Check the gateway, its link, and any LoRaWAN network server."
 
+      - record: aoi:nothing_heard:timestamp_seconds
+        expr: max by (instance) (timestamp(ALERTS{alertstate="firing",alertname="AoiNothingHeard"}))
+
+      # That alert ends with the first packet. The other sensors then have four limits (about two packets) to be heard.
       - alert: AoiSensorSilent
         expr: >-
           max without (state) (aoi_sensor_state{state=~"silent|unreachable|unresponsive"})
           * on (instance, sensor) group_left (name) topk by (instance, sensor) (1, aoi_sensor_info)
           unless on (instance, sensor) (
             4 * aoi_sensor_age_limit_seconds
-            > on (instance) group_left () (time() - max by (instance) (max_over_time(aoi:outage:timestamp_seconds[1d])))
+            > on (instance) group_left () (time() - max_over_time(aoi:nothing_heard:timestamp_seconds[1d]))
           )
         for: 2m
         labels: {severity: warning}
