@@ -32,9 +32,8 @@ def test_it_mounts_files_that_exist():
 def test_the_image_gets_all_that_the_wheel_is_built_from():
     project = tomllib.loads((DEPLOY.parent / "pyproject.toml").read_text())
     needed = {"pyproject.toml", project["project"]["readme"], *project["project"]["license-files"]}
-    needed |= {
-        package.partition("/")[0] for package in project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
-    }
+    wheel = project["tool"]["hatch"]["build"]["targets"]["wheel"]
+    needed |= {path.partition("/")[0] for path in [*wheel["packages"], *wheel["force-include"]]}
     copied = re.findall(r"^COPY (.*) \S+$", (DEPLOY / "compose/Dockerfile").read_text(), re.MULTILINE)
     assert set(" ".join(copied).split()) == needed
 
