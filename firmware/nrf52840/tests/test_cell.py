@@ -37,12 +37,13 @@ def run(tmp_path_factory):
         gateway.start()
         gateway.run_for(300)
         status = json.loads(gateway.get("/status")[1])
+        page = json.loads(gateway.get("/page/cell?sensor=s1")[1])
         before = {sensor_id: list(gateway.updates[sensor_id]) for sensor_id in CONDITIONS}
         kits.sink.reset()
         gateway.run_for(150)
     after = {sensor_id: gateway.updates[sensor_id][len(updates) :] for sensor_id, updates in before.items()}
     return SimpleNamespace(
-        kits=kits, sensors=sensors, stolen=stolen, gateway=gateway, status=status, before=before, after=after
+        kits=kits, sensors=sensors, stolen=stolen, gateway=gateway, status=status, page=page, before=before, after=after
     )
 
 
@@ -78,6 +79,10 @@ def test_updates_carry_the_chips_temperature_and_the_signals_strength(run, senso
 def test_the_daemon_finds_a_sensor_within_its_limit(run, sensor_id):
     assert run.status["sensors"][sensor_id]["mean_age_slots"] <= 1.02 * LIMIT_S
     assert run.status["sensors"][sensor_id]["state"] == "fresh"
+
+
+def test_the_page_shows_the_reading(run):
+    assert run.page["chosen"]["reading"] == "21.25"
 
 
 def test_no_temperature_can_be_read_on_the_air(run):
