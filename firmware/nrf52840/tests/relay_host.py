@@ -12,7 +12,8 @@ class RelayHost:
 
     def __init__(self, kits):
         config = load_config(kits.config)
-        self.kits, self.key = kits, read_key(key_path(kits.config))
+        self.kits = kits
+        self.key = read_key(key_path(kits.config)) if key_path(kits.config).exists() else None
         self.relay = Relay(config.cell, config.plan, self.key)
         self.updates = []
 

@@ -49,14 +49,15 @@ class ScriptedSensor:
         return sent, answer
 
 
-def started_cell(tmp_path, sensors=MOST_SENSORS):
+def started_cell(tmp_path, sensors=MOST_SENSORS, secured=True):
     kits = Kits(
         tmp_path,
         slot={"clock": "gateway", "duration_s": 60},
         radio={"profile": "nrf52840", "packet_bytes": 22, "wakes": "to_send", "subchannels": 1},
         sensors=[{"id": f"s{number + 1}", "max_mean_age_slots": 30_000} for number in range(sensors)],
     )
-    kits.provision("s1")
+    if secured:
+        kits.provision("s1")
     host = RelayHost(kits)
     host.run_for(0.5 + sensors * 0.01)
     return host
@@ -106,7 +107,7 @@ def test_a_frame_that_is_not_ours_leaves_the_sink_listening(tmp_path, data, dama
 
 
 def test_a_damaged_packet_is_not_passed_on(tmp_path):
-    host = started_cell(tmp_path, sensors=1)
+    host = started_cell(tmp_path, sensors=1, secured=False)
     packet = FRAME_CONTROL + struct.pack("<BIHbB", 0x40, 1234, 0, 8, 0)
     for damaged in (True, False):
         host.kits.air.send(None, CHANNEL, 0, packet, damaged)
@@ -125,7 +126,7 @@ def test_a_line_full_of_noise_overruns_nothing_and_the_sink_goes_on_answering(tm
 
 
 def test_when_frames_come_faster_than_the_line_can_report_them_only_whole_messages_are_dropped(tmp_path):
-    host = started_cell(tmp_path, sensors=1)
+    host = started_cell(tmp_path, sensors=1, secured=False)
     packet = struct.pack("<BIHbB", 0x40, 1234, 0, 8, 0) + bytes(100)
     for _ in range(50):
         host.kits.air.send(None, CHANNEL, 0, FRAME_CONTROL + packet)
