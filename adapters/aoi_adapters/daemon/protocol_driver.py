@@ -18,6 +18,8 @@ from aoi_controller.cell import Cell
 from aoi_controller.clocks import is_long_silence
 from aoi_controller.plan import Plan
 
+_OUTAGES = (Trouble.NO_BROKER, Trouble.GATEWAY_SILENT)
+
 
 class ProtocolDriver(ABC):
     """Joins a cell to a broker.
@@ -29,6 +31,7 @@ class ProtocolDriver(ABC):
         self._checkpointer, self._metrics = checkpointer, metrics
         self.reload_refused = False
         self._deaf_since: float | None = None
+        self._outage: set[Trouble] = set()  # shown until the cell has allowed for it, so that no sensor looks silent
         self._stepping = threading.Lock()  # held while the cell changes, so that others see it whole
         cell = checkpointer.resume(self.plan_for(config))
         self.cell, self._timeline = cell, Timeline(cell)
@@ -50,11 +53,13 @@ class ProtocolDriver(ABC):
         cell = self.cell
         if cell.started and (not self.link.ready or cell.overdue_slots(now)):
             self._deaf_since = self._deaf_since or now - cell.lag_s(now)
+            self._outage = {trouble for trouble in _OUTAGES if self._troubles().get(trouble)}
         elif self._deaf_since:
             deaf_s, self._deaf_since = now - self._deaf_since, None
             if is_long_silence(deaf_s, cell.plan.timing.duration_s):
                 with self._stepping:
                     cell.hears_again(deaf_s)
+            self._outage = set()
 
     def switch(self, config: Config, access: Access, cell: Cell, reconnect: bool) -> None:
         """Go on under a new config, with a fresh cell that takes over from the old."""
@@ -75,7 +80,7 @@ class ProtocolDriver(ABC):
             raise TimeoutError
         try:
             now = time.monotonic()
-            troubles = [trouble for trouble, holds in self._troubles().items() if holds]
+            troubles = self._outage | {trouble for trouble, holds in self._troubles().items() if holds}
             return Snapshot.of(self.cell, now, self._origin, troubles, self._unlisted()), self._timeline.past(now)
         finally:
             self._stepping.release()
