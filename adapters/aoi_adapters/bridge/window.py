@@ -16,7 +16,7 @@ from aoi_controller.plan import Plan, Sensor
 # The daily swing of a clock's rate, peak to peak. A 32 kHz crystal is slow by 0.034 ppm times the square of its
 # distance from 25 °C, so the first is about -5 to 8 °C, and the second -28 to -2 °C.
 _MILD_SWING_PPM, _HARSH_SWING_PPM = 20, 70
-_RATE_AGE_SLOTS = 1024  # the longest span over which aoi_sensor.c measures the rate
+RATE_BASELINE_SLOTS = 1024  # the longest span over which aoi_sensor.c measures the rate
 _DAY_S = 86400
 _FRAMING_BYTES = 17  # 802.15.4's preamble, header and checksum
 _SLOTS_TO_SUGGEST_S = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60, 120, 240)
@@ -73,15 +73,15 @@ def _swept_sensors(plan: Plan) -> list[Sensor]:
 
 
 def _exchange_s(sensor: Sensor) -> float:
-    """A packet and the longest answer, which is taken to last no longer than the packet."""
+    """A packet and the longest answer, at the packet's time for each byte."""
     radio = sensor.radio
     answer_share = (frames.MAX_ANSWER_BYTES + _FRAMING_BYTES) / (radio.packet_bytes + _FRAMING_BYTES)
-    return radio.airtime_s * (1 + min(answer_share, 1))
+    return radio.airtime_s * (1 + answer_share)
 
 
 def _drift_s(limit_s: float, slot_s: float, swing_ppm: float) -> float:
     """The room for waking too early or too late, after a sleep of twice the limit."""
     sleep_s = 2 * limit_s
     steepest_ppm_per_s = math.pi * swing_ppm / _DAY_S
-    rate_error_ppm = min(steepest_ppm_per_s * (sleep_s + _RATE_AGE_SLOTS * slot_s), swing_ppm)
+    rate_error_ppm = min(steepest_ppm_per_s * (sleep_s + RATE_BASELINE_SLOTS * slot_s), swing_ppm)
     return 2 * sleep_s * rate_error_ppm * 1e-6

@@ -1,34 +1,56 @@
 """`aoictl check`."""
 
 import os
+from typing import TYPE_CHECKING
 
 import typer
 
 from aoi_adapters.cli.terminal import ConfigPath, Version
 
+if TYPE_CHECKING:
+    from aoi_adapters.config import Config
+
 
 def check(config: ConfigPath, version: Version = False) -> None:
-    """Validate a config, with the password and certificates that it names."""
-    from aoi_adapters.bridge.key_file import key_path
-    from aoi_adapters.bridge.packet_size import packet_size_warning
-    from aoi_adapters.bridge.window import longest_limits, window_warning
+    """Validate a config, with the password and certificates that it names, and the cell's key."""
     from aoi_adapters.config import load_config
 
     loaded = load_config(config)
     _ = loaded.access(), loaded.publishing_access(), loaded.state_dir  # each raises if what it names is missing
-    plan, has_key = loaded.plan, os.path.lexists(key_path(config))
-    for warning in filter(None, [*loaded.warnings, packet_size_warning(loaded, has_key), window_warning(plan)]):
+    sink_warnings, sink_notes = _check_sink(loaded)
+    for warning in [*loaded.warnings, *sink_warnings]:
         typer.echo(f"warning: {warning}", err=True)
-    if loaded.settings.lorawan:
+    typer.echo(f"{config}: ok. Cell {loaded.cell}: {_summary(loaded)}.")
+    for note in sink_notes:
+        typer.echo(note)
+
+
+def _summary(config: "Config") -> str:
+    plan = config.plan
+    if lorawan := config.settings.lorawan:
         steered = sum(sensor.steering is not None for sensor in plan.sensors)
-        devices = f"{len(plan.sensors)} LoRaWAN devices, {steered} of them steered"
-        if loaded.settings.lorawan.watch_all:
-            devices += "; any other that is heard will be watched"
-        typer.echo(f"{config}: ok. Cell {loaded.cell}: {devices}.")
-        return
-    typer.echo(
-        f"{config}: ok. Cell {loaded.cell}: {len(plan.sensors)} sensors, {plan.policy} policy; the limits need "
-        f"at least {plan.least_rate.sum():.3g} of {plan.subchannels} subchannels a slot."
+        others = "; any other that is heard will be watched" if lorawan.watch_all else ""
+        return f"{len(plan.sensors)} LoRaWAN devices, {steered} of them steered{others}"
+    return (
+        f"{len(plan.sensors)} sensors, {plan.policy} policy; the limits need at least {plan.least_rate.sum():.3g} of "
+        f"{plan.subchannels} subchannels a slot"
     )
-    if sentence := longest_limits(plan):
-        typer.echo(sentence)
+
+
+def _check_sink(config: "Config") -> tuple[list[str], list[str]]:
+    """Warnings and notes for a cell that may have our sink: one with `to_send` sensors on the gateway's clock."""
+    from aoi_adapters.bridge.key_file import key_path, read_key
+    from aoi_adapters.bridge.packet_size import packet_size_warning, value_rule
+    from aoi_adapters.bridge.sweep import booked_sensors
+    from aoi_adapters.bridge.window import longest_limits, window_warning
+
+    if config.plan.timing.clock != "gateway" or not booked_sensors(config.plan):
+        return [], []
+    key_file = key_path(config.path)
+    has_key = os.path.lexists(key_file)
+    if os.access(key_file, os.R_OK):  # it may be readable by the bridge alone
+        read_key(key_file)
+    link = "secured" if has_key else "open until you run `aoictl provision`"
+    warnings = [packet_size_warning(config, has_key), window_warning(config.plan)]
+    notes = [f"The radio link is {link}: {value_rule(has_key)}.", longest_limits(config.plan)]
+    return list(filter(None, warnings)), list(filter(None, notes))

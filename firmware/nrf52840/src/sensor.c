@@ -17,6 +17,10 @@
 #define ANSWER_US 800
 #define LED_PIN 13 /* it lights when low */
 
+#if MAX_VALUE_SIZE > AOI_MAX_SECURED_VALUE
+#error "The library would never send so long a value."
+#endif
+
 extern const aoi_identity identity; /* placed by nrf52840.ld */
 
 static int64_t clock_us(void *board) {

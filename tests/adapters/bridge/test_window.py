@@ -1,8 +1,9 @@
 import re
+from pathlib import Path
 
 import pytest
 
-from aoi_adapters.bridge.window import longest_limits, window_warning
+from aoi_adapters.bridge.window import RATE_BASELINE_SLOTS, longest_limits, window_warning
 from tests.adapters.bridge.sinks import SECTIONS, config_of
 
 
@@ -26,6 +27,11 @@ def test_a_limit_of_an_hour_is_warned_of_with_its_figures():
 def test_the_suggested_slot_cures_it(limit_s):
     slot_s = float(re.search(r"slot.duration_s of (\S+)", window_warning(plan_of(limit_s)))[1])
     assert window_warning(plan_of(limit_s, slot_s)) is None
+
+
+def test_the_bound_rests_on_the_librarys_own_baseline():
+    source = (Path(__file__).parents[3] / "firmware/src/aoi_sensor.c").read_text()
+    assert int(re.search(r"#define MOST_BASELINE_SLOTS (\d+)", source)[1]) == RATE_BASELINE_SLOTS
 
 
 def test_no_slot_is_suggested_where_none_would_do():

@@ -1,10 +1,13 @@
 import json
+import re
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
 from aoi_adapters.bridge.cell_key import CellKey
 from aoi_adapters.bridge.key_file import key_path, write_key
+from aoi_adapters.bridge.packet_size import MAX_VALUE_BYTES
 from aoi_adapters.cli.aoictl import app
 from tests.adapters.bridge.sinks import SECTIONS
 
@@ -21,12 +24,34 @@ def warnings_in(result):
     return [line for line in result.output.splitlines() if line.startswith("warning: ")]
 
 
-@pytest.mark.parametrize(("has_key", "most_bytes"), [(False, 114), (True, 106)])
-def test_a_value_that_the_library_may_not_send_is_warned_of(tmp_path, has_key, most_bytes):
-    fits, too_long = (SECTIONS["radio"] | {"packet_bytes": size} for size in (most_bytes, most_bytes + 1))
+@pytest.mark.parametrize(("has_key", "most_value_bytes"), [(False, 105), (True, 97)])
+def test_a_packet_that_the_library_cannot_send_is_warned_of(tmp_path, has_key, most_value_bytes):
+    fits, too_long = (SECTIONS["radio"] | {"packet_bytes": size} for size in (114, 115))
     assert warnings_in(check(tmp_path, has_key, radio=fits)) == []
     (warning,) = warnings_in(check(tmp_path, has_key, radio=too_long))
-    assert f"over 105 bytes, or over 97 with link security, which is {'on' if has_key else 'off'}" in warning
+    assert f"cannot send: a value may have {most_value_bytes} bytes" in warning
+
+
+def test_the_longest_value_is_the_librarys():
+    header = (Path(__file__).parents[3] / "firmware/src/aoi_frames.h").read_text()
+    assert int(re.search(r"#define AOI_MAX_VALUE (\d+)", header)[1]) == MAX_VALUE_BYTES
+
+
+def test_it_says_whether_the_link_is_secured_and_what_that_leaves_for_a_value(tmp_path):
+    assert "link is open until you run `aoictl provision`: a value may have 105 bytes" in check(tmp_path).output
+    secured = "link is secured: a value may have 97 bytes, and packet_bytes is the value and 17 more"
+    assert secured in check(tmp_path, has_key=True).output
+
+
+def test_a_damaged_key_file_is_an_error(tmp_path):
+    (tmp_path / "cell.cell-key").write_text("{")
+    result = check(tmp_path)
+    assert result.exit_code == 2
+    assert "is not a key file" in result.output
+
+
+def test_a_cell_with_no_sink_gets_one_line(tmp_path):
+    assert len(check(tmp_path, slot={"clock": "timer"}).output.splitlines()) == 1
 
 
 @pytest.mark.parametrize("size", [200, 600])
