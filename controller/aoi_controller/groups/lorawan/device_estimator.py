@@ -18,7 +18,7 @@ from aoi_controller.groups.lorawan.rate_monitor import RateMonitor
 _NO_SAMPLE = -1000.0  # to measure the next gap from
 _UNCOUNTED = -1.0  # the counter has not run on since the last sample
 # Of an interval. Round figures: the first is how loose devices' timers are, and the second is clearly beyond that.
-_ON_TIME, _HELD_UP = 0.05, 0.25
+_ON_TIME_WITHIN, _DELAYED_BEYOND = 0.05, 0.25
 
 
 class Observation(NamedTuple):
@@ -98,8 +98,8 @@ class DeviceEstimator:
         """
         interval_s = self.intervals.interval_s.item(device)
         due_s = (self._frames_since_sample.item(device) + 1) * interval_s
-        if due_s <= 0 or abs(stamped_since_s - due_s) > _ON_TIME * due_s:
+        if due_s <= 0 or abs(stamped_since_s - due_s) > _ON_TIME_WITHIN * due_s:
             return 0.0
-        if abs(since_s - stamped_since_s) < _HELD_UP * interval_s:
+        if abs(since_s - stamped_since_s) < _DELAYED_BEYOND * interval_s:
             return 0.0
         return max(now_s - self._sampled_at_s.item(device) - stamped_since_s, 0.0)

@@ -14,7 +14,8 @@ from aoi_controller.events import Refusal, Uplink
 _WINDOW = 52  # frames whose arrival is remembered, as the bits of a float
 _LONGEST_JUMP = 16_384  # beyond this, a counter that outruns the seconds was set by hand
 _OUT_OF_TURN_S = 600.0  # no server reorders or repeats events over so long
-_STRAYS_TO_RESTART = 3  # a round figure: fewer would take a replay for a restart, and more would refuse data for longer
+# A round figure: fewer would take a replay for a restart, and more would refuse new data for longer.
+_REFUSALS_TO_RESTART = 3
 # A first frame that comes again after this long is a new one, from a counter that never moves. A device's own repeats
 # mostly come sooner. To mistake one costs an extra count, and to mistake the other would hide a device for good.
 _REPEATED_WITHIN_S = 10.0
@@ -40,12 +41,12 @@ class FrameTracker:
     _seen: Annotated[Floats, Column("frames_seen", "code")]  # a bit for each frame in the window
     _session: Annotated[Floats, Column("session", "code")]
     _joined: Annotated[Floats, Column("joined", "flag")]  # since its newest frame
-    _strays: Annotated[Floats, Column("stray_frames", "count")]  # refused since then
+    _refused: Annotated[Floats, Column("stray_frames", "count")]  # refused since then
 
     def __init__(self, devices: int) -> None:
         self.heard_at_s, self.stamp_s = np.zeros((2, devices))
         self._counter, self._former_counter = np.full((2, devices), -1.0)
-        self._first, self._seen, self._session, self._joined, self._strays = np.zeros((5, devices))
+        self._first, self._seen, self._session, self._joined, self._refused = np.zeros((5, devices))
 
     def joined(self, device: int) -> None:
         self._joined[device] = 1
@@ -72,8 +73,8 @@ class FrameTracker:
             return Arrival(-1 if counter > self._first[device] else 0, newest=False)
         # Whatever we have misjudged, a device that keeps sending is not shut out for good.
         if silent_s > _OUT_OF_TURN_S and counter != last:
-            self._strays[device] += 1
-        if self._strays[device] >= _STRAYS_TO_RESTART:
+            self._refused[device] += 1
+        if self._refused[device] >= _REFUSALS_TO_RESTART:
             return self._restart(device, uplink, now_s)
         return Refusal.DUPLICATE if 0 <= last - counter < _WINDOW else Refusal.LATE
 
@@ -118,5 +119,5 @@ class FrameTracker:
         self._seen[device] = (int(self._seen[device]) << min(step, _WINDOW) | 1) % (1 << _WINDOW)
         self._counter[device], self._session[device] = uplink.counter, uplink.session
         self.heard_at_s[device], self.stamp_s[device] = now_s, uplink.stamp_s or 0
-        self._joined[device] = self._strays[device] = 0
+        self._joined[device] = self._refused[device] = 0
         return Arrival(step - 1)

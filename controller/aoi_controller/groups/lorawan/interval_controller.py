@@ -35,7 +35,7 @@ _LONGEST_BURST_INTERVALS = 8  # a longer gap says little about the next, so the 
 _OUTAGE_LIMITS = 32  # a longer gap is an outage: no interval would have prevented it, or could make up for it
 
 # The interval. The first three trade uplinks against the chance of missing the limit.
-_AIM = 0.99  # of the limit
+_TARGET_SHARE = 0.99  # of the limit
 _LONGEST_LIMITS = 1.94  # less than 2, to leave room for outages, which add no debt
 _RESERVE_PER_STRETCH, _MOST_RESERVE = 25.0, 50.0  # the credit to keep for the next burst of loss
 _REPAY_LIMITS = 250.0  # about how long a debt takes to clear; sooner takes more commands
@@ -43,11 +43,10 @@ _LEAST_FACTOR, _MOST_FACTOR = 0.55, 1.3  # how far the debt may move the interva
 _MOST_CREDIT, _MOST_DEBT = 300.0, 500.0  # so that the distant past is forgotten
 
 # The commands. Uplinks are counted here only if they confirm the device's interval.
-_CLOSE = 0.05  # intervals that differ by less are the same: devices' timers are this loose
-_FORGOTTEN = (
-    0.15  # a device that obeyed has lost its setting if it is this far off; alarms can move the measure by less
-)
-_DOWNLINK_WORTH_UPLINKS = 3  # a change must be this far from close, summed over the uplinks since the last
+_SAME_WITHIN = 0.05  # intervals that differ by less are the same: devices' timers are this loose
+# A device that obeyed has lost its setting if it is this far off. Alarms can move the measured interval by less.
+_SETTING_LOST_BEYOND = 0.15
+_DOWNLINK_WORTH_UPLINKS = 3  # a change must be this far beyond that, summed over the uplinks since the last
 _FIRST_ASK_UPLINKS = 8  # a timer's tenth uplink, since its third is the first to confirm anything
 _ON_AIR_WITHIN_UPLINKS = 2  # a command goes down after the next uplink, or the one after
 _VERDICT_UPLINKS = RECENT_GAPS + 1  # the first only carries the command down
@@ -88,16 +87,16 @@ class IntervalController:
         return np.where(self._measured.is_steady(devices), by_timer_s, with_no_timer_s)
 
     def learn(self, device: int, gap: Gap) -> None:
-        """Any gap adds to the debt. Only one that is in step says how the timer's samples are lost."""
+        """Any gap adds to the debt. Only one between the timer's samples says how those are lost."""
         limits = gap.seconds / self._limit_s[device]
         if limits > _OUTAGE_LIMITS:
             return
-        if burst := min(gap.intervals, _LONGEST_BURST_INTERVALS):
+        if burst := min(gap.samples_due, _LONGEST_BURST_INTERVALS):
             kept = math.exp(-burst / _MEMORY_INTERVALS)
             self._gap_sum[device] = kept * self._gap_sum[device] + burst
             self._squared_gap_sum[device] = kept * self._squared_gap_sum[device] + burst**2
         if self._steering[device] and self.asked_s[device] and self.health(device) is Health.OK:
-            debt = self._debt[device] + limits * (limits / 2 - _AIM)
+            debt = self._debt[device] + limits * (limits / 2 - _TARGET_SHARE)
             self._debt[device] = min(max(debt, -_MOST_CREDIT), _MOST_DEBT)
 
     def rejoined(self, device: int) -> None:
@@ -160,11 +159,11 @@ class IntervalController:
     def _judge(self, device: int, wanted_s: int) -> None:
         """Whether it keeps to the last command, going by its uplinks alone."""
         interval_s = self._measured.interval_s[device]
-        miss = _apart(interval_s, self.asked_s[device])
-        moved = miss < _apart(interval_s, self._before_s[device]) < math.inf
-        if moved or min(miss, _apart(interval_s, wanted_s)) < _CLOSE:
+        miss = _log_ratio(interval_s, self.asked_s[device])
+        moved = miss < _log_ratio(interval_s, self._before_s[device]) < math.inf
+        if moved or min(miss, _log_ratio(interval_s, wanted_s)) < _SAME_WITHIN:
             self._ignored[device] = 0
-        elif self._uplinks[device] == _VERDICT_UPLINKS or (miss > _FORGOTTEN and not self._ignored[device]):
+        elif self._uplinks[device] == _VERDICT_UPLINKS or (miss > _SETTING_LOST_BEYOND and not self._ignored[device]):
             self._ignored[device] += 1
 
     def _is_due(self, device: int, steering: Steering, wanted_s: int, now_s: float) -> bool:
@@ -173,10 +172,10 @@ class IntervalController:
             return bool(beyond < 0 or now_s - self._downlink_at_s[0, device] > _DAY_S * 2**beyond)
         # While it follows, go by what it was asked, or the error of its timer would call for a change.
         asked_s, interval_s = self.asked_s[device], self._measured.interval_s[device]
-        current_s = asked_s if _apart(interval_s, asked_s) < _FORGOTTEN else interval_s
+        current_s = asked_s if _log_ratio(interval_s, asked_s) < _SETTING_LOST_BEYOND else interval_s
         if current_s < min(self._least_s(device, steering), wanted_s):
             return True
-        return bool((_apart(current_s, wanted_s) - _CLOSE) * self._uplinks[device] > _DOWNLINK_WORTH_UPLINKS)
+        return bool((_log_ratio(current_s, wanted_s) - _SAME_WITHIN) * self._uplinks[device] > _DOWNLINK_WORTH_UPLINKS)
 
     def _wanted_s(self, device: int, steering: Steering) -> int:
         stretch = self._stretch(device)
@@ -196,6 +195,6 @@ class IntervalController:
         return bool(ignored >= _UNRESPONSIVE_AFTER_COMMANDS or for_long)
 
 
-def _apart(one: float, other: float) -> float:
+def _log_ratio(one: float, other: float) -> float:
     """As a share, near enough: the log of their ratio. 0 stands for unknown."""
     return abs(math.log(one / other)) if one and other else math.inf

@@ -6,7 +6,7 @@ of the samples say what the interval is, and the frame counter only limits how m
 - A gap is *in step* if it is a whole number of intervals.
 - An interval is found when three gaps in a row are in step with it. It replaces a known one only after it has lasted
   for a while, so that a burst of frames changes nothing.
-- The interval is *steady* while enough of the recent time is in step. A door contact has no steady interval.
+- The interval is *steady* while the gaps that confirm it fill enough of the recent time. A door contact has none.
 """
 
 import math
@@ -38,6 +38,7 @@ class Gap(NamedTuple):
     seconds: float
     intervals: int  # that it spans; 0 if it is out of step
     confirms: bool  # whether it is just what the known interval predicts, so that no other explains it better
+    samples_due: int  # from the timer, with the one that ends it; 0 if that cannot be told
 
 
 class IntervalEstimator:
@@ -66,6 +67,7 @@ class IntervalEstimator:
         self._lost, self._counted = np.zeros((2, devices))
 
     def is_steady(self, devices: int | slice = slice(None)) -> Bools:
+        """State that was saved without these sums has 0 in each, so its interval counts as steady."""
         in_step_s = self._in_step_s[devices]
         recent_s = in_step_s + self._out_of_step_s[devices] - self._pause_s[devices]
         steady: Bools = (self.interval_s[devices] > 0) & (in_step_s >= _STEADY_SHARE * recent_s)
@@ -112,13 +114,18 @@ class IntervalEstimator:
 
     def _measure(self, device: int, gap_s: float, frames: int) -> Gap:
         intervals = _intervals_in(gap_s, frames, self.interval_s.item(device))
-        return Gap(gap_s, intervals, confirms=intervals == self._likeliest_intervals(device, frames))
+        likeliest = self._likeliest_intervals(device, frames)
+        # Just after a change of interval, the counter is the better guide, unless the frames are far too many.
+        by_counter = likeliest == frames and gap_s > frames * self.interval_s.item(device) / 2
+        return Gap(gap_s, intervals, confirms=intervals == likeliest, samples_due=frames if by_counter else intervals)
 
     def _likeliest_intervals(self, device: int, frames: int) -> int:
         """A lost frame was most likely a sample, unless the device is known to send empty ones."""
         return frames if frames and not self._sends_empty_frames[device] else 1
 
     def _add_time(self, device: int, gap: Gap) -> None:
+        if gap.intervals and not gap.confirms:
+            return  # with a free choice of how many intervals it spans, many a random gap is in step
         for recent in (self._in_step_s, self._out_of_step_s, self._pause_s, self._squared_gaps):
             recent[device] *= _KEPT_PER_GAP
         self._squared_gaps[device] += gap.seconds**2
@@ -145,7 +152,8 @@ class IntervalEstimator:
         timed_s = [gap_s / _intervals_in(gap_s, frames, found_s) for gap_s, frames in gaps]
         self._timed_s[: len(timed_s), device], self.interval_s[device] = timed_s, median(timed_s)
         # That time was in step after all.
-        mistaken_s = min(lasted_s, self._out_of_step_s.item(device))
+        unsure_s = sum(gap_s for gap_s, frames in gaps if not self._measure(device, gap_s, frames).confirms)
+        mistaken_s = min(lasted_s - unsure_s, self._out_of_step_s.item(device))
         self._in_step_s[device] += mistaken_s
         self._out_of_step_s[device] -= mistaken_s
         self._pause_s[device] = min(self._pause_s[device], self._out_of_step_s[device])
