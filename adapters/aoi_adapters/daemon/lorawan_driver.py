@@ -4,8 +4,6 @@ import math
 import time
 from concurrent.futures import Future
 
-import numpy as np
-
 from aoi_adapters.config import Config
 from aoi_adapters.config.lorawan import application_of, server_of
 from aoi_adapters.daemon.device_registry import DeviceRegistry
@@ -86,26 +84,20 @@ class LorawanDriver(ProtocolDriver):
 
     def _rebuild(self, config: Config, access: Access, reconnect: bool) -> None:
         """Go on with a cell of the registry's devices, and give it the events that waited."""
-        began_cpu_s, had = time.thread_time(), set(self.cell.plan.ids)
+        began_cpu_s = time.thread_time()
         self._save_registry()
         self._registry.changed = False
         super().switch(config, access, Cell(self._registry.plan()), reconnect)
         gather_s = max(_GATHER_PER_REBUILD * (time.thread_time() - began_cpu_s), _LEAST_GATHER_S)
         self._next_rebuild_at = time.monotonic() + gather_s
         waited, self._waiting = self._waiting, []
-        if not waited:
-            return
-        is_new = np.array([sensor_id not in had for sensor_id in self.cell.plan.ids], dtype=bool)
         with self._stepping:
-            self._catch_up(now := time.monotonic())
-            # The new devices' data is as old as the first event that waited, until each one's own is taken.
-            waited_slots = math.ceil((now - waited[0][2]) / self.cell.plan.timing.duration_s)
-            self.cell.scheduler.age_tracker.resume_after(np.where(is_new, waited_slots, 0))
+            self._catch_up(time.monotonic())
             for topic, message, arrived_at in waited:
                 if notice := self._application.notice_of(message):
                     self._take(notice, topic, message, arrived_at)
-        if self._throttle.allows("added"):
-            log.info("devices were added", count=int(is_new.sum()), now_watching=len(is_new))
+        if waited and self._throttle.allows("added"):
+            log.info("devices were added", sensors=len(self.cell.plan.sensors))
 
     def _save_registry(self) -> None:
         content = known_devices.pieces(dict(self._registry.known))

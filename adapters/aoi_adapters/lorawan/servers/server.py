@@ -17,6 +17,7 @@ from aoi_controller.events import BatteryLevel, Join, Uplink
 T = TypeVar("T")
 Counter = Annotated[int, Meta(ge=0, lt=2**32)]
 
+_CODEC_OUTPUTS = ("object", "decoded_payload")  # in which a null is a value like any other
 _FRAME_BYTES = 13  # around the payload: header, port and integrity code
 
 
@@ -38,7 +39,7 @@ class Message:
     def reading(self) -> bytes:
         """As text for people: the decoded payload's JSON, or else the payload in hexadecimal."""
         if self.decoded:
-            return json.encode(self.decoded)
+            return json.format(json.encode(self.decoded), indent=0)  # with spaces, at which a line can wrap
         try:
             return base64.b64decode(self.payload_base64).hex(" ").encode()
         except ValueError:
@@ -150,5 +151,6 @@ def best_signal(receptions: list[tuple[float, float]]) -> tuple[float | None, fl
 
 def _without_nulls(value: object) -> object:
     if isinstance(value, dict):
-        return {key: _without_nulls(part) for key, part in value.items() if part is not None}
+        given = ((key, part) for key, part in value.items() if part is not None)
+        return {key: part if key in _CODEC_OUTPUTS else _without_nulls(part) for key, part in given}
     return [_without_nulls(part) for part in value if part is not None] if isinstance(value, list) else value
