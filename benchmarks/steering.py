@@ -1,6 +1,7 @@
 """Steering LoRaWAN devices against the best fixed interval in hindsight: `python -m benchmarks.steering [TRACE]`.
 
-With no trace it plays several kinds of made-up loss. It takes some minutes, so `make bench` leaves it out.
+With no trace it plays several kinds of made-up loss. With `habits` instead, its devices send other frames too.
+It takes some minutes, so `make bench` leaves it out.
 """
 
 import sys
@@ -11,10 +12,18 @@ import numpy as np
 
 from aoi_simulator.studies import steering
 from aoi_simulator.traces.frames import read_traced
+from aoi_simulator.world.class_a import Habits
 from aoi_simulator.world.faults import Faults
 from tests.lorawan import config, history_of
 
 FRAMES, SEEDS = 14_000, 5  # 97 days at ten minutes
+HABITS = {
+    "none": Habits(),
+    "48 empty frames a day": Habits(empty_frames_per_day=48),
+    "a reply to each command": Habits(replies=True),
+    "20 old readings a day, in a burst": Habits(resent_per_day=20),
+    "5 alarms a day": Habits(alarms_per_day=5),
+}
 
 
 def made_up():
@@ -35,6 +44,20 @@ def made_up():
 
 def spread(values):
     return f"{np.median(values):.3f} ({max(values):.3f})"
+
+
+def habits():
+    print(f"A limit of 1,800 s for 30 days. Mean (worst) of {SEEDS} seeds.")
+    print("| other frames | loss | commands | mean age / limit | times flagged unresponsive |")
+    settings = config(1800).settings
+    for loss in (0, 0.3):
+        for name, own in HABITS.items():
+            trial = steering.Trial(settings, settings.sensors[0], faults=Faults(update_loss=loss), habits=own)
+            outcomes = [steering.play(replace(trial, seed=seed)) for seed in range(SEEDS)]
+            commands, ages = [one.downlinks for one in outcomes], [one.mean_age_s / 1800 for one in outcomes]
+            cells = f"{np.mean(commands):.1f} ({max(commands)}) | {np.mean(ages):.3f} ({max(ages):.3f})"
+            flagged = sum("unresponsive" in one.flags for one in outcomes)
+            print(f"| {name} | {loss:.0%} | {cells} | {flagged} |", flush=True)
 
 
 def main():
@@ -59,4 +82,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    habits() if sys.argv[1:] == ["habits"] else main()

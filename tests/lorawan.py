@@ -104,9 +104,9 @@ class Lone:
             self.counter += frames
             self.tell(Uplink(self.counter, **{"stamp_s": EPOCH_S + self.now} | fields))
 
-    def restart(self, downtime_s, plan=None):
-        memory, self.cell = self.cell.scheduler.saved_state(), Cell(plan or self.plan)
-        self.cell.scheduler.restore(memory, round(downtime_s / self.plan.timing.duration_s))
+    def restart(self, downtime_s, plan=None, saved=None):
+        saved, self.cell = saved or self.cell.scheduler.saved_state(), Cell(plan or self.plan)
+        self.cell.scheduler.restore(saved, round(downtime_s / self.plan.timing.duration_s))
         self.cell.scheduler.lorawan.interrupted()
         self.wait(downtime_s)
 

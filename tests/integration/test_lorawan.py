@@ -44,6 +44,8 @@ def test_watching_counts_uplinks_and_publishes_nothing_not_even_a_will(mosquitto
     with Tap(mosquitto.port, "#") as tap, daemon:
         hear(daemon, tap, [things_stack_uplink(n, n, OTHER_EUI) for n in [0, 1, 1, 4, 3, *range(5, 30)]])
         hear(daemon, tap, [things_stack_uplink(n, n) for n in range(30)])
+        hear(daemon, tap, [things_stack_uplink(0, eui="ab" * 8)])
+        assert "ab" * 8 in daemon.status()["unlisted"]
         daemon.send(signal.SIGHUP)
         until(lambda: "config reloaded" in daemon.log())
         device = daemon.status()["sensors"][OTHER_EUI]
@@ -84,6 +86,7 @@ def test_no_command_goes_out_while_the_state_cannot_be_saved(mosquitto, tmp_path
         hear(daemon, tap, [chirpstack_uplink(counter, counter) for counter in range(20)])
         until(lambda: "a command was dropped" in daemon.log())
         assert ours(tap) == []
+        assert "asked_interval_s" not in daemon.status()["sensors"][EUI]
 
 
 def test_init_lists_the_devices_that_the_simulated_server_plays(mosquitto, tmp_path):
@@ -100,3 +103,36 @@ def test_init_lists_the_devices_that_the_simulated_server_plays(mosquitto, tmp_p
     assert [process.wait(PATIENCE_S) for process in (init, server)] == [0, 0]
     loaded = load_config(path)
     assert (loaded.plan.ids, loaded.settings.lorawan.application) == ([EUI, OTHER_EUI.lower()], APPLICATION)
+
+
+def names_in(daemon):
+    return {sensor_id: sensor.get("name") for sensor_id, sensor in daemon.status()["sensors"].items()}
+
+
+def test_a_network_with_no_list_is_watched_by_name_remembered_and_forgotten(mosquitto, tmp_path):
+    watch_all = {"max_mean_age": "15m"}
+    applications = [APPLICATION, APPLICATION.replace("0f", "1f")]
+    daemon = daemon_for(tmp_path, mosquitto, application=applications, topic_prefix="site/", watch_all=watch_all)
+    daemon.configure(sensors=[])
+    with daemon:
+        until(daemon.ready)
+        server = Fork("aoi_simulator", ["fleet", str(daemon.config)], tmp_path / "fleet.log")
+        try:
+            until(lambda: [one["updates"] for one in daemon.status()["sensors"].values()][:2] == [1, 1])
+        finally:
+            server.send_signal(signal.SIGINT)
+        assert server.wait(PATIENCE_S) == 0
+        (first, sensor), (second, _), *_ = daemon.status()["sensors"].items()
+        assert (sensor["name"], sensor["state"], sensor["limit_slots"]) == ("Cold store 1", "fresh", 9000)
+        assert 0 < sensor["battery_percent"] <= 100
+
+        daemon.stop()
+        daemon.start()
+        assert names_in(daemon)[second] == "Cold store 2"
+        assert daemon.status()["sensors"][first]["updates"] == 1
+
+        daemon.configure(lorawan={"watch_all": watch_all | {"ignore": [first]}})
+        daemon.send(signal.SIGHUP)
+        until(lambda: first not in (tmp_path / "state/devices.json").read_text())
+        until(lambda: names_in(daemon), holds=lambda names: first not in names)
+        assert names_in(daemon)[second] == "Cold store 2"

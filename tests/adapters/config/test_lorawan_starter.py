@@ -44,7 +44,7 @@ def test_a_devices_name_stays_a_comment(tmp_path):
     assert load_config(tmp_path / "cell.yaml").cell.startswith("lorawan-")
 
 
-def test_several_applications_need_a_choice(tmp_path):
+def test_two_servers_need_a_choice(tmp_path):
     content = FORMS["lines"]([chirpstack_uplink(1), things_stack_uplink(1, eui="00" * 8)])
     assert "choose with --application" in init(tmp_path, content).output
     init(tmp_path, content, "--application", "farm@ttn")
@@ -59,3 +59,43 @@ def test_a_file_with_no_events_writes_nothing(tmp_path, content, cause):
     assert result.exit_code == 2
     assert cause in result.output
     assert not (tmp_path / "cell.yaml").exists()
+
+
+def written(tmp_path, product, times_s):
+    events = [chirpstack_uplink(counter, time_s) for counter, time_s in enumerate(times_s)]
+    for _, event in events:
+        event["deviceInfo"]["deviceProfileName"] = product
+    init(tmp_path, FORMS["lines"](events))
+    return load_config(tmp_path / "cell.yaml").settings.sensors[0]
+
+
+def test_a_door_gets_no_model_and_a_limit_that_it_can_keep(tmp_path):
+    door = written(tmp_path, "EM300-TH", [28_800 * n + late_s for n in range(9) for late_s in (0, 20)])
+    assert (door.model, door.max_mean_age_s) == (None, 29_000)
+
+
+@pytest.mark.parametrize(
+    ("product", "model"),
+    [("Milesight EM300-CL", "milesight-em300-cl"), ("EM300-DI", None), ("EM300", None), ("AM103 or LHT65", None)],
+)
+def test_a_model_is_written_only_when_it_is_certain(tmp_path, product, model):
+    assert written(tmp_path, product, [0, 600, 1200]).model == model
+
+
+def test_two_configs_can_run_side_by_side(tmp_path):
+    loaded = []
+    for folder in (tmp_path / "north", tmp_path / "south"):
+        folder.mkdir()
+        init(folder, FORMS["lines"]([chirpstack_uplink(1)]))
+        loaded.append(load_config(folder / "cell.yaml"))
+    assert loaded[0].state_dir != loaded[1].state_dir
+    assert loaded[0].listen != loaded[1].listen
+
+
+def test_several_applications_and_devices_with_no_dev_eui_are_all_listed(tmp_path):
+    events = [things_stack_uplink(1), things_stack_uplink(1, eui=""), things_stack_uplink(1, eui="")]
+    events[2][1]["end_device_ids"]["application_ids"]["application_id"] = "mill"
+    init(tmp_path, FORMS["lines"](events), "--topic-prefix", "site/")
+    loaded = load_config(tmp_path / "cell.yaml")
+    assert loaded.plan.ids == [EUI, "farm.shed", "mill.shed"]
+    assert (loaded.settings.lorawan.application, loaded.settings.lorawan.topic_prefix) == (["farm", "mill"], "site/")

@@ -167,8 +167,8 @@ def test_a_codecs_output_is_data_only_where_an_export_has_left_the_payload_out(o
 )
 def test_the_decoded_payload_gives_the_reading_and_the_battery_level(options, uplink, key):
     listener = Listener(**options)
-    assert listener.news(*uplink(1, **{key: {"battery": 64, "door": "open"}})).battery_percent == 64
-    assert listener.message.reading == b'{"battery":64,"door":"open"}'
+    assert listener.news(*uplink(1, **{key: {"battery": 64, "probes": [None, 4]}})).battery_percent == 64
+    assert listener.message.reading == b'{"battery": 64, "probes": [null, 4]}'
     assert listener.news(*uplink(2)).battery_percent is None
     assert listener.message.reading == b"01 75 64 03 67 10 01 04 68 71"
 

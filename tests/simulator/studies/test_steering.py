@@ -1,12 +1,15 @@
 """The cell, a simulated server and a class A device, in a closed loop."""
 
+import functools
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from aoi_simulator.cli import app as aoisim
 from aoi_simulator.studies import steering
+from aoi_simulator.world.class_a import Habits
 from aoi_simulator.world.faults import Faults
 from tests.adapters.cli.test_aoictl import invoke
 from tests.lorawan import EUI, chirpstack_uplink, config, history_of
@@ -68,3 +71,20 @@ def test_compare_shows_what_steering_would_do_for_a_config_that_only_watches(tmp
     ways = json.loads(printed.splitlines()[-1])["sensors"][EUI]
     assert (ways["as_it_is"]["mean_age_s"], ways["as_it_is"]["downlinks"]) == (pytest.approx(360, rel=0.03), 0)
     assert ways["best_fixed"]["uplinks_per_day"] < ways["steered"]["uplinks_per_day"] < 50
+
+
+@functools.cache
+def with_habits(habits):
+    return steering.play(replace(trial(days=12), habits=habits))
+
+
+@pytest.mark.parametrize(
+    "habits",
+    [Habits(empty_frames_per_day=24), Habits(replies=True), Habits(resent_per_day=20), Habits(alarms_per_day=5)],
+    ids=["empty frames", "replies", "resent history", "alarms"],
+)
+def test_an_obedient_device_that_sends_other_frames_too_needs_few_more_commands(habits):
+    outcome = with_habits(habits)
+    assert outcome.mean_age_s < 3600
+    assert 1 <= outcome.downlinks <= 1.5 * with_habits(Habits()).downlinks
+    assert "unresponsive" not in outcome.flags

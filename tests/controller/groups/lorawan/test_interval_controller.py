@@ -21,7 +21,7 @@ def test_a_clean_device_is_asked_early_for_nearly_twice_its_limit_and_then_left_
 def test_watching_and_devices_with_no_model_are_never_asked():
     for device in (Lone(downlinks_per_day=0), Lone(model=None)):
         device.send(50, 7200)
-        assert (device.asked) == []
+        assert device.asked == []
         assert device["over_limit"]
         assert device["online"]
 
@@ -102,3 +102,25 @@ def test_intervals_are_whole_units_within_the_models_range():
         device = Lone(limit_s=limit_s, model="own", models={"own": minutes | {"max_interval_s": 15_030}})
         device.send(10)
         assert device.asked[0][1] == interval_s
+
+
+def test_a_device_with_no_steady_interval_is_never_asked_and_is_not_silent_between_its_events():
+    door = Lone(limit_s=15)
+    for _ in range(20):
+        door.send(1, DAY_S / 2)
+        door.send(1, 15)
+    door.wait(DAY_S / 2)
+    assert door.asked == []
+    assert door["health"] == Health.OK
+
+
+def test_commands_that_we_dropped_are_not_held_against_the_device_and_are_made_again():
+    device = Lone()
+    for _ in range(150):
+        made = len(device.asked)
+        device.send(1, 1200)
+        if len(device.asked) > made:
+            device.cell.scheduler.lorawan.withdraw(0)
+        assert device["health"] == Health.OK
+    assert len(device.asked) == 4  # its budget for two days
+    assert np.isnan(device["asked_interval_s"])

@@ -1,4 +1,4 @@
-"""What the books say of a LoRaWAN device, whatever its server tells us."""
+"""What the cell says of a LoRaWAN device, whatever its server tells us."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aoi_controller.accounting.health_monitor import Health
+from aoi_controller.columns import columns_of
 from aoi_controller.events import BatteryLevel, Join, Uplink
+from aoi_controller.groups.lorawan.device_estimator import DeviceEstimator
 from tests.lorawan import EPOCH_S, Lone
 
 
@@ -45,8 +47,8 @@ def test_a_restart_that_looks_like_old_events_is_believed_in_the_end():
     device.counter = -1
     device.send(5, 600, stamp_s=1.0)
     assert device.age_s < 1
-    assert (device["rejoins"]) == 1
-    assert (device["losses"]) == 0
+    assert device["rejoins"] == 1
+    assert device["losses"] == 0
 
 
 def test_only_new_data_resets_the_age():
@@ -118,7 +120,7 @@ def test_signal_and_battery_are_unknown_until_reported_and_outlast_a_restart():
         max_size=40,
     )
 )
-def test_no_run_of_events_leaves_the_books_unfit_to_save(events):
+def test_no_run_of_events_leaves_the_state_unfit_to_save(events):
     device = Lone()
     for wait_s, news in events:
         device.wait(wait_s)
@@ -126,3 +128,20 @@ def test_no_run_of_events_leaves_the_books_unfit_to_save(events):
     assert all(np.isfinite(column).all() for column in device.cell.scheduler.saved_state().columns.values())
     assert device["losses"] >= 0
     assert all(60 <= interval_s <= 3600 for _, interval_s in device.asked)
+
+
+def test_state_saved_before_the_estimator_had_its_own_columns_keeps_the_interval_and_the_command():
+    device = Lone()
+    device.send(30)
+    before = {name: device[name] for name in ("interval_s", "asked_interval_s", "downlinks", "updates")}
+    saved = device.cell.scheduler.saved_state()
+    estimators = DeviceEstimator(1)
+    released = {"interval_s", "timed_intervals_s"}
+    for column in columns_of(estimators.intervals, estimators.rates):
+        if column.key not in released:
+            del saved.columns[column.key]
+    device.restart(60, saved=saved)
+    assert {name: device[name] for name in before} == before
+    device.send(10)
+    assert len(device.asked) == 1
+    assert device["health"] == Health.OK

@@ -1,0 +1,91 @@
+"""Which devices a LoRaWAN cell holds, and what they are called."""
+
+import json
+
+import pytest
+
+from aoi_adapters.config import schema
+from aoi_adapters.config.lorawan import server_of
+from aoi_adapters.daemon.device_registry import DeviceRegistry
+from aoi_adapters.state import known_devices
+from aoi_adapters.state.checkpoint import CorruptError, NewerVersionError
+from tests.lorawan import EUI, chirpstack_uplink, config, things_stack_uplink
+
+WATCH_ALL = {"max_mean_age": "2h"}
+NEW_EUI = "70b3d50000000007"
+VERSION_1 = b'{"version":1,"devices":{"abp":{"application":"farm@ttn","ids":["farm.abp","abp"],"name":"abp"}}}\n'
+
+
+def heard(loaded, uplink, name=None):
+    topic, event = uplink
+    if name is not None:
+        event["deviceInfo"]["deviceName"] = name
+    return server_of(loaded.settings.lorawan).read(topic, json.dumps(event).encode())
+
+
+def with_one_added():
+    loaded = config(watch_all=WATCH_ALL)
+    registry = DeviceRegistry(loaded, {})
+    assert registry.add(heard(loaded, chirpstack_uplink(0, eui=NEW_EUI), "Pump\nhouse"))
+    return registry
+
+
+def test_a_device_that_is_heard_is_added_by_name_and_is_never_steered():
+    listed, added = with_one_added().plan().sensors
+    assert listed.steering is not None
+    assert (added.id, added.name, added.limit_slots, added.steering) == (NEW_EUI, "Pump house", 72_000, None)
+
+
+@pytest.mark.parametrize(
+    "lorawan",
+    [{}, {"watch_all": WATCH_ALL | {"ignore": [NEW_EUI.upper()]}}, {"watch_all": WATCH_ALL, "application": "other"}],
+    ids=["watch_all is off", "it is ignored", "its application is gone"],
+)
+def test_a_device_is_forgotten_when_the_config_leaves_it_out(lorawan):
+    registry = DeviceRegistry(config(**lorawan), with_one_added().known)
+    assert (registry.plan().ids, registry.known) == ([EUI], {})
+
+
+def test_a_device_that_is_listed_later_is_in_the_cell_once_and_keeps_its_name():
+    loaded = config(watch_all=WATCH_ALL, sensor={"id": NEW_EUI.upper()})
+    (sensor,) = DeviceRegistry(loaded, with_one_added().known).plan().sensors
+    assert (sensor.id, sensor.name) == (NEW_EUI.upper(), "Pump house")
+
+
+@pytest.mark.parametrize(("own", "shown"), [({}, "Barn"), ({"name": "Mine"}, "Mine")])
+def test_the_servers_latest_name_serves_unless_the_config_has_one(own, shown):
+    loaded = config(sensor=own)
+    registry = DeviceRegistry(loaded, {})
+    for name in ("Shed", "Barn", ""):
+        registry.note(EUI, heard(loaded, chirpstack_uplink(0), name))
+    assert registry.plan().sensors[0].name == shown
+
+
+@pytest.mark.parametrize("lorawan", [{}, {"watch_all": WATCH_ALL}], ids=["no watch_all", "a full cell"])
+def test_the_latest_devices_that_are_left_out_are_reported(monkeypatch, lorawan):
+    loaded = config(**lorawan)
+    monkeypatch.setattr(schema, "MAX_SENSORS", 1)
+    registry = DeviceRegistry(loaded, {})
+    for number in range(150):
+        assert not registry.add(heard(loaded, chirpstack_uplink(0, eui=f"{number:016x}")))
+    assert registry.unlisted == {f"{number:016x}": "Shed" for number in range(50, 150)}
+
+
+@pytest.mark.parametrize(("application", "sensor_id"), [("farm", "shed"), (["farm", "mill"], "farm.shed")])
+def test_a_device_id_is_made_unique_among_several_applications(application, sensor_id):
+    loaded = config(server="things-stack", application=application, watch_all=WATCH_ALL)
+    registry = DeviceRegistry(loaded, {})
+    registry.add(heard(loaded, things_stack_uplink(0, eui="")))
+    assert registry.plan().ids == [EUI, sensor_id]
+
+
+def test_the_file_of_version_1_opens_and_is_written_the_same():
+    assert b"".join(known_devices.pieces(known_devices.decode(VERSION_1))) == VERSION_1
+
+
+@pytest.mark.parametrize(
+    ("content", "error"), [(VERSION_1[:40], CorruptError), (VERSION_1.replace(b":1,", b":2,"), NewerVersionError)]
+)
+def test_a_damaged_or_newer_file_is_told_apart(content, error):
+    with pytest.raises(error):
+        known_devices.decode(content)
