@@ -79,6 +79,7 @@ static void hold(aoi_sink *sink, aoi_reader *message, bool keyed) {
         sink->link->set_key(sink->link, index, key, is_new);
     sink->entries[index] = entry;
     sink->count = (uint16_t)count;
+    sink->is_keyed = keyed;
 
     uint8_t held[5] = {AOI_MESSAGE_HEAD(AOI_HELD)};
     aoi_write(aoi_write(held + 1, index, 2), entry.tag, 2);
@@ -152,7 +153,14 @@ static void report(const aoi_sink *sink, aoi_message_kind kind, int8_t rssi_dbm,
     aoi_serial_send(sink->port, message, REPORT_SIZE + size);
 }
 
-static void hear(const aoi_sink *sink, int64_t until_us) {
+/* For the bridge's log. One in a slot, or a flood of forgeries would crowd samples off the serial line. */
+static void report_refusal(aoi_sink *sink, int8_t rssi_dbm, uint8_t *message) {
+    if (!sink->has_reported_refusal)
+        report(sink, AOI_HEARD, rssi_dbm, message, AOI_ADDRESSED_SIZE);
+    sink->has_reported_refusal = true;
+}
+
+static void hear(aoi_sink *sink, int64_t until_us) {
     uint8_t message[AOI_MAX_MESSAGE], *frame = message + REPORT_SIZE;
     int8_t rssi_dbm = 0;
     size_t size = sink->port->receive(sink->port->board, frame, sizeof message - REPORT_SIZE, until_us, &rssi_dbm);
@@ -165,10 +173,10 @@ static void hear(const aoi_sink *sink, int64_t until_us) {
         return;
     const aoi_entry *entry = entry_of(sink, address); /* with none, it may be a neighbouring cell's */
     bool has_key = entry && entry->key_id;
-    if (secured) {
-        size = has_key ? sink->link->open(sink->link, place_of(sink, entry), frame, size) : 0;
+    if (secured || has_key || sink->is_keyed) {
+        size = secured && has_key ? sink->link->open(sink->link, place_of(sink, entry), frame, size) : 0;
         if (!size) {
-            report(sink, AOI_HEARD, rssi_dbm, message, AOI_ADDRESSED_SIZE); /* for the bridge's log */
+            report_refusal(sink, rssi_dbm, message);
             return;
         }
         reader.end = frame + size;
@@ -182,13 +190,13 @@ static void hear(const aoi_sink *sink, int64_t until_us) {
     }
     if (reader.failed)
         return;
-    if (entry && secured == has_key)
+    if (entry)
         answer(sink, entry, probed, tag, heard_at_us);
-    if (secured) {
+    if (!secured) {
+        report(sink, AOI_HEARD, rssi_dbm, message, size);
+    } else if (!probed) {
         aoi_write(frame + size, entry->key_id, 2); /* opening the frame has made room */
         report(sink, AOI_VERIFIED, rssi_dbm, message, size + 2);
-    } else {
-        report(sink, AOI_HEARD, rssi_dbm, message, size);
     }
 }
 
@@ -205,6 +213,7 @@ void aoi_sink_step(aoi_sink *sink) {
     int64_t now_us = clock_us(sink);
     while (sweep->slot_us && now_us - sink->slot_at_us >= sweep->slot_us) {
         sink->slot_at_us += sweep->slot_us;
+        sink->has_reported_refusal = false;
         if (++sink->slot == 0)
             end_sessions(sink);
     }

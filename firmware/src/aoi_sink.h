@@ -38,7 +38,9 @@ typedef struct {
     aoi_sweep sweep; /* all zeros until the bridge starts it */
     uint8_t subchannel;
     aoi_serial serial;
-    aoi_sink_link *link; /* NULL: this sink takes no keys */
+    aoi_sink_link *link;       /* NULL: this sink takes no keys */
+    bool is_keyed;             /* the bridge's last hold had a key, so open frames are refused */
+    bool has_reported_refusal; /* in this slot */
 } aoi_sink;
 
 /* `entries` has room for `capacity` sensors. It and `port` must outlive the sink. */

@@ -4,6 +4,10 @@
 
 #include <string.h>
 
+/* A round figure. More refuse older replays, which are harmless; but one lucky forgery would shut a sensor out for this
+ * many of its probes. */
+#define REMEMBERED_PROBES 1024
+
 /* Sessions go on from a new random number, so no earlier one is valid, and slots may repeat while nonces do not. */
 static void end_sessions(aoi_sink_link *link) {
     aoi_sink_security *security = (aoi_sink_security *)link;
@@ -30,7 +34,7 @@ static bool open_probe(const aoi_sink_security *security, aoi_sink_key *held, ui
     aoi_reader clear = {frame + AOI_ADDRESSED_SIZE, frame + size, false};
     uint64_t challenge = aoi_read64(&clear);
     /* A sensor counts its challenges up from a random number, so one that is a little behind the last is a replay. */
-    if (held->challenge - challenge <= UINT32_MAX)
+    if (held->challenge - challenge < REMEMBERED_PROBES)
         return false;
     aoi_ccm ccm = ccm_of(security, held, AOI_PROBE, challenge);
     if (!aoi_ccm_open(&ccm, frame, AOI_PROBE_CLEAR_SIZE, size))

@@ -105,6 +105,28 @@ static void sessions_end_when_the_count_of_slots_wraps(void) {
     CHECK(!is_accepted_in_a_repeated_slot(UINT32_MAX - 10));
 }
 
+static void a_flood_of_forgeries_puts_one_short_message_on_the_line_in_a_slot(void) {
+    static const uint8_t heads[] = {AOI_HEAD(AOI_PACKET), AOI_HEAD(AOI_PROBE), AOI_SECURED_HEAD(AOI_PACKET)};
+    uint8_t frame[100] = {0}, line[512];
+    secure_both();
+    bench_from_sink(line);
+    for (unsigned i = 0; i < 12; i++) {
+        frame[0] = heads[i % 3];
+        aoi_write(frame + 1, i % 2 ? bench.sensor.address : i, 4);
+        CHECK(!secured_play(frame, sizeof frame, 0));
+    }
+    size_t size = bench_from_sink(line);
+    CHECK(size >= 18);
+    CHECK(size < 2 * 18);
+}
+
+static void a_place_that_is_still_empty_answers_no_open_frame(void) {
+    const uint8_t probe[AOI_ADDRESSED_SIZE] = {AOI_HEAD(AOI_PROBE)};
+    secure_both();
+    bench.sink.count = 2;
+    CHECK(!secured_play(probe, sizeof probe, 0));
+}
+
 static void a_sink_without_security_takes_no_key(void) {
     hold_with_key(20);
     CHECK(bench.entries[0].key_id == 0);
@@ -116,5 +138,7 @@ void secured_tests(void) {
     RUN(a_sensor_sends_one_packet_in_a_slot_whatever_its_program_does);
     RUN(a_sensor_sends_no_packet_before_it_has_a_session);
     RUN(sessions_end_when_the_count_of_slots_wraps);
+    RUN(a_flood_of_forgeries_puts_one_short_message_on_the_line_in_a_slot);
+    RUN(a_place_that_is_still_empty_answers_no_open_frame);
     RUN(a_sink_without_security_takes_no_key);
 }

@@ -18,12 +18,13 @@ SECURITY_BYTES = 8  # that a key adds to a packet
 _MAX_ATTEMPTS, _MAX_AFTER_SLOTS = 8, 2**16 - 1
 _PACKET, _PROBE = VERSION << 2, VERSION << 2 | 2
 _SECURED_VERSION = 2
+_ADDRESSED_BYTES = 5
 _JSON = 0x08
 _NEW_POWER = 0x10
 
 
 class Probe(NamedTuple):
-    """A joiner asking for the time."""
+    """A joiner asking for the time, or an open packet that the sink refused and reported without its sample."""
 
     address: int
 
@@ -54,8 +55,10 @@ def read_frame(frame: bytes) -> Packet | Probe | Sealed | None:
         head, address = struct.unpack_from("<BI", frame)
         if head >> 6 == _SECURED_VERSION:
             return Sealed(address)
-        if head >> 4 != _PACKET:
-            return Probe(address) if head >> 4 == _PROBE else None
+        if head >> 4 not in (_PACKET, _PROBE):
+            return None
+        if head >> 4 == _PROBE or len(frame) == _ADDRESSED_BYTES:
+            return Probe(address)
         tag, tx_dbm = struct.unpack_from("<Hb", frame, 5)
     except struct.error:
         return None

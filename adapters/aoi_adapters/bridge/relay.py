@@ -107,7 +107,10 @@ class Relay:
         if (entry := self.roster.by_address.get(packet.address)) is None:
             self._warn("heard a sensor that is not in the config", address=f"{packet.address:08x}")
             return []
-        if cause := _refusal(entry, heard, isinstance(packet, frames.Sealed)):
+        sealed = isinstance(packet, frames.Sealed)
+        if sealed and entry.key and not self.roster.is_confirmed:  # the sink may not have the key yet
+            return []
+        if cause := _refusal(entry, heard, sealed):
             if self._throttle.allows(cause):
                 log.warning("frame refused", sensor=entry.id, cause=cause)
             return []

@@ -73,6 +73,11 @@ class Roster:
         if place < self._count:
             self._unsent[place] = None
 
+    @property
+    def is_confirmed(self) -> bool:
+        """Whether the sink has confirmed all that there is to tell it."""
+        return not (self._unsent or self._unconfirmed)
+
     def resend_all(self, capacity: int) -> None:
         """Send every entry again, because the sink may have lost its table."""
         self._count = min(len(self.entries), capacity)

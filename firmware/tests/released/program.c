@@ -33,7 +33,7 @@ static void send(void *board, const uint8_t *header, size_t header_size, const u
     if (body_size)
         memcpy(air + header_size, body, body_size);
     air_size = header_size + body_size;
-    if (board == &sensor_board)
+    if (*(int *)board == sensor_board)
         aoi_sink_step(&sink);
 }
 

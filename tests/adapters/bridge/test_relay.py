@@ -181,6 +181,18 @@ def test_in_a_cell_with_a_key_the_sink_gets_each_sensors_own_and_never_the_cells
     assert len(messages(data)) == 2
 
 
+def test_a_sensor_is_not_blamed_while_its_key_is_on_the_way_to_the_sink():
+    relay = sweeping(key=KEY)
+    with capture_logs() as logs:
+        published(relay, heard(100, head=0xA0))
+    assert logs == []
+
+
+def test_a_packet_that_the_sink_cut_to_its_address_is_no_update_even_in_an_open_cell():
+    [message] = messages(heard(100))
+    assert published(sweeping(), framed(message[:12])) == []
+
+
 def test_a_packet_that_the_sink_has_verified_is_published():
     assert published(sweeping(key=KEY), heard(100, key_id=S1_KEY.id)) == published(sweeping(), heard(100))
 
@@ -198,6 +210,8 @@ def test_a_packet_that_the_sink_has_verified_is_published():
 )
 def test_a_frame_without_the_right_key_is_refused_with_its_cause(key, message, cause):
     relay = sweeping(key=key)
+    relay.to_sink(0)
+    relay.from_sink(held(0, 0) + held(1, 0), 0)
     with capture_logs() as logs:
         assert published(relay, message) == []
     assert logs[0]["sensor"] == "s1"
