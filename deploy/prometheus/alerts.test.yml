@@ -93,6 +93,11 @@ tests:
       - {series: 'aoi_nothing_heard{job="aoi",instance="waking",cell="waking"}', values: 1x10 0x19}
       - {series: 'aoi_sensor_state{job="aoi",instance="waking",cell="waking",sensor="s1",state="silent"}', values: 1x30}
       - {series: 'aoi_sensor_age_limit_seconds{job="aoi",instance="waking",cell="waking",sensor="s1"}', values: 900x30}
+      - {series: 'aoi_nothing_heard{job="aoi",instance="hourly",cell="hourly"}', values: 1x10 0x19}
+      - {series: 'aoi_sensor_state{job="aoi",instance="hourly",cell="hourly",sensor="s1",state="silent"}', values: 1x30}
+      - {series: 'aoi_sensor_age_limit_seconds{job="aoi",instance="hourly",cell="hourly",sensor="s1"}', values: 60x30}
+      - {series: 'aoi_sensor_interval_seconds{job="aoi",instance="hourly",cell="hourly",sensor="s1"}', values: 3600x30}
+      - {series: 'aoi_sensor_info{job="aoi",instance="hourly",cell="hourly",sensor="s1"}', values: 1x30}
       - {series: 'aoi_sensor_info{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 1x90}
       - {series: 'aoi_sensor_info{job="aoi",instance="waking",cell="waking",sensor="s1"}', values: 1x90}
     promql_expr_test:

@@ -47,13 +47,13 @@ groups:
       - record: aoi:nothing_heard:timestamp_seconds
         expr: max by (instance) (timestamp(ALERTS{alertstate="firing",alertname="AoiNothingHeard"}))
 
-      # That alert ends with the first packet. The other sensors then have four limits (about two packets) to be heard.
+      # That alert ends with the first packet. The other sensors then have the time of two packets to be heard.
       - alert: AoiSensorSilent
         expr: >-
           max without (state) (aoi_sensor_state{state=~"silent|unreachable|unresponsive"})
           * on (instance, sensor) group_left (name) topk by (instance, sensor) (1, aoi_sensor_info)
           unless on (instance, sensor) (
-            4 * aoi_sensor_age_limit_seconds
+            (2 * aoi_sensor_interval_seconds > 4 * aoi_sensor_age_limit_seconds or 4 * aoi_sensor_age_limit_seconds)
             > on (instance) group_left () (time() - max_over_time(aoi:nothing_heard:timestamp_seconds[1d]))
           )
         for: 2m

@@ -16,7 +16,8 @@ RULES = yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())["groups"]
 GRAPHS = {
     panel["title"]: panel["fieldConfig"]["defaults"] for panel in DASHBOARD["panels"] if panel["type"] == "timeseries"
 }
-REPORTED_CHARGE = "aoi_sensor_battery_ratio"  # only LoRaWAN devices have it
+REPORTED_CHARGE = "aoi_sensor_battery_ratio"
+LORAWAN_ONLY = {REPORTED_CHARGE, "aoi_sensor_interval_seconds"}
 ODD_ID = "q\"'\\.(温"
 
 
@@ -74,7 +75,7 @@ def test_prometheus_answers_every_dashboard_query_about_an_id_with_quotes(need, 
         end(prometheus)
     run(need("promtool"), "check", "metrics", input=page)
     exported = set(re.findall(r"# TYPE (\w+)", page))
-    assert {name for rule in RULES for name in re.findall(r"aoi_\w+", rule["expr"])} - exported <= {REPORTED_CHARGE}
+    assert {name for rule in RULES for name in re.findall(r"aoi_\w+", rule["expr"])} - exported <= LORAWAN_ONLY
     documented = (DEPLOY.parent / "docs/monitoring.md").read_text()
     assert [name for name in exported if name not in documented and not name.startswith("aoi_process_")] == []
 

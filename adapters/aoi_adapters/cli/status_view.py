@@ -77,7 +77,7 @@ def _notes(status: Status) -> Iterator[str]:
     for trouble in status.troubles:
         yield f"{trouble.title}: {trouble.advice}"
     if unlisted := [f"{name} ({dev_eui})" if name else dev_eui for dev_eui, name in status.unlisted.items()]:
-        yield f"heard, but not in the config: {_examples(unlisted)}"
+        yield f"heard, but not watched (list them, or see lorawan.watch_all): {_examples(unlisted)}"
     if slow := [one.name or dev_eui for dev_eui, one in status.sensors.items() if one.spare_snr_db is not None]:
         yield f"at a slow data rate with signal to spare, so check ADR: {_examples(slow)}"
 

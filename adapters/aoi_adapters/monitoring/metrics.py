@@ -36,9 +36,10 @@ _SENSOR_SERIES = (
     ("battery_life_seconds", "battery_days", "How long a full battery lasts at that current."),
     ("battery_left_seconds", "battery_days_left", "How long the charge that is left will last."),
     ("battery_ratio", "battery_percent", "The charge that it reports, from 0 to 1."),
-    ("interval_seconds", "interval_s", "The measured time between a LoRaWAN device's uplinks."),
+    ("interval_seconds", "interval_s", "The time between a LoRaWAN device's samples, if it is steady."),
     ("asked_interval_seconds", "asked_interval_s", "The interval that it was last told to keep."),
-    ("downlinks_total", "downlinks", "Commands sent to it."),
+    ("sample_loss_ratio", "sample_loss", "The share of its frames with data that were lost."),
+    ("downlinks_total", "downlinks", "Commands to it that were charged to its budget."),
     ("rejoins_total", "rejoins", "Times that its frame counter has restarted."),
     ("rssi_dbm", "rssi_dbm", "Its last uplink's signal strength at the best gateway."),
     ("snr_db", "snr_db", "Its last uplink's signal-to-noise ratio at the best gateway."),
@@ -60,11 +61,11 @@ class _Labels:
     """The sensors' labels, which are kept from one scrape to the next."""
 
     def __init__(self, snapshot: Snapshot) -> None:
-        self.plan, self.names = snapshot.plan, snapshot.names
+        self.plan = snapshot.plan
         ids = [_escaped(sensor.id) for sensor in self.plan.sensors]
         self.plain = [f'{{sensor="{sensor_id}"}} '.encode() for sensor_id in ids]
         self.state_prefixes = [f'aoi_sensor_state{{sensor="{sensor_id}",'.encode() for sensor_id in ids]
-        name_labels = [f',name="{_escaped(name)}"' if name else "" for name in self.names]
+        name_labels = [f',name="{_escaped(name)}"' if name else "" for name in snapshot.names]
         self.info = "".join(
             f'aoi_sensor_info{{sensor="{sensor_id}",wakes="{sensor.wakes}"{name_label}}} 1\n'
             for sensor_id, sensor, name_label in zip(ids, self.plan.sensors, name_labels, strict=True)
@@ -132,7 +133,7 @@ class Metrics:
     def _sensor_families(self, snapshot: Snapshot) -> Iterator[bytes]:
         """Formatted here, because prometheus_client holds the GIL twenty times as long, which makes slots late."""
         labels = self._labels
-        if labels is None or labels.plan is not snapshot.plan or labels.names != snapshot.names:
+        if labels is None or labels.plan is not snapshot.plan:
             labels = self._labels = _Labels(snapshot)
         yield _heading("sensor_info", "The sensor, how it wakes, and its name if it has one.").encode() + labels.info
         yield _heading("sensor_state", "1 for the state that the sensor is in. The others have no series.").encode()

@@ -62,7 +62,7 @@ class Snapshot:
         troubles: Collection[Trouble] = (),
         unlisted: Mapping[str, str] = _NO_DEVICES,
     ) -> Self:
-        """`troubles` are those that only the daemon can see. `unlisted` has LoRaWAN devices' names, by DevEUI."""
+        """`troubles` are those that only the daemon can see. `unlisted` has LoRaWAN devices' names, by id."""
         found = set(troubles)
         listening = found.isdisjoint({Trouble.NO_BROKER, Trouble.GATEWAY_SILENT})
         wall_s = time.time()
@@ -70,7 +70,7 @@ class Snapshot:
         if cell.scheduler.overloaded():
             found.add(Trouble.OVERLOADED)
         heard = cell.scheduler.age_tracker.has_delivered > 0
-        if _stopped_together(sensors, heard):
+        if _stopped_together(sensors, heard, cell.plan.timing.duration_s):
             found.add(Trouble.NOTHING_HEARD)
         return cls(
             plan=cell.plan,
@@ -105,10 +105,10 @@ class Snapshot:
 
     @cached_property
     def unlisted(self) -> dict[str, str | None]:
-        """The names of LoRaWAN devices that are heard but are not in the config, by DevEUI."""
+        """The names of LoRaWAN devices that are heard but are not in the config, by id."""
         return {
-            printable(dev_eui, _MAX_NAME_CHARACTERS): printable(name, _MAX_NAME_CHARACTERS) or None
-            for dev_eui, name in self._unlisted.items()
+            printable(device, _MAX_NAME_CHARACTERS): printable(name, _MAX_NAME_CHARACTERS) or None
+            for device, name in self._unlisted.items()
         }
 
     @cached_property
@@ -163,17 +163,19 @@ def _newest_age_s(cell: Cell, now: float) -> Floats:
     return cell.scheduler.age_tracker.closing_age_slots * cell.plan.timing.duration_s + cell.lag_s(now)
 
 
-def _stopped_together(sensors: Readings, heard: Bools) -> bool:
+def _stopped_together(sensors: Readings, heard: Bools, slot_s: float) -> bool:
     """Whether the cause of a silence is likely shared, such as a LoRaWAN gateway that is down.
 
-    A sensor sends about once in two limits. At least two must have missed a packet since anything was last heard.
-    One that had already missed two by then stopped for a reason of its own, and does not count. Until one of them
+    At least two sensors must have missed a packet, with nothing heard in the cell for two of their limits. One that
+    had already missed two packets by then stopped for a reason of its own, and does not count. Until one of them
     is silent, they may only be waiting for their turn after a restart.
     """
     silent = sensors["state"] == SensorState.SILENT
     if not silent.any():
         return False
-    age_slots, period_slots = sensors["age_slots"], 2 * sensors["limit_slots"]
+    age_slots, two_limits = sensors["age_slots"], 2 * sensors["limit_slots"]
+    # A sensor sends about once in two limits, unless it is a LoRaWAN device that keeps a longer interval.
+    period_slots = np.fmax(two_limits, sensors.get("interval_s", np.nan) / slot_s)
     quiet_slots = age_slots[heard].min() if heard.any() else age_slots.max()
-    stopped = (quiet_slots > period_slots) & (age_slots - quiet_slots <= 2 * period_slots)
+    stopped = (quiet_slots > two_limits) & (age_slots > period_slots) & (age_slots - quiet_slots <= 2 * period_slots)
     return bool(np.count_nonzero(stopped) >= 2 and (stopped & silent).any())

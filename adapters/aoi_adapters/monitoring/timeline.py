@@ -80,11 +80,17 @@ class Timeline:
     def _deliver(self, event: Update | Notice, reading: bytes) -> None:
         arrived, kept = self._cell.counts.slots, self._deliveries[event.sensor]
         sampled = arrived - int(self._age_slots.item(event.sensor))
-        if kept and sampled <= _DELIVERY.unpack_from(kept, -_DELIVERY.size)[1]:
-            return  # repeated, or overtaken
+        if kept and sampled <= _DELIVERY.unpack_from(kept, -_DELIVERY.size)[1]:  # repeated, or overtaken
+            is_of_this_slot = sampled == arrived
+            if isinstance(event, Notice) and is_of_this_slot:  # a second uplink, as when a door shuts again
+                self._keep_reading(event.sensor, reading)
+            return
         self._deliveries[event.sensor] = kept[(1 - DELIVERIES) * _DELIVERY.size :] + _DELIVERY.pack(arrived, sampled)
-        self._readings[event.sensor] = reading[: _READING_BYTES + 1]  # one more, to tell that it was cut
+        self._keep_reading(event.sensor, reading)
         self._packets.append((arrived, event))
+
+    def _keep_reading(self, sensor: int, reading: bytes) -> None:
+        self._readings[sensor] = reading[: _READING_BYTES + 1]  # one more, to tell that it was cut
 
 
 @dataclass(frozen=True)

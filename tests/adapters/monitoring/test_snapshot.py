@@ -140,6 +140,8 @@ def test_a_cell_with_no_sensors_yet_has_every_view():
     network = Network(0).send_for(hours=1)
     snapshot = network.snapshot(unlisted={"00": ""})
     HealthLog().review(snapshot)
-    assert shown(status(snapshot)) == ["c: no device has been heard yet", "heard, but not in the config: 00"]
+    verdict, note = shown(status(snapshot))
+    assert verdict == "c: no device has been heard yet"
+    assert note == "heard, but not watched (list them, or see lorawan.watch_all): 00"
     assert page(snapshot, network.cell)["chosen"] is None
     assert metrics(snapshot)["aoi_broker_connected"] == 1

@@ -3,9 +3,9 @@
 import pytest
 
 from aoi_adapters.monitoring.timeline import Timeline
-from aoi_controller.events import Update
+from aoi_controller.events import Notice, Update, Uplink
 from aoi_controller.plan import Sensor
-from tests.adapters.monitoring.views import IDEAL, gateway_cell, run
+from tests.adapters.monitoring.views import IDEAL, Network, gateway_cell, run
 
 
 def receive(cell, timeline, update, reading):
@@ -38,6 +38,15 @@ def test_a_reading_is_one_printable_line_of_bounded_length(cell, reading, text):
     timeline = Timeline(cell)
     receive(cell, timeline, Update(9, 0), reading)
     assert timeline.past(9).reading(0) == text
+
+
+def test_of_two_uplinks_in_one_slot_the_second_has_the_newest_reading():
+    cell = Network(1).send_for(hours=1, devices=[]).cell
+    timeline = Timeline(cell)
+    for counter, reading in enumerate((b"open", b"shut")):
+        cell.receive(notice := Notice(0, Uplink(counter)), 3600)
+        timeline.received(notice, reading)
+    assert timeline.past(3600).reading(0) == "shut"
 
 
 def test_each_sensor_keeps_its_own_past_through_a_reload(cell):

@@ -32,7 +32,9 @@ export function announce(verdict, tone, reasons, cellName) {
 
 export function showNotices({ troubles, unlisted, slow }) {
   const notices = troubles.filter(isNotice).map(inFull);
-  if (unlisted.count) notices.push(`Heard, but not in the config: ${examples(unlisted)}.`);
+  if (unlisted.count) {
+    notices.push(`Heard, but not watched: ${examples(unlisted)}. List them in the config, or see lorawan.watch_all.`);
+  }
   if (slow.count) notices.push(`At a slow data rate with signal to spare, so check ADR: ${examples(slow)}.`);
   list(byId("notices"), notices);
   byId("notices").hidden = !notices.length;

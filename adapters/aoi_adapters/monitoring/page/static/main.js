@@ -26,21 +26,25 @@ async function ask() {
   const overtaken = () => query !== String(new URLSearchParams(question));
   const request = new AbortController();
   const timeout = setTimeout(() => request.abort(), TIMEOUT_MS);
-  let again = false;
+  let answer = null;
   try {
     const response = await fetch(`page/cell?${query}`, { signal: request.signal });
-    const answer = response.ok ? await response.json() : null;
-    again = overtaken();
-    if (!answer) showStale(`The controller answers with an error (${response.status}).`);
-    else if (!again) accept(answer);
+    if (response.ok) answer = await response.json();
+    else showStale(`The controller answers with an error (${response.status}).`);
   } catch (error) {
     console.warn(error);
     showStale("The controller does not answer.");
   }
   clearTimeout(timeout);
   asking = false;
-  if (again) ask();
-  else timer = setTimeout(ask, EVERY_MS);
+  if (answer && overtaken()) return ask();
+  timer = setTimeout(ask, EVERY_MS);
+  try {
+    if (answer) accept(answer);
+  } catch (error) {
+    showStale("This page could not show the controller's answer. Reload it.");
+    throw error;
+  }
 }
 
 function accept(answer) {

@@ -10,7 +10,6 @@ const WAKES = {
   every_slot: "every slot",
   to_report: "to report",
   to_send: "to send",
-  on_interval: "on its timer",
 };
 
 export function showChosen({ cell, chosen }) {
@@ -38,6 +37,7 @@ function showReading({ reading, reading_withheld: withheld }) {
   write(byId("reading"), reading ?? "");
 }
 
+/** Those that do not apply to this sensor are false, 0 or undefined, and are left out. */
 function facts(sensor, slotS) {
   const when = (value, words) => value != null && words(value);
   const isLorawan = sensor.wakes === "on_interval";
