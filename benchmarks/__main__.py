@@ -20,6 +20,7 @@ NAMES = (
     "soak",
     "cluster",
     "page",
+    "network",
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -25,7 +25,7 @@ _SENSOR_SERIES = (
     ("mean_age_seconds", "mean_age_slots", "Mean age over the sensor's lifetime."),
     ("recent_mean_age_seconds", "recent_mean_age_slots", "Mean age over about the last 125 limits."),
     ("age_limit_seconds", "limit_slots", "The limit on the mean age."),
-    ("over_limit", "over_limit", "1 if the recent mean age is more than 10 % over the limit."),
+    ("over_limit", "over_limit", "1 once the recent mean age is 10 % over the limit, until it is within 5 %."),
     ("virtual_queue", "virtual_queue", "The virtual queue of age above the limit, in slots."),
     ("energy_joules_total", "energy_j", "Energy spent on samples, packets and reports."),
     ("grants_total", "grants", "Packets sent: commands to sample, or a booked sensor's attempts."),

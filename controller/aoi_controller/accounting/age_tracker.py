@@ -13,6 +13,8 @@ _RECENT_LIMITS, _LEAST_RECENT_SLOTS = 125, 500
 # that keep chance from raising the alert.
 _TOLERANCE = 1.1
 _SETTLED_LIMITS, _SETTLED_EXTRA_SLOTS = 10, 100
+# It then stays too high until it is this much lower. A mean of five periods rises and falls by as much within each.
+_HYSTERESIS = 0.05
 
 
 class Ages(NamedTuple):
@@ -39,6 +41,7 @@ class AgeTracker:
     _recent_slots: Annotated[Floats, Column("recent_slots", "slots", Resets.WITH_LIMIT)]
     # 0 from an outage until the next update, because no decision could have prevented that age.
     accrues_debt: Annotated[Floats, Column("liable", "flag")]
+    _was_over_limit: Annotated[Floats, Column("over_limit", "flag", Resets.WITH_LIMIT)]  # when the last slot ended
     # Until it has, its age is only the time for which it has been in the cell.
     has_delivered: Annotated[Floats, Column("has_delivered", "flag")]
 
@@ -49,7 +52,9 @@ class AgeTracker:
         sensors = len(limit_slots)
         self.age_slots, self.closing_age_slots, self.age_sum, self.recent_age_slots = np.zeros((4, sensors))
         self.virtual_queue, self._queue_at_last_update, self.slots, self._recent_slots = np.zeros((4, sensors))
-        self.accrues_debt, self.has_delivered = np.ones(sensors), np.zeros(sensors)
+        self.accrues_debt = np.ones(sensors)
+        self.has_delivered, self._was_over_limit = np.zeros((2, sensors))
+        self._settled_after_slots = _SETTLED_EXTRA_SLOTS + _SETTLED_LIMITS * limit_slots
 
     def ages(self, sensors: Ints | slice) -> Ages:
         return Ages(
@@ -117,6 +122,7 @@ class AgeTracker:
         queue = np.maximum(self.virtual_queue + passed_sum - slots * self.limit_slots, 0) + self.age_slots
         np.minimum(queue, self._queue_cap, out=self.virtual_queue, where=self.accrues_debt > 0)
         np.copyto(self._queue_at_last_update, self.virtual_queue, where=delivered)
+        self._was_over_limit[:] = self.over_limit()
         return excess
 
     def resume_after(self, slots: Ints) -> None:
@@ -131,7 +137,7 @@ class AgeTracker:
             np.ceil(age_slots - 1e-9, out=age_slots)
 
     def is_high(self, mean_age_slots: Floats) -> Bools:
-        return mean_age_slots > _TOLERANCE * self.limit_slots
+        return mean_age_slots > (_TOLERANCE - _HYSTERESIS * self._was_over_limit) * self.limit_slots
 
     def stale_from_outage(self, after_slots: int) -> Bools:
         """Sensors that have delivered nothing since an outage, and whose data is older than a whole period."""
@@ -144,5 +150,5 @@ class AgeTracker:
         self.recent_age_slots[sensors] = self.closing_age_slots[sensors]
 
     def _too_high(self, recent_age_slots: Floats) -> Bools:
-        settled = self._recent_slots >= _SETTLED_EXTRA_SLOTS + _SETTLED_LIMITS * self.limit_slots
+        settled = self._recent_slots >= self._settled_after_slots
         return settled & self.is_high(recent_age_slots) & (self.accrues_debt > 0)

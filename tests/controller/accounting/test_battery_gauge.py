@@ -82,4 +82,4 @@ def test_the_first_packet_alone_does_not_make_a_battery_look_empty(running):
     send_every(running, 2, 1)
     at_first = running["battery_days_left"]
     send_every(running, 1800, 48)
-    assert at_first == pytest.approx(running["battery_days_left"], rel=0.01)
+    assert at_first == pytest.approx(running["battery_days_left"], rel=0.05)

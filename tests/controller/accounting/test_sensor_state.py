@@ -86,3 +86,14 @@ def test_an_outage_of_the_gateway_makes_no_sensor_silent(tmp_path, silent_before
         assert running["state"] == state
         running.run_for(3700)
         assert running["state"] == SensorState.SILENT
+
+
+def test_a_mean_on_the_edge_of_its_tolerance_does_not_flap_with_each_packet(running):
+    states = []
+    for _ in range(12):
+        running.packet()
+        for _ in range(6):
+            running.run_for(2.24 * running.limit_s / 6)
+            states.append(running["state"] == SensorState.OVER_LIMIT)
+    assert states == sorted(states)
+    assert states[-1]

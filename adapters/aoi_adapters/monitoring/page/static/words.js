@@ -23,7 +23,7 @@ export const STATES = {
   silent: { name: "Silent", tone: "bad", advice: "Nothing arrives from it. Check its battery and its range." },
   unreachable: { name: "Unreachable", tone: "bad", advice: "No setting in its range can keep its data fresh." },
   unresponsive: { name: "Unresponsive", tone: "bad", advice: "It is sent commands, but does not follow them." },
-  over_limit: { name: "Over limit", tone: "warn", advice: "Its recent mean age is more than 10 % over its limit." },
+  over_limit: { name: "Over limit", tone: "warn", advice: "Its recent mean age is clearly over its limit." },
   unknown: { name: "Unknown", tone: "unsure", advice: "The controller could not hear it now, even if it were well." },
   not_heard: { name: "Not heard yet", tone: "unsure", advice: "No data has come from it so far, or since an outage." },
   settling: { name: "Settling", tone: "unsure", advice: "Its mean age is high, but it is too soon to judge." },
