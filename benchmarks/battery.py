@@ -20,6 +20,7 @@ from aoi_simulator.traces.trace import Trace
 from aoi_simulator.world.faults import Faults
 
 SEEDS, SLOTS = range(100, 103), 6000
+LONG_SLOTS = 45_000
 PACKET_BYTES = {"nrf52840": 100, "sx1262-sf7": 50}
 FAULT_CASES = {
     "5 subchannels jammed half the time": (10, "jam=0,3,6,9,12:0.5"),
@@ -47,12 +48,12 @@ def with_radios(plan, change):
     return replace(plan, sensors=tuple(members))
 
 
-def against_timers(plan, scenario, names=("sticky", "adr", "best_fixed")):
+def against_timers(plan, scenario, names=("sticky", "adr", "best_fixed"), slots=SLOTS):
     """The radio current over each timer's, and the worst mean age. Faults are not applied to the timers."""
-    gain_db, error_db = battery.gains_db(plan, scenario, SLOTS), scenario.faults.sensitivity_error_db
+    gain_db, error_db = battery.gains_db(plan, scenario, slots), scenario.faults.sensitivity_error_db
     # The receiver stays as it is, and the config is what is wrong.
     told = with_radios(plan, lambda _, radio: {"sensitivity_dbm": radio.sensitivity_dbm - error_db})
-    ours = battery.play("to_send", told, replace(scenario, trace=Trace(gain_db)), SLOTS)
+    ours = battery.play("to_send", told, replace(scenario, trace=Trace(gain_db)), slots)
     rivals = (battery.play_timer(name, plan, gain_db, scenario.seed) for name in names)
     return [*(ours.radio_current_ua / rival.radio_current_ua for rival in rivals), ours.worst_age]
 
@@ -105,6 +106,8 @@ def main(folder):
     for profile in PACKET_BYTES:
         for limit in (4, 15):
             row(f"{profile}, limit {limit}", (against_timers(cell_of(profile, limit), Scenario(s)) for s in SEEDS))
+        long_runs = (against_timers(cell_of(profile, 450), Scenario(seed), slots=LONG_SLOTS) for seed in SEEDS)
+        row(f"{profile}, limit 450, {LONG_SLOTS} slots", long_runs)
     heading("to_send, nrf52840, limit 15", "of ADR with no fault", "worst age / limit")
     for label, (sensors, *faults) in FAULT_CASES.items():
         plan = cell_of("nrf52840", 15, sensors)

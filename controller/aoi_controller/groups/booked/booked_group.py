@@ -120,12 +120,11 @@ class BookedGroup(Group):
             self._periods.forgive(row)
         heard, lost = self._attempt_of(row, packet, seen), tracker.lost_before(packet)
         self._learn(row, packet, lost, heard, seen.rssi_dbm)
-        guessed_joins = 0
-        if not packet.booking:  # these losses say nothing of the link: the gateway may have been down
-            lost = tracker.unanswered_before(packet.slot) if seen.booking is None else []
-            lost = lost or [heard] * min(packet.attempt, _MOST_ATTEMPTS)
-            guessed_joins = self._failed_joins(row, packet, seen)
-        self._count(row, packet, lost, heard, guessed_joins)
+        if packet.booking:
+            self._count(row, packet, lost, heard, guessed_joins=0)
+        else:
+            unanswered = self._lost_before_unplaced(row, packet, seen, heard)
+            self._count(row, packet, unanswered, heard, self._failed_joins(row, packet, seen))
         heapq.heappush(self._due, (tracker.heard(packet, slot, self._calendar), row))
         self._accounting.health_monitor.expect(
             event.sensor, _JOIN_SLOTS if tracker.next_round is None else tracker.next_round - slot
@@ -153,6 +152,12 @@ class BookedGroup(Group):
         if seen.tx_dbm is not None and least_dbm <= seen.tx_dbm <= most_dbm:
             power_dbm = seen.tx_dbm
         return Attempt(booked.after_slots, booked.subchannel if seen.subchannel is None else seen.subchannel, power_dbm)
+
+    def _lost_before_unplaced(self, row: int, packet: Packet, seen: Reception, heard: Attempt) -> list[Attempt]:
+        """Before a packet of no booking that we know. They say nothing of the link: the gateway may have been down."""
+        if seen.booking is None and seen.attempt is None:  # a joiner's
+            return self._trackers[row].unanswered_before(packet.slot)
+        return [heard] * min(packet.attempt, _MOST_ATTEMPTS)
 
     def _failed_joins(self, row: int, packet: Packet, seen: Reception) -> int:
         """About how many attempts a newcomer made in vain, if it joined with the crowd. Then its wait is a debt."""

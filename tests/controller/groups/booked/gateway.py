@@ -37,7 +37,7 @@ class Gateway:
             self.run_to(self.following.round_after(self.slot))
             first = self.following.attempts[0]
             seen = {"subchannel": first.subchannel, "tx_dbm": first.power_dbm, "rssi_dbm": first.power_dbm - 60}
-            self._hear(Reception(self.following.number, 0, **seen | fields), reported)
+            self._hear(Reception(**{"booking": self.following.number, "attempt": 0} | seen | fields), reported)
 
     def reading(self, name):
         return self.cell.readings(self.now)[name].item()

@@ -32,6 +32,15 @@ def test_a_booking_that_never_reaches_the_gateway_is_replaced():
     assert len(gateway.published) >= 10
 
 
+def test_a_booking_that_the_gateway_has_forgotten_is_replaced():
+    gateway = settled()
+    before = len(gateway.published)
+    gateway.rounds(1, booking=None)
+    gateway.rounds(1)
+    assert len(gateway.published) == before + 1
+    assert gateway.reading("losses") == 0
+
+
 def test_updates_that_the_broker_dropped_are_no_losses_if_a_newer_booking_shows_it():
     gateway = Gateway()
     gateway.join(0)

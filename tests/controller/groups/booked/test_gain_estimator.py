@@ -20,9 +20,9 @@ def test_without_drift_the_estimate_is_a_full_kalman_filters():
 @pytest.mark.parametrize("memory_s", [100, 1500])
 def test_it_learns_how_long_a_reading_lasts(memory_s):
     gains, rng, kept = GainEstimator(np.array([-80.0]), 8), np.random.default_rng(0), np.exp(-20 / memory_s)
-    own_db = rng.normal(0, 4.5, 8)
+    own_db = rng.normal(0, 5.5, 8)
     for subchannel in rng.integers(0, 8, 1500):
-        own_db = kept * own_db + rng.normal(0, 4.5 * np.sqrt(1 - kept**2), 8)
+        own_db = kept * own_db + rng.normal(0, 5.5 * np.sqrt(1 - kept**2), 8)
         gain = gains[0]
         gain.drift(20)
         gain.read(subchannel, own_db[subchannel] - 80 + rng.normal(0, 1.5))
