@@ -117,7 +117,7 @@ def test_home_assistant_follows_the_sensors_through_silence_restarts_and_removal
     assert ha.complaints() == []
 
 
-def test_a_lorawan_device_at_a_15_minute_limit_appears_with_the_battery_that_it_reports(mosquitto, tmp_path):
+def test_a_lorawan_device_at_a_15_minute_limit_appears_with_its_servers_name_and_its_battery(mosquitto, tmp_path):
     with Mosquitto(tmp_path) as servers_broker, Tap(servers_broker.port, "#") as server:
         daemon = daemon_for(tmp_path, servers_broker)
         daemon.configure(publish_state={"home_assistant": True, "mqtt": {"url": mosquitto.url}})
@@ -126,5 +126,5 @@ def test_a_lorawan_device_at_a_15_minute_limit_appears_with_the_battery_that_it_
             topic, uplink = chirpstack_uplink(0, 0)
             status = topic.replace("/up", "/status"), {"deviceInfo": uplink["deviceInfo"], "batteryLevel": 87.5}
             hear(daemon, server, [status, (topic, uplink)])
-            ha.wait_for(EUI, State="fresh", Problem="off", Battery="87.5")
+            ha.wait_for(uplink["deviceInfo"]["deviceName"], State="fresh", Problem="off", Battery="87.5")
     assert ha.complaints() == []
