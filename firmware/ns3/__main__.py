@@ -35,7 +35,7 @@ def main() -> int:
     console, checks = terminal.console(), []
     with ProcessPoolExecutor(given.jobs, initializer=logs.configure, initargs=(logging.WARNING,)) as pool:
         request = Request(CellSetup(secured=given.secured, options=tuple(options)), given.slots, given.long, pool)
-        for name in given.only or [name for name in _EXPERIMENTS if name != "sticky"]:
+        for name in given.only or _EXPERIMENTS:
             for finding in _EXPERIMENTS[name](request):
                 if isinstance(finding, Check):
                     checks.append(finding)

@@ -33,6 +33,7 @@ from aoi_controller.events import Booking
 from firmware.ns3.cell_setup import CellSetup
 
 _TIMEOUT_S = 60
+_BOOKINGS_ARRIVE_S = 1.0  # a round figure, ample on loopback
 
 
 class Rig:
@@ -124,6 +125,9 @@ class Rig:
 
         self._start("daemon", "run")
         self._until(is_ready, "the daemon")
+        # It books everyone as it connects. If we had heard only some, the sink would wait for tags that are replaced.
+        settled_at = time.monotonic() + _BOOKINGS_ARRIVE_S
+        self._until(lambda: time.monotonic() > settled_at, "its first bookings")
 
     def start_bridge(self) -> None:
         # Which tag a booking gets can depend on those before it, so our relay must forget as the bridge does.

@@ -31,7 +31,8 @@
 /* A longer baseline keeps the time through a longer outage, and follows temperature more slowly. A round figure. */
 #define MOST_BASELINE_SLOTS 1024
 #define DRIFT_SCALE 256
-/* One part in this is 244 ppm, which is more than two crystals differ by. A larger error is a sweep that has moved. */
+/* One part in this is 244 ppm, which is more than two crystals differ by, so a larger error is a sweep that has moved.
+ * A smaller move is taken for drift, and costs one more search in the next round, which corrects it. */
 #define MOST_DRIFT_SHARE 4096
 #define MOST_ERROR_US 4000000 /* keeps the arithmetic within 32 bits */
 

@@ -90,7 +90,7 @@ aoi_wait_result aoi_sensor_wait_until(aoi_sensor *sensor, int64_t deadline_us);
 
 /* Call once after each wait that has not timed out. Returns whether the value was acknowledged. */
 bool aoi_sensor_send(aoi_sensor *sensor, const uint8_t *value, size_t size);
-/* The same, but it says why not. */
+/* The same, but it says why not. A value that is too long counts as a failed attempt, so probes will follow. */
 aoi_send_result aoi_sensor_try_send(aoi_sensor *sensor, const uint8_t *value, size_t size);
 
 #ifdef __cplusplus

@@ -103,9 +103,8 @@ class BookedFleet:
             if (probes := firmware.probes()) is None:
                 return True
             rssi_dbm = self._air.rssi_dbm(sensor, [probes.subchannel], [hardware.full_power_dbm(radio)])
-            if self._air.fate_alone(radio, [probes.subchannel], rssi_dbm) is Fate.ACKNOWLEDGED and not self._drops(
-                tick
-            ):
+            fate = self._air.fate_alone(radio, [probes.subchannel], rssi_dbm)
+            if fate is Fate.ACKNOWLEDGED and not self._drops(tick):
                 account.probe(1)
                 firmware.probe_answered()
             else:
