@@ -72,11 +72,13 @@ def measure(folder, sensors, publish_state):
         config = load_config(daemon.config)
         fleet = Scenario(faults=Faults(join_within_slots=JOIN_SLOTS)).fleet(config.plan)
         with daemon:
-            with contextlib.closing((client := FleetClient(fleet, config.cell, config.access())).link):
+            with contextlib.closing((client := FleetClient(fleet, config.cell, config.access())).connection):
                 play(client, JOIN_SLOTS + SETTLE_SLOTS)
             with (
                 Tap(broker.port, "aoi/test/state/+") as tap,
-                contextlib.closing((client := FleetClient(fleet, config.cell, config.access(), pace_s=0.99)).link),
+                contextlib.closing(
+                    (client := FleetClient(fleet, config.cell, config.access(), pace_s=0.99)).connection
+                ),
             ):
                 play(client, fleet.slots + (5 if publish_state is None else PUBLISHING_SETTLES_SLOTS))
                 began, before, states_before = time.monotonic(), daemon.metrics(), len(tap.messages)

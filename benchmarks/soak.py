@@ -48,12 +48,12 @@ def main(folder):
         fleet = Scenario(faults=FAULTS).fleet(config.plan)
         client = FleetClient(fleet, config.cell, config.access(), batched=True)
         print("   slot  resident  descriptors  rejected  worst mean age / limit")
-        with contextlib.closing(client.link):
+        with contextlib.closing(client.connection):
             for stage in range(1, STAGES + 1):
                 for junk_at in range(fleet.slots + 100, stage * SLOTS // STAGES + 100, 100):
                     while fleet.slots < junk_at and time.monotonic() < give_up_at:
                         client.turn()
-                    client.link.publish(JUNK)
+                    client.connection.publish(JUNK)
                 metrics = daemon.metrics()
                 rejected = sum(count for series, count in metrics.items() if series.startswith("aoi_messages_rejected"))
                 print(

@@ -28,12 +28,12 @@ def playing(daemon, scenario=None, access=None, only=None, **options):
     thread = threading.Thread(target=play)
     thread.start()
     try:
-        until(lambda: client.link.ready)
+        until(lambda: client.connection.ready)
         yield client
     finally:
         stop.set()
         thread.join()
-        client.link.close()
+        client.connection.close()
 
 
 class Tap:

@@ -6,7 +6,7 @@ from enum import StrEnum
 from aoi_controller.arrays import Floats, Ints
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # not frozen, which would triple the time to make each of many
 class Report:
     """One sensor's channel in one slot."""
 

@@ -76,7 +76,7 @@ class Daemon:
         kind = LorawanDriver if config.settings.lorawan else SlotDriver
         self._driver: ProtocolDriver = kind(config, self._with_embedded(access), self._checkpointer, metrics)
         stack.callback(lambda: self._checkpointer.close(self._driver.cell))
-        stack.callback(self._driver.link.close)
+        stack.callback(self._driver.connection.close)
 
         embedded = self._embedded.address if self._embedded else None
         routes = routes_of(config.cell, self._driver, self._checkpointer, metrics, self._is_stuck, embedded)

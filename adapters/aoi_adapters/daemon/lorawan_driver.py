@@ -37,11 +37,11 @@ class LorawanDriver(ProtocolDriver):
         return self._registry.plan()
 
     def turn(self, until: float) -> None:
-        self.link.turn(lambda: min(self.cell.deadline, until))
+        self.connection.turn(lambda: min(self.cell.deadline, until))
         with self._stepping:
             self._catch_up(now := time.monotonic())
         if self._registry.changed and now >= self._next_rebuild_at:
-            self._rebuild(self._config, self.link.access, reconnect=False)
+            self._rebuild(self._config, self.connection.access, reconnect=False)
         if now >= self._check_save_at and self._saved.done():
             self._check_save_at = math.inf
             if not self._saved.result():
@@ -59,12 +59,14 @@ class LorawanDriver(ProtocolDriver):
     def _connect(self, config: Config, access: Access, client_id: str) -> BrokerConnection:
         assert config.settings.lorawan is not None
         subscriptions = server_of(config.settings.lorawan).subscriptions
-        link = BrokerConnection(access, client_id, subscriptions, self._on_message, lambda: self._devices.interrupted())
-        self._outbox = Outbox(link, lambda: self._checkpointer.checkpoint(self.cell), self._on_dropped)
+        connection = BrokerConnection(
+            access, client_id, subscriptions, self._on_message, lambda: self._devices.interrupted()
+        )
+        self._outbox = Outbox(connection, lambda: self._checkpointer.checkpoint(self.cell), self._on_dropped)
         self._throttle = Throttle()
         self._waiting: list[tuple[str, Message, float]] = []  # for their devices to be added: topic, event, arrival
         self._next_rebuild_at = -math.inf
-        return link
+        return connection
 
     def _adopt(self, config: Config) -> None:
         settings, devices = config.settings, self.cell.scheduler.lorawan

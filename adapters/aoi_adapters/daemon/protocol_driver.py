@@ -37,7 +37,7 @@ class ProtocolDriver(ABC):
         self.cell, self._timeline = cell, Timeline(cell)
         cell.wait_from(now := time.monotonic())
         self._origin = Origin.of(cell, now)
-        self.link = self._connect(config, access, _client_id(config))
+        self.connection = self._connect(config, access, _client_id(config))
         self._adopt(config)
 
     def plan_for(self, config: Config) -> Plan:
@@ -51,7 +51,7 @@ class ProtocolDriver(ABC):
     def review_hearing(self, now: float) -> None:
         """Call after each turn. Tells the cell when it can hear its sensors again after an outage."""
         cell = self.cell
-        if cell.started and (not self.link.ready or cell.overdue_slots(now)):
+        if cell.started and (not self.connection.ready or cell.overdue_slots(now)):
             self._deaf_since = self._deaf_since or now - cell.lag_s(now)
             self._outage = {trouble for trouble in _OUTAGES if self._troubles().get(trouble)}
         elif self._deaf_since:
@@ -68,9 +68,9 @@ class ProtocolDriver(ABC):
             self.cell, self._origin = cell, self._origin.for_sensors(cell.plan.ids)
             self._timeline = Timeline(cell, previous=self._timeline)
             self._adopt(config)
-        self.link.access, self.link.client_id = access, _client_id(config)
+        self.connection.access, self.connection.client_id = access, _client_id(config)
         if reconnect:
-            self.link.reconnect()
+            self.connection.reconnect()
 
     def snapshot(self) -> Snapshot:
         return self.observe()[0]
@@ -95,8 +95,8 @@ class ProtocolDriver(ABC):
 
     def _troubles(self) -> dict[Trouble, bool]:
         return {
-            Trouble.NO_BROKER: not self.link.ready,
-            Trouble.SECOND_CONTROLLER: self.link.evicted,
+            Trouble.NO_BROKER: not self.connection.ready,
+            Trouble.SECOND_CONTROLLER: self.connection.evicted,
             Trouble.RELOAD_REFUSED: self.reload_refused,
         }
 

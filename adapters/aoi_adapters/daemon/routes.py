@@ -27,7 +27,7 @@ def routes_of(
 ) -> Routes:
     def scrape() -> Response:
         checkpoint_age_s = time.monotonic() - checkpointer.saved_at
-        vitals = Vitals(driver.link.connects, driver.link.dropped, checkpoint_age_s, checkpointer.failures)
+        vitals = Vitals(driver.connection.connects, driver.connection.dropped, checkpoint_age_s, checkpointer.failures)
         return Response(metrics.page(cell_name, driver.snapshot(), vitals))
 
     def status() -> Response:
@@ -39,7 +39,7 @@ def routes_of(
         return Response(b"ok\n")
 
     def readiness() -> Response:
-        return health() if driver.link.ready else Response(b"not subscribed to a broker that answers\n", 503)
+        return health() if driver.connection.ready else Response(b"not subscribed to a broker that answers\n", 503)
 
     page = Page(cell_name, driver.observe)
     routes = {**page.routes(), "/metrics": scrape, "/status": status, "/healthz": health, "/readyz": readiness}

@@ -23,8 +23,8 @@ class SlotDriver(ProtocolDriver):
     def turn(self, until: float) -> None:
         until = min(until, self._keep_retained(time.monotonic()))
         # The first beacon waits for the subscriptions, or its reports would be lost.
-        self.link.turn(lambda: min(self.cell.deadline, until) if self._announced else until)
-        self._gateway.review(self.cell, self.link.ready, time.monotonic())
+        self.connection.turn(lambda: min(self.cell.deadline, until) if self._announced else until)
+        self._gateway.review(self.cell, self.connection.ready, time.monotonic())
         if not self._announced:
             return
         with self._stepping:
@@ -46,7 +46,7 @@ class SlotDriver(ProtocolDriver):
         self._topics = topics = Topics(config.cell)
         self._announced = False
         self._booking_prefix = topics.booking("")
-        link = BrokerConnection(
+        connection = BrokerConnection(
             access,
             client_id,
             [topics.batch, topics.report("+"), topics.update("+")],
@@ -55,10 +55,10 @@ class SlotDriver(ProtocolDriver):
             will=(topics.status, OFFLINE),
             optional_subscriptions=[topics.status, topics.booking("+")],
         )
-        self._presence = Presence(topics.status, link)
-        self._bookings = RetainedBookings(topics, link)
+        self._presence = Presence(topics.status, connection)
+        self._bookings = RetainedBookings(topics, connection)
         self._gateway = GatewayMonitor(topics.batch)
-        return link
+        return connection
 
     def _troubles(self) -> dict[Trouble, bool]:
         troubles = super()._troubles() | {Trouble.GATEWAY_SILENT: self._gateway.silent}
@@ -84,7 +84,7 @@ class SlotDriver(ProtocolDriver):
 
     def _keep_retained(self, now: float) -> float:
         """Send what the broker lacks. Returns when to do so again, at the latest."""
-        if self._config_owed and self.link.ready:
+        if self._config_owed and self.connection.ready:
             self._send_config()
         self._presence.keep(now)
         return self._bookings.catch_up(now)
@@ -103,8 +103,9 @@ class SlotDriver(ProtocolDriver):
         cell, now = self.cell, time.monotonic()
         slot = cell.slot
         with self._stepping:
-            if not (refusal := cell.receive(event, now)):
-                self._timeline.received(event, value_of(payload) if isinstance(event, Update) else b"")
+            refusal = cell.receive(event, now)
+            if not refusal and isinstance(event, Update):
+                self._timeline.received(event, value_of(payload))
         if refusal:
             self._metrics.rejections.add(refusal.value, topic, f"for slot {event.slot}, in slot {cell.slot}")
         if cell.slot != slot:
@@ -115,11 +116,11 @@ class SlotDriver(ProtocolDriver):
         self._refilled_at = now
 
     def _send_config(self) -> None:
-        self._config_owed = not self.link.publish([(self._topics.config, self._config_payload)], retain=True)
+        self._config_owed = not self.connection.publish([(self._topics.config, self._config_payload)], retain=True)
 
     def _send_beacon(self, beacon: Beacon, now: float) -> None:
         self._checkpointer.cover(beacon.slot, now)
-        self.link.publish([(self._topics.slot, messages.encode(messages.BeaconMessage(beacon.slot)))])
+        self.connection.publish([(self._topics.slot, messages.encode(messages.BeaconMessage(beacon.slot)))])
         self._refill(now)
 
     def _send_schedule(self, schedule: Schedule, began: float) -> None:
@@ -127,7 +128,7 @@ class SlotDriver(ProtocolDriver):
             self._bookings.publish(schedule.bookings, began)
         commands, whole = messages.schedule_payloads(schedule, self._ids)
         outgoing = [(self._topics.command(sensor_id), payload) for sensor_id, payload in commands]
-        self.link.publish([*outgoing, (self._topics.schedule, whole)])
+        self.connection.publish([*outgoing, (self._topics.schedule, whole)])
         now = time.monotonic()
         self.cell.sent(now)
         self._timeline.decided(schedule)

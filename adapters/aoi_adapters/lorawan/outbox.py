@@ -28,10 +28,10 @@ class Outbox:
     """Publishes each command once a checkpoint has recorded it."""
 
     def __init__(
-        self, link: BrokerConnection, save: Callable[[], Future[bool]], on_dropped: Callable[[Command], None]
+        self, connection: BrokerConnection, save: Callable[[], Future[bool]], on_dropped: Callable[[Command], None]
     ) -> None:
         """`save` starts a checkpoint, which will say whether it was written."""
-        self._link, self._save, self._on_dropped = link, save, on_dropped
+        self._connection, self._save, self._on_dropped = connection, save, on_dropped
         self._unsaved: list[Command] = []
         self._saving: tuple[Future[bool], list[Command]] | None = None
         self._saved_at = -math.inf
@@ -52,12 +52,12 @@ class Outbox:
                 self._send(command, saved.result(), now)
         if self._unsaved and not self._saving and now - self._saved_at >= _SAVE_EVERY_S:
             self._saving, self._unsaved, self._saved_at = (self._save(), self._unsaved), [], now
-            self._saving[0].add_done_callback(lambda _: self._link.wake())
+            self._saving[0].add_done_callback(lambda _: self._connection.wake())
 
     def _send(self, command: Command, saved: bool, now: float) -> None:
         if not saved or now - command.made_at > SEND_WITHIN_S:
             cause = "the state was not saved in time, and the budget must survive a crash"
-        elif not self._link.publish([(command.topic, command.payload)]):
+        elif not self._connection.publish([(command.topic, command.payload)]):
             cause = "there is no working broker"
         else:
             log.info("interval asked for", sensor=command.sensor_id, interval_s=command.interval_s)

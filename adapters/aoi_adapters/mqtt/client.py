@@ -16,7 +16,7 @@ CONNECT_TIMEOUT_S = 5.0  # a round figure: a shorter one moves on to the next br
 
 Will = tuple[str, bytes]  # a topic and a payload, retained
 
-_LEAST_READ_S = 0.001  # so that a caller who is always late still receives
+_LEAST_READ_S = 0.001  # between looks at the deadline, so that a caller who is always late still receives
 _UNUSED_FILTER = "ping"
 
 
@@ -56,7 +56,7 @@ class Client:
 
     def read_until(self, deadline: Callable[[], float]) -> Iterator[paho.MQTTMessage]:
         """Yields messages until none is left, or `deadline()` has passed."""
-        at_least_until = time.monotonic() + _LEAST_READ_S
+        check_at = time.monotonic() + _LEAST_READ_S
         while True:
             self.paho.loop_read()
             if self._received:
@@ -64,8 +64,10 @@ class Client:
                 self._received.clear()
             elif not self._readable(timeout_ms=0):
                 return
-            if (now := time.monotonic()) > at_least_until and now > deadline():
-                return
+            if (now := time.monotonic()) > check_at:
+                if now > deadline():
+                    return
+                check_at = now + _LEAST_READ_S
 
     def wait_until(self, done: Callable[[], object], timeout_s: float) -> None:
         """Blocks, and discards the messages that arrive meanwhile."""

@@ -135,7 +135,7 @@ class Inbox:
     def _gain_db(self, entry: Measurement, topic: str, sensor: int) -> list[float | None] | None:
         gain_db, rssi_dbm, tx_dbm = entry.gain_db, entry.rssi_dbm, entry.tx_dbm
         if gain_db is not None:
-            if not self._warned_of_path_loss and max(filter(None, gain_db), default=0) > 0:
+            if not self._warned_of_path_loss and next(filter(None, gain_db), 0) > 0:
                 self._warn_of_path_loss(sensor)
         elif rssi_dbm is not None and tx_dbm is not None:
             gain_db = [None if rssi is None or rssi >= 0 else rssi - tx_dbm for rssi in rssi_dbm]

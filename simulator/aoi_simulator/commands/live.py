@@ -99,7 +99,7 @@ def fleet(
     access = broker_options.access_of(loaded, url, username, password_file)
     client = FleetClient(sensors, loaded.cell, access, slots=slots, batched=batch)
     stop = _stop_on_signal()
-    with contextlib.closing(client.link):
+    with contextlib.closing(client.connection):
         while not (client.finished or stop.is_set()):
             client.turn()
     output.print_result(sensors.result(), loaded.plan, as_json)
@@ -125,7 +125,7 @@ def record(
     stop = _stop_on_signal()
     with trace_file(path, loaded.plan.ids, booked_ids(loaded.plan)) as save:
         recorder = Recorder(loaded.plan, loaded.cell, access, save, slots)
-        with contextlib.closing(recorder.link):
+        with contextlib.closing(recorder.connection):
             while not (recorder.finished or stop.is_set()):
                 recorder.turn()
         recorder.finish()

@@ -101,14 +101,14 @@ def serve(trials: list[Trial], access: Access, seconds: float, stop: threading.E
             device.timer_at_s = min(device.timer_at_s, number * _FIRST_UPLINKS_APART_S)
     server = NetworkServer(trials[0].lorawan, devices, time.time())
     began, client_id = time.monotonic(), unique_client_id("aoisim", trials[0].settings.cell)
-    link = BrokerConnection(
+    connection = BrokerConnection(
         access, client_id, server.subscriptions, lambda topic, payload, _: server.command(topic, payload)
     )
-    with contextlib.closing(link):
+    with contextlib.closing(connection):
         while (now_s := time.monotonic() - began) < seconds and not stop.is_set():
             while server.next_at_s <= now_s:
-                link.publish(server.step())
-            link.turn(lambda: began + min(server.next_at_s, now_s + 0.1))
+                connection.publish(server.step())
+            connection.turn(lambda: began + min(server.next_at_s, now_s + 0.1))
     _print({device.id: {"": steering.outcome_of(device, now_s)} for device in server.devices}, as_json)
 
 

@@ -66,11 +66,11 @@ class FleetClient:
         subscriptions = [topics.slot, topics.command("+"), topics.schedule]
         if fleet.senders:
             subscriptions.append(topics.booking("+"))
-        self.link = BrokerConnection(access, name, subscriptions, self._on_message)
+        self.connection = BrokerConnection(access, name, subscriptions, self._on_message)
 
     def turn(self, timeout_s: float = 0.1) -> None:
         until = time.monotonic() + timeout_s
-        self.link.turn(lambda: min(until, self._next_at) if self._has_work() else until)
+        self.connection.turn(lambda: min(until, self._next_at) if self._has_work() else until)
         if self._has_work() and (now := time.monotonic()) >= self._next_at:
             self._next_at = max(self._next_at + self._pace_s, now + self._pace_s / 2)
             if self._starts_slots:
@@ -81,7 +81,7 @@ class FleetClient:
             self._run_without_beacons(time.monotonic())
 
     def _has_work(self) -> bool:
-        return not self.finished and (self.link.ready if self._starts_slots else self._beacon is not None)
+        return not self.finished and (self.connection.ready if self._starts_slots else self._beacon is not None)
 
     def _start_slot(self, now: float) -> None:
         number = self.fleet.gateway_slot(self._count)
@@ -140,7 +140,7 @@ class FleetClient:
                 log.warning("message ignored", topic=topic, detail=str(error))
 
     def _publish(self, events: Iterable[Batch | Update]) -> None:
-        self.link.publish([message for event in events for message in self._encode(event)])
+        self.connection.publish([message for event in events for message in self._encode(event)])
 
     def _encode(self, event: Batch | Update) -> Iterator[tuple[str, bytes]]:
         if isinstance(event, Update):

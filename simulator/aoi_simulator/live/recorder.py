@@ -45,7 +45,7 @@ class Recorder:
         subscriptions = [topics.batch, topics.report("+")]
         if booked:  # they are silent in most slots, and then only the schedules say that time passes
             subscriptions += [topics.update("+"), topics.schedule]
-        self.link = BrokerConnection(access, unique_client_id("aoirec", cell), subscriptions, self._on_message)
+        self.connection = BrokerConnection(access, unique_client_id("aoirec", cell), subscriptions, self._on_message)
 
     @property
     def finished(self) -> bool:
@@ -53,7 +53,7 @@ class Recorder:
 
     def turn(self) -> None:
         until = time.monotonic() + 0.1
-        self.link.turn(lambda: until)
+        self.connection.turn(lambda: until)
         self._inbox.refill()
         self._flush()
 

@@ -55,10 +55,10 @@ class Rig:
 
             fleet = self._scenario.fleet(config.plan, self._only)
             self._client = FleetClient(fleet, config.cell, config.access(), **self._client_options)
-            stack.callback(self._client.link.close)
+            stack.callback(self._client.connection.close)
             # The fleet must be listening before the daemon's first beacon.
             give_up_at = time.monotonic() + 15
-            while not self._client.link.ready:
+            while not self._client.connection.ready:
                 if time.monotonic() > give_up_at:
                     raise UserError(f"the fleet could not connect to {broker}")
                 self._client.turn(0.01)

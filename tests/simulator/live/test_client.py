@@ -30,10 +30,10 @@ class Bench:
     def __init__(self, monkeypatch):
         self.now, self.update_slots = 0.0, []
         monkeypatch.setattr(client_module, "time", SimpleNamespace(monotonic=lambda: self.now))
-        monkeypatch.setattr(client_module, "BrokerConnection", self._link)
+        monkeypatch.setattr(client_module, "BrokerConnection", self._connection)
         self.client = FleetClient(sleepers.fleet(sleepers.plan("to_send")), "c", None)
 
-    def _link(self, access, name, subscriptions, on_message):
+    def _connection(self, access, name, subscriptions, on_message):
         self.say = lambda topic, message: on_message(f"aoi/c/{topic}", json.dumps(message).encode(), False)
         return SimpleNamespace(turn=lambda deadline: None, publish=self._publish, ready=True)
 
