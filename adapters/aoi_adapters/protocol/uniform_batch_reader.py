@@ -1,23 +1,25 @@
 """The fast way to read the usual batch: known sensors, all reporting in the same form, and nothing to reject."""
 
 import struct
-from typing import Annotated
+from itertools import starmap
 
 import numpy as np
-from msgspec import Meta, Raw, Struct
+from msgspec import Struct
 from msgspec.json import Decoder
 
 from aoi_adapters.protocol.lenient_json import UNDECODABLE
-from aoi_adapters.protocol.messages import Decibels, SlotNumber
+from aoi_adapters.protocol.messages import MAX_DECIBELS, Decibels, SlotNumber
 from aoi_controller.arrays import Floats, Ints
 from aoi_controller.events import Batch
 
+_Row = tuple[float | None, ...]
+
 
 class _Entry(Struct, gc=False):
-    """As `messages.Measurement`, but with its rows left to be decoded one at a time."""
+    """As `messages.Measurement`, but the rows' lengths and ranges are checked later, for the whole table at once."""
 
-    gain_db: Raw = Raw()
-    rssi_dbm: Raw = Raw()
+    gain_db: _Row | None = None
+    rssi_dbm: _Row | None = None
     tx_dbm: Decibels | None = None
 
 
@@ -34,8 +36,6 @@ class UniformBatchReader:
 
     def __init__(self, index: dict[str, int], subchannels: int) -> None:
         self._index, self._subchannels = index, subchannels
-        length = Meta(min_length=subchannels, max_length=subchannels)
-        self._row_decoder = Decoder(Annotated[tuple[Decibels | None, ...], length])
         self._row_format = struct.Struct(f"{subchannels}d")
         # A gateway usually lists the same sensors in every batch, so the last list is remembered.
         self._ids: list[str] = []
@@ -45,10 +45,9 @@ class UniformBatchReader:
         """None for any other batch, which must then be read entry by entry."""
         try:
             batch = _BATCH.decode(payload)
-            gain_db = self._gain_db(list(batch.sensors.values()))
         except UNDECODABLE:
             return None
-        if gain_db is None:
+        if (gain_db := self._gain_db(list(batch.sensors.values()))) is None:
             return None
         if (ids := list(batch.sensors)) != self._ids:
             if not self._index.keys() >= set(ids):
@@ -57,21 +56,21 @@ class UniformBatchReader:
         return Batch(batch.slot, self._sensors, gain_db)
 
     def _gain_db(self, entries: list[_Entry]) -> Floats | None:
-        gain_rows = [entry.gain_db for entry in entries]
-        if any(gain_rows):
-            return self._table(gain_rows)
+        if any(entry.gain_db is not None for entry in entries):
+            return self._table([entry.gain_db or () for entry in entries])
         tx_dbm = [entry.tx_dbm for entry in entries]
-        rssi_dbm = self._table([entry.rssi_dbm for entry in entries])
-        if None in tx_dbm or (rssi_dbm >= 0).any():
+        rssi_dbm = self._table([entry.rssi_dbm or () for entry in entries])
+        if rssi_dbm is None or None in tx_dbm or (rssi_dbm >= 0).any():
             return None
         return rssi_dbm - np.array(tx_dbm, dtype=np.float64)[:, None]
 
-    def _table(self, rows: list[Raw]) -> Floats:
-        """(sensors, subchannels), with NaN for null. Raises one of `UNDECODABLE` if a row is absent or wrong."""
-        decode, pack = self._row_decoder.decode, self._row_format.pack
+    def _table(self, rows: list[_Row]) -> Floats | None:
+        """(sensors, subchannels), with NaN for null. None if a row is absent, or has a wrong length or value."""
         try:
-            # Packing each row at once frees its floats for the next, which takes about a third less time in all.
-            table = np.frombuffer(b"".join([pack(*decode(row)) for row in rows]))
-        except struct.error:  # there is a null
-            table = np.array([decode(row) for row in rows], dtype=np.float64)
-        return table.reshape(-1, self._subchannels)
+            # numpy takes several times as long to convert the rows itself.
+            table = np.frombuffer(b"".join(starmap(self._row_format.pack, rows)))
+        except struct.error:
+            if any(len(row) != self._subchannels for row in rows):
+                return None
+            table = np.array(rows, dtype=np.float64)
+        return None if (np.abs(table) > MAX_DECIBELS).any() else table.reshape(-1, self._subchannels)
