@@ -5,7 +5,7 @@ HOME_ASSISTANT := tests/home_assistant
 .PHONY: demo test lint bench schemas firmware ns3 nrf52840 nrf52840-test alerts home-assistant
 
 demo: .venv/.run
-	$(BIN)/aoisim demo
+	$(BIN)/aoisim demo --radio nrf52840
 
 test: .venv/.dev
 	$(BIN)/pytest -q -n 4 --dist worksteal $(ARGS)

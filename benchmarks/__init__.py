@@ -1,4 +1,4 @@
-"""Speed and memory, as ratios within one run. `make bench` runs them all; docs/performance.md has the results."""
+"""Speed and memory, as ratios within one run. `make bench` runs them all, and docs/results has the figures."""
 
 import os
 

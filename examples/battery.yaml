@@ -1,4 +1,4 @@
-# Ten nRF52840 sensors on coin cells, each to be no more than 15 s old on average. docs/battery.md works through it.
+# Ten nRF52840 sensors on coin cells, each to be no more than 15 s old on average. docs/guides/battery.md works through it.
 cell: hall
 slot: {duration_s: 1}
 radio: {profile: nrf52840, packet_bytes: 100, wakes: to_send}

@@ -1,4 +1,4 @@
-# Two LoRaWAN devices on ChirpStack, watched only. docs/lorawan.md works through it.
+# Two LoRaWAN devices on ChirpStack, watched only. docs/guides/lorawan.md works through it.
 cell: farm
 mqtt: {url: mqtt://127.0.0.1:1883}
 lorawan:

@@ -1,4 +1,4 @@
-"""The three ways to tell when slots begin and end. docs/protocol.md sets them side by side."""
+"""The three ways to tell when slots begin and end. docs/reference/protocol.md sets them side by side."""
 
 import math
 from typing import NamedTuple

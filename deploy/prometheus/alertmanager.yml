@@ -1,4 +1,4 @@
-# Where the alerts go. Fill in the receiver at the end; docs/monitoring.md has the steps.
+# Where the alerts go. Fill in the receiver at the end; docs/guides/monitoring.md has the steps.
 route:
   receiver: operator
   # One message for each kind of alert in a cell, however many sensors it lists.

@@ -1,4 +1,4 @@
-/* What sensor and sink say on the air, and when. docs/firmware.md lays out the bytes. */
+/* What sensor and sink say on the air, and when. docs/reference/radio-link.md lays out the bytes. */
 #ifndef AOI_FRAMES_H
 #define AOI_FRAMES_H
 

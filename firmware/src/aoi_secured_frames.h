@@ -1,4 +1,4 @@
-/* What both halves know of secured frames. docs/security.md lays out the bytes, and says why no nonce recurs.
+/* What both halves know of secured frames. docs/reference/security.md lays out the bytes, and says why no nonce recurs.
  *
  * A secured frame is an open one with another version, a few more bytes in clear, the rest encrypted, and a MIC. */
 #ifndef AOI_SECURED_FRAMES_H

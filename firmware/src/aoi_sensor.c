@@ -1,5 +1,5 @@
-/* The rules are those of docs/protocol.md, for a sensor that follows bookings. It is one file because programs
- * name it in their builds. */
+/* The rules are those of docs/reference/protocol.md, for a sensor that follows bookings. It is one file because
+ * programs name it in their builds. */
 #include "aoi_sensor.h"
 
 #define FIRST_BACKOFF_SLOTS 4

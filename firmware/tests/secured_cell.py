@@ -124,7 +124,7 @@ class SecuredCell:
 
 
 def opened(air):
-    """Each frame's nonce and text, by `cryptography` and the tables of docs/security.md. A wrong MIC raises."""
+    """Each frame's nonce and text, by `cryptography` and docs/reference/security.md. A wrong MIC raises."""
     cipher, sessions = AESCCM(CELL_KEY.sensor_key("test", "s1").secret, tag_length=4), {}
     for frame in air:
         data = frame.data

@@ -1,4 +1,4 @@
-"""The programs in docs/firmware.md compile."""
+"""The programs in docs/guides/firmware.md compile."""
 
 import re
 import subprocess
@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 FIRMWARE = Path(__file__).parents[1]
-PAGE = (FIRMWARE.parent / "docs/firmware.md").read_text()
+PAGE = (FIRMWARE.parent / "docs/guides/firmware.md").read_text()
 NO_BOARD = '#include "aoi_port.h"\nconst aoi_port port;\nsize_t take_sample(uint8_t *value) { return !value; }'
 CC = ["cc", "-std=c99", "-Wall", "-Wextra", "-Werror", "-I."]
 

@@ -1,4 +1,4 @@
-"""What docs/security.md promises, tried on the C sensor and sink with the real bridge's relay."""
+"""What docs/reference/security.md promises, tried on the C sensor and sink with the real bridge's relay."""
 
 import random
 import struct

@@ -1,4 +1,4 @@
-"""The examples in docs/bridge.md and docs/security.md."""
+"""The examples in docs/guides/bridge.md and docs/guides/security.md."""
 
 import re
 import subprocess
@@ -13,7 +13,7 @@ NO_BOARD = "const aoi_port port;\nconst aoi_crypto crypto;\nint main(void) {}\n"
 
 
 def example(page, language):
-    return re.search(rf"```{language}\n(.*?)```", (FIRMWARE.parent / "docs" / page).read_text(), re.DOTALL)[1]
+    return re.search(rf"```{language}\n(.*?)```", (FIRMWARE.parent / "docs/guides" / page).read_text(), re.DOTALL)[1]
 
 
 def test_the_security_pages_code_links_with_the_files_that_it_names(tmp_path):

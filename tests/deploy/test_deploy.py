@@ -71,5 +71,5 @@ def test_live_messages_fit_their_schemas(broker, tmp_path):
 
 def test_every_config_key_is_documented():
     definitions = json.loads(json_schemas.schema_text("config-file"))["$defs"].values()
-    page = "".join((ROOT / f"docs/{name}.md").read_text() for name in ("configuration", "lorawan"))
+    page = "".join((ROOT / f"docs/reference/{name}.md").read_text() for name in ("configuration", "lorawan"))
     assert [key for one in definitions for key in one["properties"] if not re.search(rf"[`.]{key}[`.\[]", page)] == []

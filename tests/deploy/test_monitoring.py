@@ -76,12 +76,12 @@ def test_prometheus_answers_every_dashboard_query_about_an_id_with_quotes(need, 
     run(need("promtool"), "check", "metrics", input=page)
     exported = set(re.findall(r"# TYPE (\w+)", page))
     assert {name for rule in RULES for name in re.findall(r"aoi_\w+", rule["expr"])} - exported <= LORAWAN_ONLY
-    documented = (DEPLOY.parent / "docs/monitoring.md").read_text()
+    documented = (DEPLOY.parent / "docs/reference/status.md").read_text()
     assert [name for name in exported if name not in documented and not name.startswith("aoi_process_")] == []
 
 
 def test_the_manual_lists_every_alert_and_moves_alertmanager_to_where_prometheus_sends():
-    manual = (DEPLOY.parent / "docs/monitoring.md").read_text()
+    manual = (DEPLOY.parent / "docs/reference/status.md").read_text()
     assert set(re.findall(r"Aoi\w+", manual)) == {rule["alert"] for rule in RULES if "alert" in rule}
     [alertmanager] = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())["alerting"]["alertmanagers"]
     assert re.findall(r"--web.listen-address=(\S+)", manual) == alertmanager["static_configs"][0]["targets"]

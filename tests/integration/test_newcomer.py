@@ -1,4 +1,4 @@
-"""What a new user tries first: the demo, the example sensor, and the protocol page."""
+"""What a new user tries first: the demo, the example sensor, and playing a sensor by hand."""
 
 import os
 import re
@@ -80,9 +80,9 @@ def test_the_example_sensor_runs_beside_simulated_ones(aoi_cell, tmp_path):
     until(both_sides_agree)
 
 
-def test_the_protocol_page_is_enough_to_play_a_sensor(need, tmp_path):
+def test_the_guide_is_enough_to_play_a_sensor_by_hand(need, tmp_path):
     need("mosquitto_pub")
-    page = (ROOT / "docs/protocol.md").read_text().partition("## Play a sensor by hand")[2]
+    page = (ROOT / "docs/guides/simulation.md").read_text().partition("## Play a sensor by hand")[2]
     page = page.replace("1883", str(free_port())).replace("9650", str(free_port()))
     config, start, play = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)[:3]
     (tmp_path / "hand.yaml").write_text(config)

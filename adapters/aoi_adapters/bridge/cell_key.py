@@ -1,4 +1,4 @@
-"""The cell's key, and the sensors' keys that are derived from it. docs/security.md has the scheme."""
+"""The cell's key, and the sensors' keys that are derived from it. docs/reference/security.md has the scheme."""
 
 import hmac
 import secrets

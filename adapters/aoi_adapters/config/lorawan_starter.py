@@ -94,7 +94,8 @@ def _config_text(path: Path, devices: list[Device], server: ServerName, source: 
     # Each config gets a name and a port of its own, so that several can run side by side.
     digest = zlib.crc32(repr((path.absolute(), applications, [device.ids for device in devices])).encode())
     lines = [
-        "# Watches LoRaWAN devices, and sends nothing until downlinks_per_day allows it. See docs/lorawan.md.",
+        "# Watches LoRaWAN devices, and sends nothing until downlinks_per_day allows it.",
+        "# `aoictl files docs/guides/lorawan.md` prints the guide.",
         f"cell: lorawan-{digest >> 8:06x}  # it names the state directory, so choose it before the first run",
         f'http: {{listen: "127.0.0.1:{_PORTS[digest % len(_PORTS)]}"}}  # the page, and /metrics for Prometheus',
         "mqtt:  # the network server's broker",

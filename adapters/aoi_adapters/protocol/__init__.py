@@ -1,1 +1,1 @@
-"""Our MQTT protocol: its topics and messages, as docs/protocol.md defines them."""
+"""Our MQTT protocol: its topics and messages, as docs/reference/protocol.md defines them."""

@@ -12,8 +12,8 @@
 #define SAMPLE_US 600
 #define MAX_VALUE_SIZE 7 /* -128.00 */
 #define PACKET_SIZE 22   /* with a value such as 21.25, as `packet_bytes` in the cell's config */
-/* From the end of our frame to the length byte of the sink's answer. docs/nrf52840.md has the time that the sink
- * takes. The margin costs charge only when no answer comes. */
+/* From the end of our frame to the length byte of the sink's answer. docs/results/firmware.md has the time that the
+ * sink takes. The margin costs charge only when no answer comes. */
 #define ANSWER_US 800
 #define LED_PIN 13 /* it lights when low */
 

@@ -1,4 +1,4 @@
-"""The built images on emulated kits, and the cell of docs/nrf52840.md that they serve."""
+"""The built images on emulated kits, and the cell of docs/guides/nrf52840.md that they serve."""
 
 import json
 import re
@@ -15,7 +15,7 @@ from .emulator.timeline import Timeline
 
 FIRMWARE = Path(__file__).parents[2]
 SENSOR_HEX, SINK_HEX = (FIRMWARE / f"build/nrf52840/{name}.hex" for name in ("sensor", "sink"))
-GUIDE = (FIRMWARE.parent / "docs/nrf52840.md").read_text()
+GUIDE = (FIRMWARE.parent / "docs/guides/nrf52840.md").read_text()
 GUIDES_CELL = yaml.safe_load(re.search(r"```yaml\n(.*?)```", GUIDE, re.DOTALL)[1])
 
 

@@ -20,7 +20,7 @@ LONGEST_BOOKING = [(5000 * attempt, 0, attempt + 1) for attempt in range(1, 9)]
 
 
 class ScriptedSensor:
-    """Sends secured frames as docs/security.md lays them out, to a sink that has one subchannel."""
+    """Sends secured frames as docs/reference/security.md lays them out, to a sink that has one subchannel."""
 
     def __init__(self, host, sensor_id):
         self._host, self._air = host, host.kits.air

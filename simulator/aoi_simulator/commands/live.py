@@ -120,7 +120,7 @@ def record(
 
     loaded = load_config(config)
     if loaded.settings.lorawan:
-        raise InputError(f"{config}: save a network server's events with mosquitto_sub; see docs/lorawan.md")
+        raise InputError(f"{config}: save a network server's events with `mosquitto_sub -v -t '#' > events.txt`")
     access = broker_options.access_of(loaded, url, username, password_file)
     stop = _stop_on_signal()
     with trace_file(path, loaded.plan.ids, booked_ids(loaded.plan)) as save:

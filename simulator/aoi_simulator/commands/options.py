@@ -28,7 +28,10 @@ Model = Annotated[
 ]
 FaultList = Annotated[
     list[str] | None,
-    typer.Option(metavar="NAME=VALUE", help="Such as update_loss=0.2 or dead=s3:100:600; see docs/simulation.md."),
+    typer.Option(
+        metavar="NAME=VALUE",
+        help="Such as update_loss=0.2 or dead=s3:100:600. `aoictl files docs/reference/simulator.md` lists them.",
+    ),
 ]
 Days = Annotated[float | None, typer.Option(help="How long LoRaWAN devices run. Default: the whole trace, or 30.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]

@@ -2,7 +2,7 @@
 
 The controller takes a step in every slot for such sensors, so a run of many long periods takes minutes. They are
 played in fewer, longer slots instead, at the same limits in seconds. That leaves them fewer moments to choose from,
-so their current may come out high; docs/battery.md says by how much.
+so their current may come out high; docs/results/battery.md says by how much.
 """
 
 from dataclasses import replace

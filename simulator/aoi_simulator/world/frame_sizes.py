@@ -1,4 +1,4 @@
-"""How many bytes the C library's frames take on the air, counted from docs/firmware.md."""
+"""How many bytes the C library's frames take on the air, counted from docs/reference/radio-link.md."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""What a sink says and hears on its serial line, written from the tables in docs/bridge.md and docs/firmware.md."""
+"""What a sink says and hears on its serial line, written from the tables in docs/reference/radio-link.md."""
 
 import json
 import struct

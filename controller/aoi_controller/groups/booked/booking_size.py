@@ -1,4 +1,4 @@
-"""How many bytes a booked sensor listens to in an acknowledgement, in the frames of docs/firmware.md."""
+"""How many bytes a booked sensor listens to in an acknowledgement, in the frames of docs/reference/radio-link.md."""
 
 import math
 

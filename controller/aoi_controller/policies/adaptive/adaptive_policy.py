@@ -4,7 +4,7 @@
 
 The forecast gives the median and spread, the age debt steers the target age, and the premium is
 what it takes to win a subchannel from the others. A sensor that may sleep takes its shape from
-`stopping_rule` instead. docs/algorithm.md has the reasoning.
+`stopping_rule` instead. docs/reference/algorithm.md has the reasoning.
 """
 
 from typing import Annotated, NamedTuple
