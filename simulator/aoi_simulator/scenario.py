@@ -10,7 +10,7 @@ from aoi_adapters.errors import InputError
 from aoi_controller.plan import Plan, PolicyName, Sensor, Timing
 from aoi_controller.radio import Radio
 from aoi_controller.solvers import SolverName
-from aoi_simulator import ChannelModel
+from aoi_simulator.channel_model import ChannelModel
 from aoi_simulator.traces.trace import Trace
 from aoi_simulator.world import channels, placement
 from aoi_simulator.world.faults import Faults

@@ -29,6 +29,8 @@ class ConfigError(Exception):
 
 @dataclass(slots=True)
 class Node:
+    """One value in the file, with where it stands."""
+
     value: "str | list[Node] | dict[str, Node]"
     line: int
     plain: bool = False  # an unquoted scalar

@@ -105,6 +105,8 @@ class UpdateMessage(Struct, omit_defaults=True, gc=False):
 
 # What starts a slot, how long it lasts, and how long the controller waits for its reports.
 class SlotTiming(Struct):
+    """Who begins the slots, how long they last, and how long each waits for reports."""
+
     clock: ClockName
     duration_s: float
     report_window_s: float

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from aoi_adapters.errors import InputError
-from aoi_simulator import REFERENCE_DISTANCES_M, ChannelModel
+from aoi_simulator.channel_model import REFERENCE_DISTANCES_M, ChannelModel
 
 if TYPE_CHECKING:
     from aoi_simulator.scenario import Scenario

@@ -6,7 +6,7 @@ import numpy as np
 
 from aoi_controller.arrays import Floats
 from aoi_controller.plan import Plan
-from aoi_simulator import REFERENCE_DISTANCES_M
+from aoi_simulator.channel_model import REFERENCE_DISTANCES_M
 from aoi_simulator.world import hardware
 from aoi_simulator.world.channels import Channel, Indoor, Rayleigh
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from aoi_simulator import REFERENCE_DISTANCES_M, ChannelModel
+from aoi_simulator.channel_model import REFERENCE_DISTANCES_M, ChannelModel
 from aoi_simulator.scenario import Scenario
 from aoi_simulator.world import placement
 from aoi_simulator.world.channels import Indoor, Rayleigh, Replay

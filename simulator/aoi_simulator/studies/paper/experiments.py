@@ -9,7 +9,7 @@ import numpy as np
 from aoi_controller.arrays import Floats
 from aoi_controller.cell import Cell
 from aoi_controller.plan import Plan
-from aoi_simulator import REFERENCE_DISTANCES_M
+from aoi_simulator.channel_model import REFERENCE_DISTANCES_M
 from aoi_simulator.scenario import Scenario, reference_plan
 from aoi_simulator.studies import compare, in_memory
 
