@@ -5,6 +5,7 @@ import pytest
 
 from aoi_controller.accounting.energy_meter import EnergyMeter
 from aoi_controller.cell import Cell
+from aoi_controller.events import Batch
 from aoi_simulator.studies import in_memory
 from tests import cells
 from tests.simulator import sleepers
@@ -38,3 +39,12 @@ def test_a_new_way_to_wake_starts_a_new_mean():
     list(in_memory.schedules(new, sleepers.fleet(new.plan), 400))
     assert new.readings(399)["mean_current_ua"] == pytest.approx(3 + 30 / 19, rel=0.1)
     assert new.readings(399)["energy_j"] > old.readings(99)["energy_j"]
+
+
+def test_a_long_gap_in_the_gateways_slots_does_not_raise_a_reporters_mean_current():
+    plan = sleepers.plan("every_slot", clock="gateway")
+    cell = Cell(plan)
+    list(in_memory.schedules(cell, sleepers.fleet(plan), 100))
+    before_ua = cell.readings(99)["mean_current_ua"]
+    cell.receive(Batch(3700, np.zeros(0, int), np.zeros((0, plan.subchannels))), 3700)
+    assert cell.readings(3700)["mean_current_ua"] == pytest.approx(before_ua, rel=0.02)

@@ -154,9 +154,9 @@ class ReportingGroup(Group):
         )
         if self._pays_to_report:
             awake_slots = np.maximum(slots - self._wake_in_slots, 0) + (self._slept_at == self._tick)
-            meter.energy_j[self._own] += (
-                self._report_j * awake_slots * (health_monitor.health[self._own] != Health.SILENT)
-            )
+            # The meter leaves out the slots of a sensor that is silent by their end, so they must cost nothing.
+            is_heard = health_monitor.health_after(slots)[self._own] != Health.SILENT
+            meter.energy_j[self._own] += self._report_j * awake_slots * is_heard
         if self._unheard is not None:  # nobody could have granted a sensor before its first report
             waiting = np.zeros(len(age_tracker.age_slots), dtype=bool)
             waiting[self._own] = self._unheard & (self._wake_in_slots == 0)
