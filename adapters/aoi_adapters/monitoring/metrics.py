@@ -1,6 +1,7 @@
 """The Prometheus page. Everything but the histograms is computed at scrape time."""
 
 import importlib.metadata
+import io
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import compress
@@ -87,8 +88,11 @@ class Metrics:
         self._labels: _Labels | None = None
 
     def page(self, cell_name: str, snapshot: Snapshot, vitals: Vitals) -> bytes:
-        cell = "".join(self._cell_lines(cell_name, snapshot, vitals)).encode()
-        return b"".join([generate_latest(self._registry), cell, *self._sensor_families(snapshot)])
+        page = io.BytesIO()  # a large cell's page is tens of megabytes, and joining its parts would hold it twice
+        page.write(generate_latest(self._registry))
+        page.write("".join(self._cell_lines(cell_name, snapshot, vitals)).encode())
+        page.writelines(self._sensor_families(snapshot))
+        return page.getvalue()
 
     def _histogram(self, name: str, description: str) -> Histogram:
         return Histogram(name, description, buckets=_BUCKETS_S, registry=self._registry)
