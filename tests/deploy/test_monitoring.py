@@ -84,7 +84,8 @@ def test_the_manual_lists_every_alert_and_moves_alertmanager_to_where_prometheus
     manual = (DEPLOY.parent / "docs/reference/status.md").read_text()
     assert set(re.findall(r"Aoi\w+", manual)) == {rule["alert"] for rule in RULES if "alert" in rule}
     [alertmanager] = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())["alerting"]["alertmanagers"]
-    assert re.findall(r"--web.listen-address=(\S+)", manual) == alertmanager["static_configs"][0]["targets"]
+    guide = (DEPLOY.parent / "docs/guides/monitoring.md").read_text()
+    assert re.findall(r"--web.listen-address=(\S+)", guide) == alertmanager["static_configs"][0]["targets"]
 
 
 def test_the_steps_move_debians_prometheus_to_loopback():

@@ -25,6 +25,6 @@ def packet_size_warning(config: Config, has_key: bool) -> str | None:
 def value_rule(has_key: bool) -> str:
     security_bytes = frames.SECURITY_BYTES if has_key else 0
     return (
-        f"a value may have {MAX_VALUE_BYTES - security_bytes} bytes, and packet_bytes is the value and "
-        f"{_HEADER_BYTES + security_bytes} more"
+        f"a value may have {MAX_VALUE_BYTES - security_bytes} bytes, and packet_bytes is its length plus "
+        f"{_HEADER_BYTES + security_bytes}"
     )

@@ -62,9 +62,9 @@ def longest_limits(plan: Plan) -> str | None:
         return span(bisect.bisect(limits_s, room_s, key=lambda limit_s: _drift_s(limit_s, slot_s, swing_ppm)))
 
     return (
-        f"The sink's windows allow limits of up to {longest(_MILD_SWING_PPM)} if temperature moves a clock by "
-        f"{_MILD_SWING_PPM} ppm in a day (-5 to 8 C), and {longest(_HARSH_SWING_PPM)} at {_HARSH_SWING_PPM} ppm "
-        "(-28 to -2 C)."
+        f"Sensors' clocks drift with temperature. They allow limits of up to {longest(_MILD_SWING_PPM)} if it swings "
+        f"from -5 to 8 C each day ({_MILD_SWING_PPM} ppm), and {longest(_HARSH_SWING_PPM)} from -28 to -2 C "
+        f"({_HARSH_SWING_PPM} ppm)."
     )
 
 

@@ -57,4 +57,4 @@ def _copy(chosen: dict[str, Traversable], folder: Path) -> None:
             (folder / path).write_bytes(file.read_bytes())
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}") from None
-    typer.echo(f"Copied {len(missing)} of {len(chosen)} files to {folder}.")
+    typer.echo(f"Copied {len(missing)} of {len(chosen)} files to {folder.absolute()}")

@@ -9,6 +9,8 @@ from aoi_adapters.cli import broker_options
 from aoi_adapters.cli.terminal import Version
 from aoi_adapters.errors import InputError
 
+_EXISTS = "File exists; choose another name, or delete it"
+
 
 def init(
     path: Annotated[Path, typer.Argument(help="Where to write it; - for standard output.")] = Path("cell.yaml"),
@@ -40,7 +42,7 @@ def init(
         from aoi_adapters.config.lorawan_starter import Login, Source, starter_for
 
         if str(path) != "-" and (path.exists() or not path.parent.is_dir()):  # before half an hour of listening
-            raise InputError(f"{path}: {'File exists' if path.exists() else 'No such directory'}")
+            raise InputError(f"{path}: {_EXISTS if path.exists() else 'No such directory'}")
         source = Source(events, server, application, topic_prefix, seconds)
         starter = starter_for(path, source, Login(url, username, password_file))
     elif application or topic_prefix or url or username or password_file:
@@ -53,6 +55,8 @@ def init(
     try:
         with path.open("x", encoding="utf-8") as file:
             file.write(starter)
+    except FileExistsError:
+        raise InputError(f"{path}: {_EXISTS}") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     typer.echo(f"Wrote {path}. Edit it, then try `aoictl check {path}` and `aoictl run {path}`.")

@@ -22,6 +22,6 @@ radio:
   # battery_mah: 2900             # if it is not the profile's
 
 sensors:                          # each with a limit on its mean age; it sends about once in twice that time
-  - {id: s1, name: Freezer, max_mean_age: 1m}
-  - {id: s2, name: Cold store, max_mean_age: 5m}
+  - {id: s1, name: Freezer, max_mean_age: 5m}
+  - {id: s2, name: Cold store, max_mean_age: 10m}
   - {id: s3, name: Warehouse, max_mean_age: 15m}

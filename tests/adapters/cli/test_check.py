@@ -39,7 +39,7 @@ def test_the_longest_value_is_the_librarys():
 
 def test_it_says_whether_the_link_is_secured_and_what_that_leaves_for_a_value(tmp_path):
     assert "link is open until you run `aoictl provision`: a value may have 105 bytes" in check(tmp_path).output
-    secured = "link is secured: a value may have 97 bytes, and packet_bytes is the value and 17 more"
+    secured = "link is secured: a value may have 97 bytes, and packet_bytes is its length plus 17"
     assert secured in check(tmp_path, has_key=True).output
 
 
