@@ -103,7 +103,6 @@ class UpdateMessage(Struct, omit_defaults=True, gc=False):
     rssi_dbm: Rssi | None = None
 
 
-# What starts a slot, how long it lasts, and how long the controller waits for its reports.
 class SlotTiming(Struct):
     """Who begins the slots, how long they last, and how long each waits for reports."""
 

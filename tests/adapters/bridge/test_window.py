@@ -45,8 +45,8 @@ def test_a_packet_longer_than_its_window_is_warned_of():
 
 
 def test_the_longest_limit_is_where_the_warning_begins():
-    assert "up to 48 min if temperature moves a clock by 20 ppm" in longest_limits(plan_of(15))
-    assert "24 min at 70 ppm" in longest_limits(plan_of(15))
+    assert "up to 48 min if it swings from -5 to 8 C each day (20 ppm)" in longest_limits(plan_of(15))
+    assert "24 min from -28 to -2 C (70 ppm)" in longest_limits(plan_of(15))
     assert window_warning(plan_of(47.5 * 60)) is None
     assert window_warning(plan_of(48.5 * 60)) is not None
 
