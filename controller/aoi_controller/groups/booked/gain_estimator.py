@@ -18,16 +18,16 @@ from aoi_controller.arrays import Floats
 from aoi_controller.columns import Column
 from aoi_controller.groups.booked.receiver_model import Loss
 
-# Round figures for a link indoors, with variances in dB squared. They were set by hand on synthetic channels, with a
-# real basement and ns-3 in view. Larger variances and shorter memories follow a change sooner, and spend more
+# Round figures for a link indoors, with variances in dB squared. They were chosen for the least charge on the indoor
+# model and on ns-3's gains together. Larger variances and shorter memories follow a change sooner, and spend more
 # packets on exploring.
-_COMMON_VARIANCE, _OWN_VARIANCE, _FADING_VARIANCE = 15.0**2, 30.0, 2.5**2
-_COMMON_DRIFT = 0.01  # in a second
+_COMMON_VARIANCE, _OWN_VARIANCE, _FADING_VARIANCE = 15.0**2, 36.0, 2.5**2
+_COMMON_DRIFT = 0.005  # in a second. With more, a fade on the subchannel in use is blamed on all of them
 # How long a subchannel's own part lasts is learnt, for the whole cell: where it starts, and its bounds. Sensors stay
 # on the peaks of the fading, where gains move least, so without the upper bound old readings would be trusted too long.
-_FIRST_MEMORY_S, _LEAST_MEMORY_S, _MOST_MEMORY_S = 4000.0, 5.0, 5000.0
+_FIRST_MEMORY_S, _LEAST_MEMORY_S, _MOST_MEMORY_S = 3600.0, 5.0, 3600.0
 _FIRST_EVIDENCE, _MOST_EVIDENCE = 2.0, 30.0  # about its logarithm, as a precision
-_LONGEST_STEP_S = 100.0  # what changes faster than packets come cannot be followed, and counts as fading
+_LONGEST_STEP_S = 200.0  # what changes faster than packets come cannot be followed, and counts as fading
 _FADING_MEMORY_PACKETS, _LEAST_FADING_VARIANCE = 50, 0.5
 _JUMP_SIGMAS = 3.5  # a reading further out means that the whole link has moved
 

@@ -20,7 +20,7 @@ from aoi_controller.groups.booked.receiver_model import ReceiverModel
 # When each retry comes, as a share of the period, or else in the next slot. Later ones outlast longer fades.
 _RETRY_SHARES = (0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.6)
 # After so many losses the estimate is not to be trusted, and each further attempt may cost this many times more.
-_WEIGHED_ATTEMPTS, _ESCALATION = 2, 4.0
+_WEIGHED_ATTEMPTS, _ESCALATION = 2, 2.0
 _CROWDED = 0.5  # a retry that finds no place with less load is dropped
 _LEAST_CHANCE = 0.05  # the chance then allowed to a subchannel that the estimate rules out
 _INTERFERENCE_STAYS = 0.5  # the chance that interference is still there for the retry
@@ -30,9 +30,9 @@ _SHIFT_SHARE, _LONGEST_SHIFT_SLOTS = 0.05, 8  # how far a round may move to find
 _PERIOD_TOLERANCE_SLOTS, _PERIOD_TOLERANCE_SHARE = 0.75, 0.01
 # These three were chosen on the indoor model and on ns-3's gains, where the charge depends little on them.
 # A better subchannel, once found, pays for many rounds: this many, over the square root of the period.
-_PAYING_ROUNDS = 500.0
+_PAYING_ROUNDS = 280.0
 _BOOKINGS_TO_EXPLORE = 4  # to go, to come back, and to act on the reading. More would find good subchannels later
-_ROUNDS_TO_REPAY_BOOKING = 3  # a better level or place must save a new booking's bytes this soon, as it may not last
+_ROUNDS_TO_REPAY_BOOKING = 6  # a better level or place must save a new booking's bytes this soon, as it may not last
 
 _attempt = lru_cache(maxsize=1 << 14)(Attempt)  # many sensors' bookings then share them
 
