@@ -63,8 +63,11 @@ def cold(request: Request) -> Iterator[RenderableType | Check]:
     for (limit_s, least_ppm, most_ppm), run in zip(_COLD_CASES, runs, strict=True):
         mean_age_slots, joining, whole = run.result()
         case = f"limit {limit_s}, {least_ppm} to {most_ppm} ppm slow"
-        yield f"\nAt {case}, over a day: {whole}, of which in the first minute: {joining}"
+        once_joined = (whole.frames - joining.frames) / (whole.deliveries - joining.deliveries)
+        yield (
+            f"\nAt {case}: {once_joined:.2f} frames a delivery once joined, "
+            f"and {whole.frames / whole.deliveries:.2f} with the first minute's searches"
+        )
         yield at_most(f"{case}: the worst mean age over it", mean_age_slots.max() / limit_s, _MOST_COLD_AGE)
         if limit_s == _COLD_CASES[0][0]:  # the longer limit has too few rounds in a day to count by
-            frames = (whole.frames - joining.frames) / (whole.deliveries - joining.deliveries)
-            yield at_most(f"{case}: once joined, the count of frames a delivery", frames, _MOST_FRAMES)
+            yield at_most(f"{case}: once joined, the count of frames a delivery", once_joined, _MOST_FRAMES)

@@ -31,15 +31,12 @@ class Recovery:
 class FrameCount:
     """What all the sensors together have sent, and how much of it arrived."""
 
-    packets: int
     frames: int  # packets and probes
     deliveries: int
 
     @classmethod
     def of(cls, rig: Rig) -> Self:
-        usages = rig.usage()
-        packets, frames = (sum(usage[name] for usage in usages) for name in ("packets", "frames"))
-        return cls(packets, frames, sum(rig.updates.values()))
+        return cls(sum(usage["frames"] for usage in rig.usage()), sum(rig.updates.values()))
 
 
 def recoveries(setup: CellSetup) -> list[Recovery]:
