@@ -54,7 +54,9 @@ def test_an_interrupted_demo_leaves_no_process_behind(tmp_path, monkeypatch, num
 
 def test_the_example_sensor_runs_beside_simulated_ones(aoi_cell, tmp_path):
     cell = aoi_cell(real=["mine"], neighbours=3, slot=LOCKSTEP, radio={"airtime_s": 1})
-    command = [sys.executable, str(ROOT / "examples/sensor.py"), cell.host, str(cell.port), cell.name, "mine"]
+    # The example draws its channel at random, and 400 slots are too few to even that out.
+    seeded = f"import random, runpy; random.seed(0); runpy.run_path({str(ROOT / 'examples/sensor.py')!r})"
+    command = [sys.executable, "-c", seeded, cell.host, str(cell.port), cell.name, "mine"]
     with Tap(cell.port, "aoi/test/config") as tap:
         until(lambda: tap.messages)
         tap.say("slot", {"slot": 0}, retain=True)  # the cell waits in its first slot, whose beacon has gone by
