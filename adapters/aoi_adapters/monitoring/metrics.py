@@ -1,7 +1,6 @@
 """The Prometheus page. Everything but the histograms is computed at scrape time."""
 
 import importlib.metadata
-import io
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import compress
@@ -87,12 +86,10 @@ class Metrics:
         self._version = importlib.metadata.version("aoi-controller")
         self._labels: _Labels | None = None
 
-    def page(self, cell_name: str, snapshot: Snapshot, vitals: Vitals) -> bytes:
-        page = io.BytesIO()  # a large cell's page is tens of megabytes, and joining its parts would hold it twice
-        page.write(generate_latest(self._registry))
-        page.write("".join(self._cell_lines(cell_name, snapshot, vitals)).encode())
-        page.writelines(self._sensor_families(snapshot))
-        return page.getvalue()
+    def page(self, cell_name: str, snapshot: Snapshot, vitals: Vitals) -> list[bytes]:
+        """In pieces, because a large cell's page is tens of megabytes."""
+        cell_lines = "".join(self._cell_lines(cell_name, snapshot, vitals)).encode()
+        return [generate_latest(self._registry), cell_lines, *self._sensor_families(snapshot)]
 
     def _histogram(self, name: str, description: str) -> Histogram:
         return Histogram(name, description, buckets=_BUCKETS_S, registry=self._registry)

@@ -29,7 +29,7 @@ _HEADERS = {
 class Response(NamedTuple):
     """What a route answers."""
 
-    body: bytes
+    body: bytes | list[bytes]  # a large one stays in pieces, since joining them would hold it twice
     status: int = 200
     content_type: str = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -115,14 +115,15 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         with self.server.connections.answering(self.request):
             response = self._answer()
+        pieces = [response.body] if isinstance(response.body, bytes) else response.body
         self.send_response(response.status)
         self.send_header("Content-Type", response.content_type)
-        self.send_header("Content-Length", str(len(response.body)))
+        self.send_header("Content-Length", str(sum(map(len, pieces))))
         for name, value in _HEADERS.items():
             self.send_header(name, value)
         self.end_headers()
         if self.command != "HEAD":
-            self.wfile.write(response.body)
+            self.wfile.writelines(pieces)
 
     do_HEAD = do_GET  # noqa: N815
 

@@ -22,6 +22,11 @@ def connect(url, sent):
     return client
 
 
+def test_an_answer_in_pieces_arrives_whole():
+    with web.serve(LOOPBACK, {"/": lambda: web.Response([b"one\n", b"", b"two\n"])}) as url:
+        assert get(f"{url}/") == (200, "one\ntwo\n")
+
+
 def test_slow_clients_keep_nobody_out_and_are_logged_once():
     with capture_logs() as lines, web.serve(LOOPBACK, HEALTH) as url, contextlib.ExitStack() as clients:
         slow = [clients.enter_context(connect(url, b"GET /healthz HTTP/1.0\r\n")) for _ in range(70)]

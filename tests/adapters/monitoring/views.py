@@ -74,7 +74,7 @@ def shown(fetched, width=400):
 
 
 def metrics(snapshot):
-    page = Metrics().page("c", snapshot, Vitals(1, 0, 0, 0)).decode()
+    page = b"".join(Metrics().page("c", snapshot, Vitals(1, 0, 0, 0))).decode()
     return {
         name: float(value) for name, _, value in (line.rpartition(" ") for line in page.splitlines() if line[0] != "#")
     }

@@ -154,6 +154,6 @@ def shown_ages(running):
     """In slots. The page and `aoictl status` show the same column as /status."""
     snapshot = Snapshot.of(running.cell, running.now)
     [status] = json.loads(status_json("test", snapshot))["sensors"].values()
-    scrape = METRICS.page("test", snapshot, Vitals(0, 0, 0, 0)).decode()
+    scrape = b"".join(METRICS.page("test", snapshot, Vitals(0, 0, 0, 0))).decode()
     age_s = float(re.search(r"^aoi_sensor_age_seconds{.*} (.*)", scrape, re.MULTILINE)[1])
     return {"/status": status["age_slots"], "/metrics": age_s / running.slot_s}
