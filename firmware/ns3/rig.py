@@ -9,6 +9,7 @@ import fcntl
 import json
 import math
 import os
+import select
 import subprocess
 import sys
 import tempfile
@@ -34,6 +35,7 @@ from firmware.ns3.cell_setup import CellSetup
 
 _TIMEOUT_S = 60
 _BOOKINGS_ARRIVE_S = 1.0  # a round figure, ample on loopback
+_TEND_BROKER_EVERY_S = 0.5  # well within the keepalive
 
 
 class Rig:
@@ -94,6 +96,9 @@ class Rig:
         """Go on until the sink begins a slot, or boots."""
         tags = (f"{place} {entry.tag}" for place, entry in enumerate(self._relay.roster.entries))
         self.tell(" ".join(["go", *tags]))
+        # A day's outage is one long step, and the broker drops a client that is quiet for so long.
+        while not select.select([self._ns3.stdout], [], [], _TEND_BROKER_EVERY_S)[0]:
+            self._link.turn(time.monotonic)
         paused = self._read()
         if (slot := paused["slot"]) is None:
             return
