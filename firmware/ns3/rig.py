@@ -96,6 +96,7 @@ class Rig:
         """Go on until the sink begins a slot, or boots."""
         tags = (f"{place} {entry.tag}" for place, entry in enumerate(self._relay.roster.entries))
         self.tell(" ".join(["go", *tags]))
+        assert self._ns3.stdout
         # A day's outage is one long step, and the broker drops a client that is quiet for so long.
         while not select.select([self._ns3.stdout], [], [], _TEND_BROKER_EVERY_S)[0]:
             self._link.turn(time.monotonic)
