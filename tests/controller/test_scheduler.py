@@ -73,21 +73,21 @@ def test_a_sensor_is_not_granted_again_while_its_update_is_on_the_way():
 )
 def test_a_long_outage_neither_starves_the_others_nor_is_repaid(health, policy):
     plan = cells.plan(4, 2, limits={"max_power_dbm": 40}, policy=policy, v=300.0)
-    gain_db, faults = cells.gains_db(3000, 4, 2), Faults(dead=(("s4", 600, 2600),) * (health == Health.SILENT))
-    gain_db[600:2600, 3] -= 100 * (health == Health.UNREACHABLE)
+    gain_db, faults = cells.gains_db(6000, 4, 2), Faults(dead=(("s4", 600, 5600),) * (health == Health.SILENT))
+    gain_db[600:5600, 3] -= 100 * (health == Health.UNREACHABLE)
     cell, fleet = Cell(plan), Scenario(trace=Trace(gain_db), faults=faults).fleet(plan)
     obey, granted = fleet.obey, []
     if health == Health.UNRESPONSIVE:
-        fleet.obey = lambda slot, grant: None if grant.sensor == 3 and 600 <= slot < 2600 else obey(slot, grant)
-    for schedule in in_memory.schedules(cell, fleet, 3000):
+        fleet.obey = lambda slot, grant: None if grant.sensor == 3 and 600 <= slot < 5600 else obey(slot, grant)
+    for schedule in in_memory.schedules(cell, fleet, 6000):
         granted.append(any(grant.sensor == 3 for grant in schedule.grants))
-        if schedule.slot == 2599:
+        if schedule.slot == 5599:
             assert cell.scheduler.health_monitor.health.tolist() == [0, 0, 0, health]
             assert cell.scheduler.age_tracker.virtual_queue[3] < 200
     assert all(fleet.result().sensors[name].mean_age_slots <= 4.02 for name in ("s1", "s2", "s3"))
-    assert np.mean(granted[1000:2600]) < 0.03
-    assert np.mean(granted[2600:2800]) < 1.3 * np.mean(granted[200:600])
-    assert np.mean(granted[2800:]) == pytest.approx(np.mean(granted[200:600]), rel=0.25)
+    assert np.mean(granted[1000:5600]) < 0.03
+    assert np.mean(granted[5600:5800]) < 1.3 * np.mean(granted[200:600])
+    assert np.mean(granted[5800:]) == pytest.approx(np.mean(granted[200:600]), rel=0.25)
     assert not cell.scheduler.health_monitor.health.any()
     assert not cell.scheduler.age_tracker.over_limit().any()
 
