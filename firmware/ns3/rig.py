@@ -35,7 +35,7 @@ from firmware.ns3.cell_setup import CellSetup
 
 _TIMEOUT_S = 60
 _BOOKINGS_ARRIVE_S = 1.0  # a round figure, ample on loopback
-_TEND_BROKER_EVERY_S = 0.5  # well within the keepalive
+_POLL_BROKER_EVERY_S = 0.5  # well within the keepalive
 
 
 class Rig:
@@ -97,8 +97,8 @@ class Rig:
         tags = (f"{place} {entry.tag}" for place, entry in enumerate(self._relay.roster.entries))
         self.tell(" ".join(["go", *tags]))
         assert self._ns3.stdout
-        # A day's outage is one long step, and the broker drops a client that is quiet for so long.
-        while not select.select([self._ns3.stdout], [], [], _TEND_BROKER_EVERY_S)[0]:
+        # A long outage is one step, which can take more real time than the broker's keepalive allows.
+        while not select.select([self._ns3.stdout], [], [], _POLL_BROKER_EVERY_S)[0]:
             self._link.turn(time.monotonic)
         paused = self._read()
         if (slot := paused["slot"]) is None:

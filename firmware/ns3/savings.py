@@ -15,7 +15,7 @@ from firmware.ns3.experiment import Check, Request, at_most
 from firmware.ns3.steady_runs import Outcome
 
 _MOST_AGE, _MOST_OF_TIMER = 1.02, 0.7
-_MOST_OF_STICKY = 1.05  # the two tie, within a few per cent that depend on the seed; this catches a step back
+_MOST_OF_STICKY = 1.05  # the two tie within a few per cent, unless a sensor joins late; this catches a step back
 _MOST_ESTIMATE_ERROR = 0.05
 _MOST_SIMULATOR_ERROR = 0.15  # its receiver loses twice as many packets as ns-3's, which costs about a tenth more
 _CLOCKS_PPM = (5, 40, -40)  # how fast the sensors' clocks run. The sink's is as far off the other way

@@ -20,6 +20,7 @@ from aoi_controller.groups.booked.receiver_model import ReceiverModel
 # When each retry comes, as a share of the period, or else in the next slot. Later ones outlast longer fades.
 _RETRY_SHARES = (0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.6)
 # After so many losses the estimate is not to be trusted, and each further attempt may cost this many times more.
+# That factor was chosen for the least charge on the indoor model and on ns-3's gains.
 _WEIGHED_ATTEMPTS, _ESCALATION = 2, 2.0
 _CROWDED = 0.5  # a retry that finds no place with less load is dropped
 _LEAST_CHANCE = 0.05  # the chance then allowed to a subchannel that the estimate rules out
