@@ -199,3 +199,20 @@ def test_a_prefix_goes_before_every_topic(options, uplink, prefix):
 def test_no_two_subscriptions_overlap(applications, levels):
     subscriptions = ThingsStack(applications, "x/").subscriptions
     assert subscriptions == [f"x/v3/{level}/devices/+/{kind}" for level in levels for kind in ("up", "join")]
+
+
+def test_the_signal_is_that_of_the_gateway_with_the_best_snr_and_not_the_loudest():
+    gateways = [{"rssi": -88, "snr": -11.5}, {"rssi": -104, "snr": 4.25}]
+    for news in (
+        Listener().news(*chirpstack_uplink(1, rxInfo=gateways)),
+        Listener(**THINGS_STACK).news(*things_stack_uplink(1, rx_metadata=gateways)),
+    ):
+        assert (news.rssi_dbm, news.snr_db) == (-104, 4.25)
+
+
+@pytest.mark.parametrize(("rate", "factor"), [(0, 12), (3, 9), (5, 7), (6, None)])
+def test_a_device_behind_a_relay_has_the_signal_and_rate_at_which_the_relay_heard_it(rate, factor):
+    sent = {"modulation": {"lora": {"bandwidth": 125000, "spreadingFactor": 9}}}
+    relayed = chirpstack_uplink(1, dr=3, txInfo=sent, relayRxInfo={"dr": rate, "rssi": -131, "snr": -16})
+    news = Listener().news(*relayed)
+    assert (news.rssi_dbm, news.snr_db, news.spreading_factor) == (-131, -16, factor)

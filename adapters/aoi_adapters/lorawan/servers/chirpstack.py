@@ -44,6 +44,10 @@ class _Reception(_Part):
     ns_time: str = ""
 
 
+class _RelayReception(_Reception):
+    dr: int = 0
+
+
 class _Lora(_Part):
     spreading_factor: int = 0
     bandwidth: int = 0
@@ -65,9 +69,11 @@ class _Event(_Part):
     dev_addr: str = ""
     f_cnt: Counter | None = None
     f_port: int = 0
+    dr: int = 0
     data: str | None = None
     object: Any = None
     rx_info: list[_Reception] = field(default_factory=list)
+    relay_rx_info: _RelayReception | None = None  # if it is there, the rest of the radio's figures are the relay's
     tx_info: _Transmission = field(default_factory=_Transmission)
     battery_level: float | None = None
     battery_level_unavailable: bool = False
@@ -161,14 +167,24 @@ def _news(kind: str, event: _Event) -> Uplink | Join | BatteryLevel | None:
 def _uplink(event: _Event) -> Uplink:
     # The codec runs on empty frames too, so its `object` counts only where an export has left the payload out.
     has_data = bool(event.f_port and (event.object if event.data is None else event.data))
-    lora = event.tx_info.modulation.lora
+    lora = _modulation(event)
+    receptions = [event.relay_rx_info] if event.relay_rx_info else event.rx_info
     return Uplink(
         event.f_cnt or 0,
         has_data,
         session_of(event.dev_addr),
         stamp_s(*(one.ns_time for one in event.rx_info), event.time),  # the last is a gateway's, and unchecked
         airtime_s(event.data or "", lora.spreading_factor, lora.bandwidth),
-        *best_signal([(one.rssi, one.snr) for one in event.rx_info]),
+        *best_signal([(one.rssi, one.snr) for one in receptions]),
         battery_percent=battery_percent_in(event.object) if has_data else None,
         spreading_factor=spreading_factor_of(lora.spreading_factor),
     )
+
+
+def _modulation(event: _Event) -> _Lora:
+    """The device's own. A relay gives only its data rate, and in every region each rate at 125 kHz is one factor."""
+    lora, relay = event.tx_info.modulation.lora, event.relay_rx_info
+    if relay is None or relay.dr == event.dr:
+        return lora
+    factor = lora.spreading_factor + event.dr - relay.dr
+    return _Lora(factor, lora.bandwidth) if lora.bandwidth == 125_000 and factor >= 7 else _Lora()

@@ -144,9 +144,9 @@ def airtime_s(payload_base64: str, spreading_factor: int, bandwidth_hz: int) -> 
 
 
 def best_signal(receptions: list[tuple[float, float]]) -> tuple[float | None, float | None]:
-    """The RSSI and SNR at the gateway that received it most strongly. An RSSI of 0 is one that was left out."""
+    """The RSSI and SNR at the gateway with the best SNR, since the RSSI includes noise. An RSSI of 0 was left out."""
     heard = [(rssi_dbm, snr_db) for rssi_dbm, snr_db in receptions if 0 < abs(rssi_dbm) < 200 and abs(snr_db) < 200]
-    return max(heard) if heard else (None, None)
+    return max(heard, key=lambda signal: signal[::-1]) if heard else (None, None)
 
 
 def _without_nulls(value: object) -> object:
