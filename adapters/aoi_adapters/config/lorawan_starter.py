@@ -107,15 +107,17 @@ def _config_text(path: Path, devices: list[Device], server: ServerName, source: 
         "  downlinks_per_day: 0  # for each device; 2 is enough to steer those that have a model",
         "  # watch_all: {max_mean_age: 2h}  # also watch each device that is heard later",
         "sensors:  # each limit is a first guess: the device's interval, or twice its mean age if it has none",
-        *(_entry(_id_of(device, server, len(applications)), device) for device in devices),
+        *(_entry(_id_of(device, server, len(applications), source), device) for device in devices),
     ]
     return "\n".join(lines) + "\n"
 
 
-def _id_of(device: Device, server: ServerName, applications: int) -> str:
+def _id_of(device: Device, server: ServerName, applications: int, source: Source) -> str:
     sensor_id = preferred_id(device.ids, applications)
     if not dev_eui_of(sensor_id) and not (server == "things-stack" and is_device_id(sensor_id)):
-        raise InputError(f"{quoted(sensor_id)} is not a DevEUI; if it is a device id, give --server things-stack")
+        place = f"{source.events}:{device.line}: " if device.line else ""
+        hint = "; if it is a device id, give --server things-stack" if is_device_id(sensor_id) else ""
+        raise InputError(f"{place}{quoted(sensor_id)} is not a DevEUI of 16 hexadecimal digits{hint}")
     return sensor_id
 
 

@@ -93,14 +93,32 @@ def _read_table(content: str) -> Survey:
     for line, (device, time, counter, *signal) in table.rows(content, columns):
         if (frame := table.whole_number(counter, "frame_counter", line)) >= 2**32:
             raise TableError(f"frame_counter has 32 bits, and cannot be {frame}", line)
-        factor, snr_db = [text.number(cell.replace(",", ".")) for cell in signal] or [None, None]
-        if snr_db is not None and abs(snr_db) > 200:
-            raise TableError(f"snr_db must be within ±200, not {snr_db:g}", line)
-        uplink = Uplink(frame, snr_db=snr_db, spreading_factor=spreading_factor_of(int(factor or 0)))
-        survey.add((device_key(unicodedata.normalize("NFC", device)),), uplink, _seconds(time, line))
+        factor, snr_db = _signal(signal[0], signal[1], line) if signal else (None, None)
+        uplink = Uplink(frame, snr_db=snr_db, spreading_factor=factor)
+        added = survey.add((_device_key(device, line),), uplink, _seconds(time, line))
+        added.line = added.line or line
     if not survey.devices:
         raise TableError("has no rows")
     return survey
+
+
+def _device_key(cell: str, line: int) -> str:
+    if not cell:
+        raise TableError("device is empty", line)
+    if re.fullmatch(r"\d[.,]\d+E\+\d+", cell, re.IGNORECASE):
+        raise TableError(f"device {quoted(cell)} was rounded by a spreadsheet; import that column as text", line)
+    return device_key(unicodedata.normalize("NFC", cell))
+
+
+def _signal(factor: str, snr: str, line: int) -> tuple[int | None, float | None]:
+    """Either may be missing. A cell with no digit in it, such as `n/a` or `FSK`, says that it is."""
+    written = re.fullmatch(r"(?:sf ?)?(\d\d?)(?:[.,]0*)?(?: ?bw ?\d+)?", factor.lower())
+    if not written and re.search(r"\d", factor):
+        raise TableError(f"sf must be a spreading factor, such as 7 or SF7, not {quoted(factor)}", line)
+    snr_db = text.number(snr.lower().removesuffix("db").replace(",", "."))
+    if re.search(r"\d", snr) and (snr_db is None or abs(snr_db) > 200):
+        raise TableError(f"snr_db must be a number within ±200, not {quoted(snr)}", line)
+    return spreading_factor_of(int(written[1])) if written else None, snr_db
 
 
 def _seconds(cell: str, line: int) -> float:

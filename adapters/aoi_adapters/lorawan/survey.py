@@ -29,6 +29,7 @@ class Device:
     application: str = ""
     name: str = ""
     product: str = ""
+    line: int | None = None  # of a table, on which it first appears
     uplinks: UplinkLog = field(default_factory=UplinkLog)
 
     def history(self) -> History | None:

@@ -29,6 +29,11 @@ _MADE_UP_EUI = "02000000000000{:02x}"  # from the range that is never given to a
 _FIRST_UPLINKS_APART_S = 0.5  # in real time, so that someone who tries it need not wait ten minutes
 _MOST_DAYS = 3650
 _AGE_TOLERANCE = 1.02  # a mean age further above its limit is shown in yellow
+_NOTES = {
+    "needs_model": "With a model: what steering would do if the device were listed with one. It is not steered now.",
+    "no_steady_interval": "A device with no steady interval is never steered.",
+    "sleeps": "A device that sleeps sends nothing for a while, whatever its interval. Steering cannot mend that.",
+}
 
 
 def trials_of(
@@ -119,23 +124,34 @@ def _print(outcomes: dict[str, dict[str, Outcome]], as_json: bool) -> None:
         return
     table = tables.table("device", "", "interval", "mean age", "of limit", "uplinks a day", "downlinks", "flagged")
     for name, ways in outcomes.items():
-        for row, (way, one) in enumerate(ways.items()):
+        for row, (way, one) in enumerate(_rows(ways).items()):
             share = one.mean_age_s / one.limit_s
             table.add_row(
                 "" if row else name,
-                way.replace("_", " "),
+                way,
                 span(one.interval_s),
                 span(one.mean_age_s),
                 f"{share:.3f}",
                 f"{one.uplinks_per_day:.1f}",
                 str(one.downlinks),
-                ", ".join(one.flags).replace("_", " "),
+                ", ".join(flag for flag in one.flags if flag != "needs_model").replace("_", " "),
                 style="yellow" if share > _AGE_TOLERANCE else None,
             )
     longest_s = max(one.days for ways in outcomes.values() for one in ways.values()) * DAY_S
     notes = [f"Over {span(longest_s)}. The interval is the one at the end."]
     if any(isinstance(ways.get("as_it_is"), steering.Recorded) for ways in outcomes.values()):
         notes.append("As it is: what the trace shows. The others are simulated with its losses.")
-    if any("steered" in ways for ways in outcomes.values()):
+    if any(len(_rows(ways)) > 1 for ways in outcomes.values()):
         notes.append("Best fixed is the longest interval that keeps the limit, chosen in hindsight, if any does.")
+    flags = {flag for ways in outcomes.values() for one in ways.values() for flag in one.flags}
+    notes += [note for flag, note in _NOTES.items() if flag in flags]
     terminal.console().print(table, "", *notes, sep="\n")
+
+
+def _rows(ways: dict[str, Outcome]) -> dict[str, Outcome]:
+    """By their labels, of which "steered" is only for a device that can be."""
+    return {
+        "with a model" if "needs_model" in one.flags else way.replace("_", " "): one
+        for way, one in ways.items()
+        if way != "steered" or one is not ways["as_it_is"]
+    }

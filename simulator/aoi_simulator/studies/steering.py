@@ -18,6 +18,7 @@ DAY_S = 86400.0
 _USUAL_DAYS = 30
 _USUAL_BUDGET, _USUAL_MODEL = 2, "milesight-em300"
 _EPOCH_S = 1.7e9
+_MIN_ASLEEP_SHARE = 0.05  # of the time; a timer that is late now and then stays below it
 _FIXED_STEP = 0.005  # the share by which the fixed intervals that are tried differ; finer is slower
 
 
@@ -79,12 +80,15 @@ class Trial:
 
 
 def compare(trial: Trial) -> dict[str, Outcome]:
-    """A device that the config only watches is steered here as a usual one would be."""
+    """A device with no model is given a usual one, and its steered outcome is flagged `needs_model`."""
     steered = trial.with_budget(trial.lorawan.downlinks_per_day or _USUAL_BUDGET)
     as_it_is = recorded(trial, trial.history) if trial.history else play(trial.with_budget(0))
-    if as_it_is.interval_s is None:  # such a device is never steered
+    if as_it_is.interval_s is None:  # such a device is never steered, so it stays as it is
         return {"as_it_is": as_it_is, "steered": as_it_is}
-    outcomes = {"as_it_is": as_it_is, "steered": play(steered)}
+    outcome = play(steered)
+    if not trial.sensor.model:
+        outcome = replace(outcome, flags=[*outcome.flags, "needs_model"])
+    outcomes = {"as_it_is": as_it_is, "steered": outcome}
     return outcomes | ({"best_fixed": best} if (best := best_fixed(steered)) else {})
 
 
@@ -94,6 +98,7 @@ def recorded(trial: Trial, history: History) -> Recorded:
         "no_steady_interval": history.interval_s is None,
         "over_limit": history.mean_age_s > limit_s,
         "rejoined": history.rejoins,
+        "sleeps": history.asleep_share > _MIN_ASLEEP_SHARE,
         "slow_rate": history.spare_snr_db is not None,
     }
     sent = (len(history.heard_at_s) - 1) / (1 - (history.sample_loss or 0))
@@ -154,7 +159,8 @@ def best_fixed(trial: Trial) -> Outcome | None:
         for first, end in trial.faults.outages(sensor.id):
             heard &= (times_s < first * trial.settings.slot_s) | (times_s >= end * trial.settings.slot_s)
         if (age_s := mean_age_s(times_s[heard], duration_s)) <= limit_s:
-            return Outcome(limit_s, age_s, DAY_S / interval_s, interval_s, duration_s / DAY_S)
+            awake_share = 1 - (trial.history.asleep_share if trial.history else 0)
+            return Outcome(limit_s, age_s, awake_share * DAY_S / interval_s, interval_s, duration_s / DAY_S)
         interval_s *= 1 - _FIXED_STEP
     return None
 

@@ -17,7 +17,9 @@ from aoi_simulator.world.faults import Faults
 _DAY_S = 86400.0
 _FACTORY_INTERVAL_S = 600.0
 _SLOW_BY = 0.01  # at the most: the time on the air and in the receive windows adds to each interval
-_REPLY_AFTER_S, _RESEND_EVERY_S = 5.0, 30.0  # round figures
+_WAKES_IN_S = 0.001  # so that rounding cannot put its first frame back into its sleep
+_REPLY_AFTER_S = 5.0
+_RESEND_EVERY_S = 30.0
 
 
 @dataclass(frozen=True)
@@ -110,6 +112,8 @@ class ClassADevice:
         per_day = {Frame.ALARM: habits.alarms_per_day, Frame.EMPTY: habits.empty_frames_per_day}.get(frame)
         if frame is Frame.TIMER and self.interval_s:
             self.timer_at_s = now_s + self.interval_s * (1 + _SLOW_BY * self._random.random())
+            if self._history and (asleep_s := float(self._history.asleep_for_s(np.array(self.timer_at_s)))):
+                self.timer_at_s += asleep_s + _WAKES_IN_S
         elif frame is Frame.TIMER:
             self.timer_at_s = now_s + float(next(self._real_gaps_s))
         elif per_day:

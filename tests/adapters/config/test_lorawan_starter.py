@@ -99,3 +99,22 @@ def test_several_applications_and_devices_with_no_dev_eui_are_all_listed(tmp_pat
     loaded = load_config(tmp_path / "cell.yaml")
     assert loaded.plan.ids == [EUI, "farm.shed", "mill.shed"]
     assert (loaded.settings.lorawan.application, loaded.settings.lorawan.topic_prefix) == (["farm", "mill"], "site/")
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        (f"{EUI[1:]},600,1,7,3", "is not a DevEUI"),
+        (",600,1,7,3", "device is empty"),
+        ("2.41E+15,600,1,7,3", "rounded by a spreadsheet"),
+        (f"{EUI},noon,1,7,3", "time_s must be"),
+        (f"{EUI},600,-1,7,3", "frame_counter must be"),
+        (f"{EUI},600,1,7.5,3", "sf must be"),
+        (f"{EUI},600,1,7,3..5", "snr_db must be"),
+    ],
+)
+def test_a_bad_cell_in_any_column_is_refused_with_its_line(tmp_path, row, cause):
+    result = init(tmp_path, f"device,time_s,frame_counter,sf,snr_db\n{EUI},0,0,SF7BW125,n/a\n{row}\n".encode())
+    assert result.exit_code == 2
+    assert "events:3: " in result.output
+    assert cause in result.output

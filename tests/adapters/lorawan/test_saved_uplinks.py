@@ -88,3 +88,8 @@ def test_a_huge_line_takes_little_memory_and_loses_no_other_event(tmp_path):
 def test_what_cannot_be_read_is_refused_with_its_line_and_cause(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause):
         history_in(tmp_path, content)
+
+
+@pytest.mark.parametrize("intervals_s", [(600, 3600), (3600, 600)])
+def test_a_change_of_interval_is_not_taken_for_sleep(tmp_path, intervals_s):
+    assert history_in(tmp_path, table(np.repeat(intervals_s, 40).cumsum())).asleep_share == 0

@@ -2,6 +2,7 @@
 
 import functools
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -88,3 +89,36 @@ def test_an_obedient_device_that_sends_other_frames_too_needs_few_more_commands(
     assert outcome.mean_age_s < 3600
     assert 1 <= outcome.downlinks <= 1.5 * with_habits(Habits()).downlinks
     assert "unresponsive" not in outcome.flags
+
+
+def compared(tmp_path, times_s, model, *options):
+    rows = (f"{EUI},{time_s},{counter}" for counter, time_s in enumerate(times_s))
+    (tmp_path / "trace").write_text("\n".join(["device,time_s,frame_counter", *rows]))
+    sensors = [{"id": EUI, "max_mean_age": "20m", "model": model}]
+    (tmp_path / "cell.yaml").write_text(
+        json.dumps({"cell": "a", "lorawan": {"server": "chirpstack", "application": "a"}, "sensors": sensors})
+    )
+    return invoke(aoisim, "compare", tmp_path / "cell.yaml", "--trace", tmp_path / "trace", *options).stdout
+
+
+def test_no_interval_mends_a_nightly_sleep(tmp_path):
+    by_day = [time_s for time_s in range(0, 4 * 86400, 900) if time_s % 86400 < 14 * 3600]
+    ways = json.loads(compared(tmp_path, by_day, "milesight-em300", "--json").splitlines()[-1])["sensors"][EUI]
+    assert list(ways) == ["as_it_is", "steered"]
+    assert "sleeps" in ways["as_it_is"]["flags"]
+    assert ways["steered"]["mean_age_s"] == pytest.approx(ways["as_it_is"]["mean_age_s"], rel=0.1)
+    assert ways["as_it_is"]["mean_age_s"] > 1.8 * 3600
+
+
+@pytest.mark.parametrize(
+    ("times_s", "model", "labels"),
+    [
+        (range(0, 30_000, 600), "milesight-em300", ["as it is", "steered", "best fixed"]),
+        (range(0, 30_000, 600), None, ["as it is", "with a model", "best fixed"]),
+        ([28_800 * n + late_s for n in range(9) for late_s in (0, 20)], "milesight-em300", ["as it is"]),
+    ],
+    ids=["a timer", "no model", "a door"],
+)
+def test_only_a_device_that_can_be_steered_has_a_steered_row(tmp_path, times_s, model, labels):
+    table = compared(tmp_path, times_s, model).partition("Over ")[0]
+    assert re.findall("as it is|steered|with a model|best fixed", table) == labels
