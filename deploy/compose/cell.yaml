@@ -7,4 +7,4 @@ sensors:
   - {id: s1, max_mean_age_slots: 4, wakes: to_send}
   - {id: s2, max_mean_age_slots: 15, wakes: to_send}
   - {id: s3, max_mean_age_slots: 60, wakes: to_send}
-  - {id: s4, max_mean_age_slots: 15, wakes: to_report}
+  - {id: s4, max_mean_age_slots: 15, wakes: to_report, target_loss: 0.1}

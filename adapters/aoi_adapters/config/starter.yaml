@@ -26,6 +26,7 @@ radio:
   noise_dbm_per_hz: -174          # add your receiver's noise figure
   packet_bytes: 600
   airtime_s: 0.05                 # to send one packet
+  target_loss: 0.1                # where reports are inexact, add power until only this share of packets is lost
   # Narrow what the ideal radio can do with these. Each may also be set for a single sensor.
   # max_power_dbm: 14             # over all subchannels together
   # min_power_dbm: -20            # on each subchannel in use
@@ -33,7 +34,6 @@ radio:
   # max_subchannels: 1
   # snr_gap_db: 3                 # how far the modulation falls short of Shannon
   # sample_energy_j: 1e-4         # to take a sample
-  # target_loss: 0.05             # adapt a link margin to this loss rate
 
 policy:
   name: adaptive                  # nothing to tune

@@ -4,6 +4,7 @@ from aoi_adapters.cli.aoictl import app
 from aoi_adapters.config import load_config
 from aoi_adapters.config.profiles import profiles
 from tests.adapters.cli.test_aoictl import invoke
+from tests.processes import DEPLOY
 
 
 @pytest.mark.parametrize("profile", profiles())
@@ -28,3 +29,12 @@ def test_a_wrong_radio_option_is_named(options, message):
     result = invoke(app, "init", "-", *options)
     assert result.exit_code == 2
     assert message in result.stderr
+
+
+def test_every_reporting_sensor_in_a_config_that_we_write_or_ship_has_a_target_loss(tmp_path):
+    invoke(app, "init", tmp_path / "cell.yaml")
+    paths = [tmp_path / "cell.yaml", *DEPLOY.rglob("cell.yaml"), *DEPLOY.parent.glob("examples/*.yaml")]
+    sensors = [sensor for path in paths for sensor in load_config(path).plan.sensors]
+    targets = [sensor.target_loss for sensor in sensors if sensor.wakes in ("every_slot", "to_report")]
+    assert targets
+    assert all(targets)
