@@ -28,7 +28,7 @@ def draw(outcomes: dict[str, Outcome], plan: Plan, path: Path) -> None:
     else:
         charge = figure.subplots()
     _draw_charge(charge, outcomes)
-    labels = [tables.label(name) + ("*" if one.misses_a_limit else "") for name, one in outcomes.items()]
+    labels = [tables.label(name, one) + ("*" if one.misses_a_limit else "") for name, one in outcomes.items()]
     figure.axes[0].set_yticks(range(len(labels)), labels)
     figure.axes[0].invert_yaxis()
     for axes in figure.axes:
@@ -47,7 +47,7 @@ def draw(outcomes: dict[str, Outcome], plan: Plan, path: Path) -> None:
 def _draw_life(axes: Axes, outcomes: dict[str, Outcome]) -> None:
     days = [one.battery_days or 0 for one in outcomes.values()]
     unit, days_each = ("years", 365.25) if max(days) >= 365.25 else ("days", 1)
-    colours = dict.fromkeys(WAYS, _OURS) | {best_way(outcomes): _BEST, "bound": _BOUND}
+    colours = dict.fromkeys((*WAYS, "dpp"), _OURS) | {best_way(outcomes): _BEST, "bound": _BOUND}
     bars = axes.barh(
         range(len(days)),
         [min(life, LONGEST_LIFE_DAYS) / days_each for life in days],

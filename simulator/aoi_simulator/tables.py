@@ -86,7 +86,7 @@ def comparison(outcomes: dict[str, Outcome], plan: Plan, slots: int) -> Group:
         over = (one.worst_age or 0) > AGE_TOLERANCE
         missed |= over
         laid_out.add_row(
-            f"{name}, V = {one.v:g}" if one.v else name,
+            policy_label(name, one.v),
             watts(one.mean_power_w * on_air),
             f"{one.mean_power_w / fixed_w:.1%}" if fixed_w else "-",
             f"{one.worst_age:.3f}{'*' if over else ' '}" if one.worst_age is not None else "",
@@ -95,7 +95,13 @@ def comparison(outcomes: dict[str, Outcome], plan: Plan, slots: int) -> Group:
     return Group(laid_out, "", *notes, _scope(outcomes["bound"].kind, slots))
 
 
-def label(name: str) -> str:
+def policy_label(name: str, v: float | None) -> str:
+    return f"{name}, V = {v:g}" if v else name
+
+
+def label(name: str, outcome: battery.Outcome) -> str:
+    if outcome.wakes:
+        return f"{outcome.wakes}, {policy_label(name, outcome.v)}"
     return _RIVALS.get(name, f"wakes: {name}")
 
 
@@ -130,7 +136,7 @@ def _life_table(outcomes: dict[str, battery.Outcome]) -> Table:
     laid_out = table("for each sensor", "current", *(["battery", "first empty"] if has_lives else []), "age / limit")
     for name, one in outcomes.items():
         laid_out.add_row(
-            label(name),
+            label(name, one),
             amperes(one.mean_current_ua),
             *map(lifetime, [one.battery_days, one.shortest_battery_days] if has_lives else []),
             f"{one.worst_age:.3f}{'*' if one.misses_a_limit else ' '}" if one.worst_age is not None else "",
@@ -143,7 +149,7 @@ def _charge_table(outcomes: dict[str, battery.Outcome]) -> Table:
     uses = [use for use in Uses._fields if any(by_use[use] for by_use in itemised.values())]
     laid_out = table("where the charge goes", *uses)
     for name, by_use in itemised.items():
-        laid_out.add_row(label(name), *(amperes(by_use[use]) if by_use[use] else "-" for use in uses))
+        laid_out.add_row(label(name, outcomes[name]), *(amperes(by_use[use]) if by_use[use] else "-" for use in uses))
     return laid_out
 
 
@@ -151,6 +157,8 @@ def _battery_notes(outcomes: dict[str, battery.Outcome], plan: Plan, slots: int)
     if any(one.misses_a_limit for one in outcomes.values()):
         yield "* Misses a limit, so its current is no fair comparison."
     yield "Currents are means over the sensors; the age is the stalest one's mean."
+    if "dpp" in outcomes:
+        yield "The other rows that report are under the adaptive policy."
     if any(sensor.radio.supply_v is None for sensor in plan.sensors):
         yield f"The config gives no supply_v, so currents are at {battery.ASSUMED_SUPPLY_V:g} V."
     yield _scope(outcomes["bound"].kind, slots)

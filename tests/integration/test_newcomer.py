@@ -30,10 +30,10 @@ def test_the_demo_plays_a_trace_with_gaps_and_leaves_nothing_behind(tmp_path):
         for n in (0, 1)
     )
     (tmp_path / "t.csv").write_text("\n".join(["slot,sensor,subchannel,gain_db", *rows]))
-    options = ["--trace", tmp_path / "t.csv", "--slots", 200, "--seconds", 0]
+    options = ["--trace", tmp_path / "t.csv", "--slots", 100, "--seconds", 0]
     output = finish("aoi_simulator", "demo", *options, output=tmp_path / "demo.log")
     assert "2 sensors on 2 subchannels" in output
-    assert re.search(r"Over 200 slots.*adaptive.*fixed rate.*% less transmit power", output, re.DOTALL)
+    assert re.search(r"dpp, V = \d.*Over 100 slots.*dpp.*adaptive.*fixed rate.*dpp takes \d+% less", output, re.DOTALL)
     assert "\x1b" not in output
     assert [listening(port) for port in set(ports(output))] == [False, False]
 

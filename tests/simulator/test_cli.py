@@ -43,6 +43,8 @@ def test_an_id_is_never_taken_for_markup(config):
 
 
 def test_compare_on_a_trace_shows_a_bound_that_holds_there(config, tmp_path):
+    config.write_text(config.read_text().replace("name: adaptive", "name: dpp"))  # with no V, which compare finds
+    assert "finds a V" in invoke(aoisim, "run", config).output
     np.savez(tmp_path / "trace.npz", gain_db=cells.gains_db(150, 4, 10, correlation=0.9))
     arguments = ("compare", config, "--slots", 250, "--trace", tmp_path / "trace.npz", "--json")
     outcomes = json.loads(invoke(aoisim, *arguments).stdout)
@@ -90,6 +92,15 @@ def test_compare_on_a_real_radio_ranks_the_ways_to_wake_and_draws_them(real, tmp
     assert timers == sorted(timers)
     assert outcomes["every_slot"]["current_ua_by_use"]["reports"] == pytest.approx(32)
     assert "battery life (years)" in (tmp_path / "life.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("wakes", "policy", "row"),
+    [("to_report", {}, r"to_report, dpp, V = \d"), ("to_send", {"name": "dpp", "v": 7}, "every_slot, dpp, V = 7 ")],
+)
+def test_compare_keeps_its_dpp_row_on_a_real_radio(real, wakes, policy, row):
+    real.write_text(json.dumps(json.loads(real.read_text().replace("to_send", wakes)) | {"policy": policy}))
+    assert re.search(f"\n{row}.* uA", invoke(aoisim, "compare", real, "--slots", 30).stdout)
 
 
 def test_a_plot_that_cannot_be_drawn_is_refused_before_the_work(config, real):

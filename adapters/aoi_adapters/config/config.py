@@ -72,11 +72,12 @@ class Config:
             raise InputError(f"{self.path}: {error.key}: {error}") from None
 
 
-def load_config(path: Path) -> Config:
-    return parse_config(text.decode(text.read_bytes(path, MAX_BYTES), str(path)), path)
+def load_config(path: Path, *, needs_v: bool = True) -> Config:
+    """`needs_v` is false for a caller that searches for `dpp`'s V itself."""
+    return parse_config(text.decode(text.read_bytes(path, MAX_BYTES), str(path)), path, needs_v=needs_v)
 
 
-def parse_config(content: str, path: Path) -> Config:
+def parse_config(content: str, path: Path, *, needs_v: bool = True) -> Config:
     root = None
     try:
         root = parse(content)
@@ -91,7 +92,7 @@ def parse_config(content: str, path: Path) -> Config:
             radio, plan = lorawan.RADIO, lorawan.plan_of(settings, settings.lorawan)
             warnings = lorawan.warnings_of(settings, settings.lorawan, plan)
         else:
-            radio, plan = radio_of(settings, shared_radio(settings), "radio"), plan_of(settings)
+            radio, plan = radio_of(settings, shared_radio(settings), "radio"), plan_of(settings, needs_v)
             warnings = warnings_of(settings, plan)
         warnings += _future_dates(plan)
         brokers, listen = brokers_of(settings.mqtt), listen_of(settings.http.listen)

@@ -14,14 +14,15 @@ _MAX_LINKS = 1_000_000  # sensors times subchannels
 _MAX_LIMIT_SLOTS = 10**7
 
 
-def plan_of(settings: schema.Settings) -> Plan:
+def plan_of(settings: schema.Settings, needs_v: bool = True) -> Plan:
     count, policy = len(settings.sensors), settings.policy
     subchannels = radio_of(settings, shared_radio(settings), "radio").subchannels
     if count * subchannels > _MAX_LINKS:
         cause = f"{count:,} sensors on {subchannels} subchannels are more than the limit of {_MAX_LINKS:,} links"
         raise ConfigError(cause, key="sensors")
-    if policy.name == "dpp" and policy.v is None:
-        raise ConfigError("the dpp policy needs v; the adaptive policy needs none", key="policy.v")
+    if needs_v and policy.name == "dpp" and policy.v is None:
+        cause = "the dpp policy needs v; the adaptive policy needs none. `aoisim compare` on this file finds a V"
+        raise ConfigError(cause, key="policy.v")
     if policy.name != "fixed" and policy.solver != "auto":
         try:
             choose_solver(policy.solver, count, subchannels)

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import math
 import signal
+import sys
 import threading
 from pathlib import Path
 from typing import Annotated
@@ -17,28 +18,40 @@ from aoi_adapters.errors import InputError, UserError
 from aoi_simulator import output
 from aoi_simulator.commands import options
 
-_DEMO_SECONDS_PER_SLOT, _DEMO_SECONDS = 0.02, 20.0
+_DEMO_SLOTS = 1000
+_DEMO_SECONDS_PER_SLOT = 0.02
+_MAX_DEMO_SECONDS = 20.0
 
 
 def demo(
     radio: Annotated[
         str | None, typer.Option(metavar="PROFILE", help="Sensors that sleep, on this real radio, such as nrf52840.")
     ] = None,
-    slots: options.Slots = 1000,
+    policy: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="As policy.name. Default: dpp. With --radio, the sensors then stay awake."),
+    ] = None,
+    v: Annotated[
+        float | None, typer.Option("--v", help="dpp's weight V. Default: 4000, or with --trace or --radio the best.")
+    ] = None,
+    slots: Annotated[int | None, typer.Option(min=1, help="End after this many slots. Default: 1000.")] = None,
     trace: options.TracePath = None,
     sink: options.Sink = None,
     seed: options.Seed = 0,
     fault: options.FaultList = None,
     seconds: Annotated[
-        float | None, typer.Option(min=0, help="Spread the slots over this long. Default: up to 20.")
+        float | None, typer.Option(min=0, help="Spread the slots over this long, and end. Default: up to 20.")
     ] = None,
     listen: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="For the status page and /metrics. Default: a free port.")
     ] = None,
     version: Version = False,
 ) -> None:
-    """Watch a broker, the daemon and a fleet run together. Needs no files."""
-    from aoi_simulator.live.demo import run_demo
+    """Watch a broker, the daemon and a fleet run together. Needs no files.
+
+    On a terminal, with neither --slots nor --seconds, the cell and its page stay live until Ctrl-C.
+    """
+    from aoi_simulator.live import demo
 
     logs.configure(logging.WARNING)
     for number in (signal.SIGTERM, signal.SIGHUP):
@@ -46,8 +59,13 @@ def demo(
     scenario = options.scenario_of(seed, trace, sink, faults=fault)
     if seconds is not None and math.isnan(seconds):
         raise InputError("--seconds must be a number")
-    seconds = min(slots * _DEMO_SECONDS_PER_SLOT, _DEMO_SECONDS) if seconds is None else seconds
-    if not run_demo(scenario, radio, slots, seconds, listen, terminal.console()):
+    if v is not None and policy not in (None, "dpp"):
+        raise InputError("--v goes with the dpp policy")
+    stays_live = slots is None and seconds is None and all(one and one.isatty() for one in (sys.stdin, sys.stdout))
+    slots = slots or _DEMO_SLOTS
+    seconds = min(slots * _DEMO_SECONDS_PER_SLOT, _MAX_DEMO_SECONDS) if seconds is None else seconds
+    settings = demo.settings_of(scenario, radio, policy, v, listen)
+    if not demo.run(settings, scenario, slots, seconds, stays_live, terminal.console()):
         raise typer.Exit(130)
 
 

@@ -11,7 +11,6 @@ from aoi_simulator.channel_model import REFERENCE_DISTANCES_M, ChannelModel
 if TYPE_CHECKING:
     from aoi_simulator.scenario import Scenario
 
-Slots = Annotated[int, typer.Option(min=1, help="How many slots to run.")]
 SlotsOrForever = Annotated[int | None, typer.Option(min=1, help="Stop after this many slots, not at Ctrl-C.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seeds the channel and the faults.")]
 TracePath = Annotated[

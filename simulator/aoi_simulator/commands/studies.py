@@ -76,7 +76,7 @@ def compare(
     from aoi_simulator import tables
     from aoi_simulator.studies import battery, compare
 
-    loaded = load_config(config)
+    loaded = load_config(config, needs_v=False)
     if loaded.settings.lorawan:
         from aoi_simulator.commands import lorawan
 
@@ -133,7 +133,7 @@ def _compare_batteries(plan: "Plan", scenario: "Scenario", slots: int, plot: Pat
         if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
             raise InputError(f"--plot: {plot}: the name must end in .png, .svg or .pdf")
         _require_matplotlib()
-    with output.progress("comparing", battery.STEPS) as step:
+    with output.progress("comparing", battery.steps(plan)) as step:
         outcomes = battery.compare_ways(plan, scenario, slots, step)
     if as_json:
         output.print_json({"slots": slots, "wakes": battery.best_way(outcomes), **outcomes})

@@ -17,74 +17,112 @@ from aoi_simulator import tables
 from aoi_simulator.live.rig import Rig
 from aoi_simulator.output import progress, warn_of_reach
 from aoi_simulator.scenario import REFERENCE_RADIO, Scenario
-from aoi_simulator.studies import battery, in_memory
+from aoi_simulator.studies import battery, compare, in_memory
 from aoi_simulator.world.accounts import Result
 
 _SLOT_S = 1.0
-_LONGEST_PACE_S = 0.5  # within the lockstep slot's timeout
+_MAX_PACE_S = 0.5  # within the lockstep slot's timeout
+_MAX_SEARCH_SLOTS = 2000  # a longer search for V would keep the user waiting
 _PAPER_LIMIT_SLOTS = 4
-_BATTERY_LIMIT_SLOTS, _BATTERY_PACKET_BYTES = 15, 100
+_PAPER_CELL_V = 4000.0  # with the paper's 8,000, the mean ages are still 2 % over their limits after 1,000 slots
+_TARGET_LOSS = 0.1  # as in the config that `aoictl init` writes
+_BATTERY_LIMIT_SLOTS = 15
+_BATTERY_PACKET_BYTES = 100
 
 
-def run_demo(
-    scenario: Scenario, profile: str | None, slots: int, seconds: float, listen: str | None, console: Console
+def settings_of(
+    scenario: Scenario, profile: str | None, policy: str | None, v: float | None, listen: str | None
+) -> dict[str, Any]:
+    """The config of the paper's cell or, given a radio's profile, of sensors that sleep unless a policy is named."""
+    _, sensors, subchannels = scenario.trace.gain_db.shape if scenario.trace else (0, 10, 10)
+    ids = (scenario.trace and scenario.trace.ids) or [f"s{number + 1}" for number in range(sensors)]
+    settings: dict[str, Any] = {"cell": "demo", "slot": {"clock": "lockstep", "duration_s": _SLOT_S}}
+    radio, limit = REFERENCE_RADIO | {"subchannels": subchannels}, _PAPER_LIMIT_SLOTS
+    if profile:
+        radio, limit = {"profile": profile, "packet_bytes": _BATTERY_PACKET_BYTES}, _BATTERY_LIMIT_SLOTS
+        radio |= {"subchannels": subchannels} if scenario.trace else {}
+    if profile and policy is None and v is None:
+        radio["wakes"] = "to_send"
+    else:
+        policy, radio["target_loss"] = policy or "dpp", _TARGET_LOSS
+        if policy == "dpp" and v is None and not (profile or scenario.trace):
+            v = _PAPER_CELL_V
+        settings["policy"] = {"name": policy} | ({} if v is None else {"v": v})
+    if listen:
+        settings["http"] = {"listen": listen}
+    limit = max(limit, math.ceil(sensors / subchannels) + 1)  # or that many sensors could not fit
+    return settings | {"radio": radio, "sensors": [{"id": one, "max_mean_age_slots": limit} for one in ids]}
+
+
+def run(
+    settings: dict[str, Any], scenario: Scenario, slots: int, seconds: float, stays_live: bool, console: Console
 ) -> bool:
-    """The paper's cell or, given a radio's profile, sensors that sleep. Returns whether it ran to the end."""
-    settings = _settings(scenario, profile) | ({"http": {"listen": listen}} if listen else {})
-    plan = parse_config(json.dumps(settings, ensure_ascii=False), Path("the demo's cell")).plan
+    """Returns whether all the slots were run. With `stays_live`, the cell then runs on until it is interrupted."""
+    plan = parse_config(json.dumps(settings, ensure_ascii=False), Path("the demo's cell"), needs_v=False).plan
     warn_of_reach(scenario, plan, slots)
-    with Rig(settings, scenario, slots=slots, pace_s=min(seconds / slots, _LONGEST_PACE_S)) as rig:
-        kind = f"sleeping {profile} sensors" if profile else "sensors"
-        console.print(f"{len(plan.sensors)} {kind} on {plan.subchannels} subchannels; ages are in slots")
-        console.print(f"page:    {rig.http_url}/")
-        console.print(f"broker:  mqtt://{rig.host}:{rig.port} (topics aoi/{rig.name}/#)")
-        console.print(f"metrics: {rig.http_url}/metrics\n")
+    if plan.policy == "dpp" and plan.v is None:
+        with progress("searching for V", compare.V_TRIALS) as step:
+            plan = replace(plan, v=compare.play_dpp(plan, scenario, min(slots, _MAX_SEARCH_SLOTS), step).v)
+        settings = settings | {"policy": settings["policy"] | {"v": plan.v}}
+    pace_s = min(seconds / slots, _MAX_PACE_S)
+    with Rig(settings, scenario, slots=None if stays_live else slots, pace_s=pace_s) as rig:
+        _introduce(settings, plan, rig, console)
         with contextlib.suppress(KeyboardInterrupt):
             _watch(rig, slots, console)
         result = rig.fleet_result()
-    if result.slots:
-        console.print(tables.sensor_table(result, _SLOT_S))
-        if profile:
-            _compare_batteries(plan, scenario, console)
-        else:
-            _compare_power(plan, scenario, result, console)
+        if result.slots:
+            console.print(tables.sensor_table(result, _SLOT_S))
+            if battery.applies_to(plan):
+                _compare_batteries(plan, scenario, console)
+            else:
+                _compare_power(plan, scenario, result, console)
+        if stays_live and result.slots >= slots:
+            _wait_for_interrupt(rig, console)
     return result.slots >= slots
 
 
+def _introduce(settings: dict[str, Any], plan: Plan, rig: Rig, console: Console) -> None:
+    kind = ["sleeping" if plan.has_sleepers else None, settings["radio"].get("profile"), "sensors"]
+    sensors = " ".join([str(len(plan.sensors)), *filter(None, kind)])
+    console.print(f"{sensors} on {plan.subchannels} subchannels; ages are in slots")
+    if "policy" in settings:
+        console.print(f"policy:  {tables.policy_label(plan.policy, plan.v)}")
+    console.print(f"page:    {rig.http_url}/")
+    console.print(f"broker:  mqtt://{rig.host}:{rig.port} (topics aoi/{rig.name}/#)")
+    console.print(f"metrics: {rig.http_url}/metrics\n")
+
+
+def _wait_for_interrupt(rig: Rig, console: Console) -> None:
+    with contextlib.suppress(KeyboardInterrupt):
+        console.print(f"\nThe cell runs on, with its page at {rig.http_url}/. Ctrl-C stops it.")
+        while True:
+            rig.check_running()
+            time.sleep(0.5)
+
+
 def _compare_power(plan: Plan, scenario: Scenario, result: Result, console: Console) -> None:
-    baseline = in_memory.run(scenario.fleet(replace(plan, policy="fixed")), result.slots)
+    results = {plan.policy: result}
+    for rival in ("adaptive", "fixed"):
+        if rival not in results:
+            results[rival] = in_memory.run(scenario.fleet(replace(plan, policy=rival, v=None)), result.slots)
+    fixed_w = results["fixed"].mean_power_w
     console.print(f"\nOver {result.slots} slots on the same channels:")
-    for name, one in (("adaptive", result), ("fixed rate", baseline)):
-        power = tables.mean_power(one, _SLOT_S)
-        console.print(f"  {name:<11}{power:>9}   worst mean age {one.worst_age:.3f} of its limit")
-    if baseline.mean_power_w:
-        saving = 1 - result.mean_power_w / baseline.mean_power_w
-        console.print(f"  {abs(saving):.0%} {'less' if saving >= 0 else 'more'} transmit power", style="bold")
+    width = max(len("fixed rate"), *map(len, results))
+    for name, one in results.items():
+        label, power = "fixed rate" if name == "fixed" else name, tables.mean_power(one, _SLOT_S)
+        console.print(f"  {label:<{width}} {power:>9}   worst mean age {one.worst_age:.3f} of its limit")
+    if fixed_w and plan.policy != "fixed":
+        saving = 1 - result.mean_power_w / fixed_w
+        change = f"{abs(saving):.0%} {'less' if saving >= 0 else 'more'}"
+        console.print(f"  {plan.policy} takes {change} transmit power than the fixed rate", style="bold")
 
 
 def _compare_batteries(plan: Plan, scenario: Scenario, console: Console) -> None:
     slots = battery.enough_slots(plan)
     console.print(f"\nOther ways to run the same cell, in memory, with slots of {_SLOT_S:g} s:\n")
-    with progress("comparing", battery.STEPS) as step:
+    with progress("comparing", battery.steps(plan)) as step:
         outcomes = battery.compare_ways(plan, scenario, slots, step)
     console.print(tables.battery_comparison(outcomes, plan, slots))
-
-
-def _settings(scenario: Scenario, profile: str | None) -> dict[str, Any]:
-    _, sensors, subchannels = scenario.trace.gain_db.shape if scenario.trace else (0, 10, 10)
-    ids = (scenario.trace and scenario.trace.ids) or [f"s{number + 1}" for number in range(sensors)]
-    radio, limit = REFERENCE_RADIO | {"subchannels": subchannels}, _PAPER_LIMIT_SLOTS
-    if profile:
-        radio = {"profile": profile, "packet_bytes": _BATTERY_PACKET_BYTES, "wakes": "to_send"}
-        radio |= {"subchannels": subchannels} if scenario.trace else {}
-        limit = _BATTERY_LIMIT_SLOTS
-    limit = max(limit, math.ceil(sensors / subchannels) + 1)  # or that many sensors could not fit
-    return {
-        "cell": "demo",
-        "slot": {"clock": "lockstep", "duration_s": _SLOT_S},
-        "radio": radio,
-        "sensors": [{"id": sensor_id, "max_mean_age_slots": limit} for sensor_id in ids],
-    }
 
 
 def _watch(rig: Rig, slots: int, console: Console) -> None:

@@ -20,7 +20,6 @@ from aoi_simulator.world.accounts import Uses, battery_days
 from aoi_simulator.world.faults import Faults
 
 WAYS: tuple[Wakes, ...] = get_args(Wakes)
-STEPS = len(WAYS) + len(timers.TIMERS) + 1  # calls of `progress`, at most
 AGE_TOLERANCE = 1.02  # a round figure: in a run of some fifty samples, a mean age is this far off by chance
 ASSUMED_SUPPLY_V = 3.0
 # The default length of a run. Round figures: a longer run depends less on the cold start, and takes longer.
@@ -42,6 +41,8 @@ class Outcome:
     worst_age: float | None = None  # the highest mean age over its limit
     kind: str | None = None  # of a bound: causal or hindsight
     slots_per_step: int | None = None  # if several slots were played as one
+    v: float | None = None  # of dpp
+    wakes: Wakes | None = None  # of dpp's sensors
 
     @property
     def misses_a_limit(self) -> bool:
@@ -61,11 +62,18 @@ def enough_slots(plan: Plan) -> int:
     return min(max(int(2 * _SAMPLES_TO_SETTLE * plan.limit_slots.max()), _FEWEST_SLOTS), _most_slots(plan))
 
 
+def steps(plan: Plan) -> int:
+    """How often `compare_ways` calls `progress`."""
+    trials_of_dpp = 0 if _way_under_dpp(plan) is None else 1 if plan.v else compare.V_TRIALS
+    return len(WAYS) + trials_of_dpp + len(timers.TIMERS) + 1
+
+
 def compare_ways(plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], None]) -> dict[str, Outcome]:
     """All on the same channel. The timers and `to_send` need a top level, and are left out for a radio with none."""
     powered = (replace(one.radio, supply_v=one.radio.supply_v or ASSUMED_SUPPLY_V) for one in plan.sensors)
     members = tuple(replace(one, radio=radio) for one, radio in zip(plan.sensors, powered, strict=True))
-    plan = replace(plan, sensors=members, policy="adaptive", solver="auto", v=None)
+    configured = replace(plan, sensors=members)
+    plan = replace(configured, policy="adaptive", solver="auto", v=None)
     gain_db = gains_db(plan, scenario, slots)
     replayed = replace(scenario, trace=Trace(gain_db))
     has_levels = all(one.radio.levels_dbm for one in plan.sensors)
@@ -76,6 +84,8 @@ def compare_ways(plan: Plan, scenario: Scenario, slots: int, progress: Callable[
         elif has_levels:
             outcomes[way] = play(way, plan, replayed, slots)
         progress()
+    if dpp_way := _way_under_dpp(configured):
+        outcomes["dpp"] = play_dpp(dpp_way, configured, scenario, gain_db, progress)
     for name in timers.TIMERS:
         if has_levels:
             outcomes[name] = play_timer(name, plan, gain_db, scenario.seed)
@@ -109,13 +119,35 @@ def play(way: Wakes, plan: Plan, scenario: Scenario, slots: int) -> Outcome:
 
 
 def play_reporters(way: Wakes, plan: Plan, scenario: Scenario, gain_db: Floats) -> Outcome:
-    """In longer slots if the limits allow it, but not with faults, whose times are in slots."""
-    factor = longer_slots.slots_per_step(plan, len(gain_db)) if scenario.faults == Faults() else 1
+    """In longer slots, if the limits allow it."""
+    factor = _slots_per_step(plan, scenario, len(gain_db))
     if factor == 1:
         return play(way, plan, replace(scenario, trace=Trace(gain_db)), len(gain_db))
     longer, sampled_db = longer_slots.lengthened(_waking(way, plan), factor), gain_db[::factor]
     outcome = play(way, longer, replace(scenario, trace=Trace(sampled_db)), len(sampled_db))
     return replace(outcome, mean_power_w=outcome.mean_power_w / factor, slots_per_step=factor)
+
+
+def play_dpp(way: Wakes, plan: Plan, scenario: Scenario, gain_db: Floats, progress: Callable[[], None]) -> Outcome:
+    """At the plan's V or, if it has none, at the best one."""
+    plan, slots = replace(plan, policy="dpp", solver="auto" if plan.policy == "fixed" else plan.solver), len(gain_db)
+
+    def at(v: float) -> Outcome:
+        outcome = play_reporters(way, replace(plan, v=v), scenario, gain_db)
+        progress()
+        return replace(outcome, v=v, wakes=way)
+
+    factor = _slots_per_step(plan, scenario, slots)
+    if plan.v:
+        outcome = at(plan.v)
+    else:
+        longer, sampled_db = longer_slots.lengthened(plan, factor), gain_db[::factor]
+        near_v = compare.likely_v(longer, Scenario(trace=Trace(sampled_db)), len(sampled_db))
+        outcome = compare.search_for_v(at, near_v * longer_slots.v_ratio(factor))
+    if way == "to_report" and factor > 1:  # dpp wakes sleepers early, and longer slots would hide most of those reports
+        exact = play(way, replace(plan, v=outcome.v), replace(scenario, trace=Trace(gain_db)), slots)
+        outcome = replace(exact, v=outcome.v, wakes=way)
+    return outcome
 
 
 def play_timer(name: timers.TimerName, plan: Plan, gain_db: Floats, seed: int = 0) -> Outcome:
@@ -132,6 +164,19 @@ def play_timer(name: timers.TimerName, plan: Plan, gain_db: Floats, seed: int = 
 def _cheapest(names: tuple[Name, ...], outcomes: dict[str, Outcome]) -> Name | None:
     keeping = [name for name in names if name in outcomes and not outcomes[name].misses_a_limit]
     return min(keeping, key=lambda name: outcomes[name].mean_current_ua, default=None)
+
+
+def _way_under_dpp(plan: Plan) -> Wakes | None:
+    """How the config's reporting sensors wake. None if it has none and does not ask for `dpp` either."""
+    ways = {one.wakes for one in plan.sensors} - {"to_send"}
+    if ways == {"to_report"}:
+        return "to_report"
+    return "every_slot" if ways or plan.policy == "dpp" else None
+
+
+def _slots_per_step(plan: Plan, scenario: Scenario, slots: int) -> int:
+    """1 with faults, whose times are in slots."""
+    return longer_slots.slots_per_step(plan, slots) if scenario.faults == Faults() else 1
 
 
 def _waking(way: Wakes, plan: Plan) -> Plan:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -14,9 +15,21 @@ from aoi_controller.solvers.problem import Problem
 from aoi_simulator.scenario import Scenario
 from aoi_simulator.studies import bounds, in_memory
 
-AGE_TOLERANCE = 1.005  # a round figure: over 2,000 slots at short limits, a mean age is this far off by chance
-_V_TRIALS = 9  # bisections, each a whole run; nine find V to within 2 %
-STEPS = _V_TRIALS + 3  # calls of `progress`, at most
+AGE_TOLERANCE = 1.005  # over 2,000 slots at short limits, a mean age is this far off by chance
+V_TRIALS = 9  # bisections, each a whole run; nine find V to within 2 %
+STEPS = V_TRIALS + 3  # calls of `progress`, at most
+
+
+class _Trial(Protocol):
+    """What the search for V needs to know of a run."""
+
+    @property
+    def mean_power_w(self) -> float: ...
+    @property
+    def worst_age(self) -> float | None: ...
+
+
+Trial = TypeVar("Trial", bound=_Trial)
 
 
 @dataclass(frozen=True)
@@ -30,24 +43,33 @@ class Outcome:
 
 
 def compare(plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], None]) -> dict[str, Outcome]:
-    def play(variant: Plan) -> Outcome:
-        result = in_memory.run(scenario.fleet(variant), slots)
-        progress()
-        power_w = sum(result.sensors[one.id].energy_j / one.radio.airtime_s for one in plan.sensors) / result.slots
-        return Outcome(power_w, result.worst_age, variant.v)
-
     cost_w = solo_costs_w(plan, scenario, slots)
     base = replace(plan, v=None, solver="auto" if plan.policy == "fixed" else plan.solver)
-    outcomes = {"fixed": play(replace(base, policy="fixed"))}
-    if plan.v:
-        outcomes["dpp"] = play(replace(base, policy="dpp", v=plan.v))
-    else:
-        outcomes["dpp"] = _tuned(lambda v: play(replace(base, policy="dpp", v=v)), _likely_v(cost_w, plan.limit_slots))
-    outcomes["adaptive"] = play(replace(base, policy="adaptive", solver="auto"))
+    outcomes = {
+        "fixed": play(replace(base, policy="fixed"), scenario, slots, progress),
+        "dpp": play_dpp(replace(base, v=plan.v), scenario, slots, progress),
+        "adaptive": play(replace(base, policy="adaptive", solver="auto"), scenario, slots, progress),
+    }
     bound_w, kind = bounds.lower_bound(cost_w, plan.limit_slots, scenario.independent(plan))
     outcomes["bound"] = Outcome(float(bound_w.sum()), kind=kind)
     progress()
     return outcomes
+
+
+def play(plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], None]) -> Outcome:
+    result = in_memory.run(scenario.fleet(plan), slots)
+    progress()
+    power_w = sum(result.sensors[one.id].energy_j / one.radio.airtime_s for one in plan.sensors) / result.slots
+    return Outcome(power_w, result.worst_age, plan.v)
+
+
+def play_dpp(plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], None]) -> Outcome:
+    """At the plan's V or, if it has none, at the best one."""
+
+    def at(v: float) -> Outcome:
+        return play(replace(plan, policy="dpp", v=v), scenario, slots, progress)
+
+    return at(plan.v) if plan.v else search_for_v(at, likely_v(plan, scenario, slots))
 
 
 def solo_costs_w(plan: Plan, scenario: Scenario, slots: int) -> Floats:
@@ -62,18 +84,19 @@ def solo_costs_w(plan: Plan, scenario: Scenario, slots: int) -> Floats:
     return np.array([Problem.of(gain_db, radios).solo_cost_w for gain_db in islice(scenario.channel(plan), slots)])
 
 
-def _likely_v(cost_w: Floats, limit_slots: Floats) -> float:
+def likely_v(plan: Plan, scenario: Scenario, slots: int) -> float:
     """The V at which the costliest sensor samples on time with an empty queue."""
+    cost_w = solo_costs_w(plan, scenario, slots)
     typical_w = np.array([np.median(own[np.isfinite(own)]) if np.isfinite(own).any() else 0 for own in cost_w.T])
-    return float(1 / max((typical_w / (2 * limit_slots**2)).max(), 1e-30))
+    return float(1 / max((typical_w / (2 * plan.limit_slots**2)).max(), 1e-30))
 
 
-def _tuned(play: Callable[[float], Outcome], likely_v: float) -> Outcome:
-    """Bisect for the largest V that keeps the limits. `adaptive` needs no such search."""
-    low, high = likely_v / 30, likely_v * 100
+def search_for_v(play_at: Callable[[float], Trial], near_v: float) -> Trial:
+    """Bisect for the largest V that keeps the limits. Returns the cheapest run that kept them, or else the closest."""
+    low, high = near_v / 30, near_v * 100
     tried = []
-    for _ in range(_V_TRIALS):
+    for _ in range(V_TRIALS):
         v = float(f"{math.sqrt(low * high):.3g}")
-        tried.append(play(v))
+        tried.append(play_at(v))
         low, high = (v, high) if (tried[-1].worst_age or 0) <= AGE_TOLERANCE else (low, v)
     return min(tried, key=lambda one: (max(one.worst_age or 0, AGE_TOLERANCE), one.mean_power_w))

@@ -24,7 +24,16 @@ def slots_per_step(plan: Plan, slots: int) -> int:
 def lengthened(plan: Plan, factor: int) -> Plan:
     """The same cell, with slots that are `factor` times as long."""
     timing = replace(plan.timing, duration_s=plan.timing.duration_s * factor)
-    return replace(plan, timing=timing, sensors=tuple(_lengthened(sensor, factor) for sensor in plan.sensors))
+    sensors = tuple(_lengthened(sensor, factor) for sensor in plan.sensors)
+    return replace(plan, timing=timing, sensors=sensors, v=plan.v and plan.v / v_ratio(factor))
+
+
+def v_ratio(factor: int) -> int:
+    """How much smaller `dpp`'s V must be in the longer slots, for nearly the same decisions.
+
+    V is weighed against the age times the virtual queue. The age shrinks by `factor`, and the queue by its square.
+    """
+    return factor**3
 
 
 def _lengthened(sensor: Sensor, factor: int) -> Sensor:

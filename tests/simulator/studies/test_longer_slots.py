@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from aoi_simulator.scenario import Scenario
@@ -33,3 +35,15 @@ def test_faults_are_played_slot_by_slot(monkeypatch):
     assert (
         battery.play_reporters("to_report", plan, scenario, battery.gains_db(plan, scenario, 20)).slots_per_step is None
     )
+
+
+@pytest.mark.parametrize("way", ["every_slot", "to_report"])
+def test_a_v_means_the_same_in_longer_slots(way, monkeypatch):
+    monkeypatch.setattr(longer_slots, "_FEWEST_STEPS", 150)
+    plan = replace(sleepers.plan(way, limit=45), policy="dpp", v=3e6)
+    gain_db = battery.gains_db(plan, Scenario(distances_m=(5, 5)), 450)
+    exact = battery.play(way, plan, Scenario(trace=Trace(gain_db)), 450)
+    quick = battery.play_dpp(way, plan, Scenario(), gain_db, lambda: None)
+    assert quick.v == 3e6
+    assert quick.worst_age == pytest.approx(exact.worst_age, rel=0.05)
+    assert quick.mean_current_ua == pytest.approx(exact.mean_current_ua, rel=0.02)
