@@ -18,9 +18,12 @@ using namespace ns3;
 namespace {
 
 // Indoors at 2.4 GHz: free space for the first metre, then the cube of the distance.
-constexpr double FIRST_METRE_DB = 40, EXPONENT = 3;
+constexpr double FIRST_METRE_DB = 40;
+constexpr double EXPONENT = 3;
 // Wi-Fi's channel 6, at 15 dBm.
-constexpr double WIFI_CENTRE_HZ = 2437e6, WIFI_WIDTH_HZ = 22e6, WIFI_W = 0.032;
+constexpr double WIFI_CENTRE_HZ = 2437e6;
+constexpr double WIFI_WIDTH_HZ = 22e6;
+constexpr double WIFI_W = 0.032;
 
 Ptr<MobilityModel> placeAt(double distanceM, double bearing) {
     auto place = CreateObject<ConstantPositionMobilityModel>();

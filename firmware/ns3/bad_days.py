@@ -10,11 +10,13 @@ from aoi_simulator.tables import table
 from firmware.ns3 import fault_runs
 from firmware.ns3.experiment import Check, Request, at_least, at_most
 
-_MOST_SETTLED_AGE = 1.05  # a mean over some thirty rounds is a few per cent off by chance
+_MAX_SETTLED_AGE = 1.05  # a mean over some thirty rounds is a few per cent off by chance
 _DAY_SLOTS = 86_400
-_POWER_CUT_SLOTS, _LONG_POWER_CUT_SLOTS = 30, 3600
+_POWER_CUT_SLOTS = 30
+_LONG_POWER_CUT_SLOTS = 3600
 _SEARCH_SLOTS = 180  # allowed beyond a period, to find the sweep after a power cut
-_MOST_COLD_AGE, _MOST_FRAMES = 1.03, 1.5
+_MAX_COLD_AGE = 1.03
+_MAX_FRAMES = 1.5
 _COLD_CASES = ((450, 25, 95), (1800, 10, 30))  # the limit, and the least and most ppm by which the clocks are slow
 
 
@@ -24,7 +26,7 @@ def restarts(request: Request) -> Iterator[RenderableType | Check]:
     for one in fault_runs.recoveries(setup):
         worst, settled = one.mean_age_slots.max(), one.settled_age_slots.max()
         laid_out.add_row(one.fault, str(one.peak_age_slots), f"{worst:.2f}", f"{settled:.2f}")
-        yield at_most(f"{one.fault}: the worst settled age over its limit", settled / setup.limit_s, _MOST_SETTLED_AGE)
+        yield at_most(f"{one.fault}: the worst settled age over its limit", settled / setup.limit_s, _MAX_SETTLED_AGE)
     yield "\nFaults, one after another, at +40 ppm"
     yield laid_out
 
@@ -56,18 +58,18 @@ def cold(request: Request) -> Iterator[RenderableType | Check]:
     if not request.long:
         return
     runs = []
-    for limit_s, least_ppm, most_ppm in _COLD_CASES:
-        crystals = f"--clock-ppm={-(least_ppm + most_ppm) / 2}", f"--swing-ppm={(most_ppm - least_ppm) / 2}"
+    for limit_s, min_ppm, max_ppm in _COLD_CASES:
+        crystals = f"--clock-ppm={-(min_ppm + max_ppm) / 2}", f"--swing-ppm={(max_ppm - min_ppm) / 2}"
         setup = replace(request.setup, limit_s=limit_s).with_options(*crystals, "--sink-ppm=0")
         runs.append(request.pool.submit(fault_runs.cold_day, setup, _DAY_SLOTS))
-    for (limit_s, least_ppm, most_ppm), run in zip(_COLD_CASES, runs, strict=True):
+    for (limit_s, min_ppm, max_ppm), run in zip(_COLD_CASES, runs, strict=True):
         mean_age_slots, joining, whole = run.result()
-        case = f"limit {limit_s}, {least_ppm} to {most_ppm} ppm slow"
+        case = f"limit {limit_s}, {min_ppm} to {max_ppm} ppm slow"
         once_joined = (whole.frames - joining.frames) / (whole.deliveries - joining.deliveries)
         yield (
             f"\nAt {case}: {once_joined:.2f} frames a delivery once joined, "
             f"and {whole.frames / whole.deliveries:.2f} with the first minute's searches"
         )
-        yield at_most(f"{case}: the worst mean age over it", mean_age_slots.max() / limit_s, _MOST_COLD_AGE)
+        yield at_most(f"{case}: the worst mean age over it", mean_age_slots.max() / limit_s, _MAX_COLD_AGE)
         if limit_s == _COLD_CASES[0][0]:  # the longer limit has too few rounds in a day to count by
-            yield at_most(f"{case}: once joined, the count of frames a delivery", once_joined, _MOST_FRAMES)
+            yield at_most(f"{case}: once joined, the count of frames a delivery", once_joined, _MAX_FRAMES)

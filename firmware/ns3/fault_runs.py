@@ -10,10 +10,13 @@ from aoi_controller.arrays import Floats
 from firmware.ns3.cell_setup import CellSetup
 from firmware.ns3.rig import Rig
 
-_OUTAGE_S, _DAEMON_DOWN_SLOTS = 2, 200
-_SETTLING_SLOTS, _FAULT_EVERY_SLOTS = 300, 1200
-_WARM_UP_PERIODS, _LEAST_WARM_UP_SLOTS = 4, 600
-_MOST_PERIODS_AWAITED = 5
+_OUTAGE_S = 2
+_DAEMON_DOWN_SLOTS = 200
+_SETTLING_SLOTS = 300
+_FAULT_EVERY_SLOTS = 1200
+_WARM_UP_PERIODS = 4
+_MIN_WARM_UP_SLOTS = 600
+_MAX_PERIODS_AWAITED = 5
 _JOINING_SLOTS = 60  # in which sensors that are switched on first find the sink, whatever their clocks
 
 
@@ -112,13 +115,13 @@ def cold_day(setup: CellSetup, slots: int) -> tuple[Floats, FrameCount, FrameCou
 
 
 def _warm_up(rig: Rig, setup: CellSetup) -> None:
-    rig.run_to(max(_WARM_UP_PERIODS * setup.period_slots, _LEAST_WARM_UP_SLOTS))
+    rig.run_to(max(_WARM_UP_PERIODS * setup.period_slots, _MIN_WARM_UP_SLOTS))
 
 
 def _slots_until_heard(rig: Rig, setup: CellSetup) -> Floats:
     """inf for a sensor that was not."""
     updates_before, waited = np.array(list(rig.updates.values())), np.full(setup.sensors, np.inf)
-    for slots in range(1, _MOST_PERIODS_AWAITED * setup.period_slots + 1):
+    for slots in range(1, _MAX_PERIODS_AWAITED * setup.period_slots + 1):
         rig.step()
         heard = np.array(list(rig.updates.values())) > updates_before
         waited[heard & np.isinf(waited)] = slots

@@ -34,7 +34,7 @@ from aoi_controller.events import Booking
 from firmware.ns3.cell_setup import CellSetup
 
 _TIMEOUT_S = 60
-_BOOKINGS_ARRIVE_S = 1.0  # a round figure, ample on loopback
+_BOOKINGS_ARRIVE_S = 1.0  # ample on loopback
 _POLL_BROKER_EVERY_S = 0.5  # well within the keepalive
 
 

@@ -14,10 +14,11 @@ from firmware.ns3.cell_setup import CellSetup
 from firmware.ns3.experiment import Check, Request, at_most
 from firmware.ns3.steady_runs import Outcome
 
-_MOST_AGE, _MOST_OF_TIMER = 1.02, 0.7
-_MOST_OF_STICKY = 1.05  # the two tie within a few per cent, unless a sensor joins late; this catches a step back
-_MOST_ESTIMATE_ERROR = 0.05
-_MOST_SIMULATOR_ERROR = 0.15  # its receiver loses twice as many packets as ns-3's, which costs about a tenth more
+_MAX_AGE = 1.02
+_MAX_OF_TIMER = 0.7
+_MAX_OF_STICKY = 1.05  # the two tie within a few per cent, unless a sensor joins late; this catches a step back
+_MAX_ESTIMATE_ERROR = 0.05
+_MAX_SIMULATOR_ERROR = 0.15  # its receiver loses twice as many packets as ns-3's, which costs about a tenth more
 _CLOCKS_PPM = (5, 40, -40)  # how fast the sensors' clocks run. The sink's is as far off the other way
 _PACKET_BYTES = (20, 100)
 # The sticky timer's targets, over the sensitivity. The cheapest lies inside this range, where the cost is flat.
@@ -32,7 +33,7 @@ def against_timer(request: Request) -> Iterator[RenderableType | Check]:
         yield f"\nThe sensors' clocks are {ppm:+} ppm off, and the sink's {-ppm:+}"
         yield _side_by_side(setup, {"booked": booked, "timer": timer})
         yield from _judge(f"{ppm:+} ppm", setup, booked)
-        yield at_most(f"{ppm:+} ppm: radio current over the timer's", _share(booked, timer), _MOST_OF_TIMER)
+        yield at_most(f"{ppm:+} ppm: radio current over the timer's", _share(booked, timer), _MAX_OF_TIMER)
 
 
 def against_sticky_timer(request: Request) -> Iterator[RenderableType | Check]:
@@ -48,7 +49,7 @@ def against_sticky_timer(request: Request) -> Iterator[RenderableType | Check]:
         yield f"\n{size}-byte packets. The sticky timer by its target: {', '.join(currents)}"
         yield _side_by_side(setup, {"booked": booked, "best sticky": best})
         yield from _judge(f"{size} bytes", setup, booked)
-        yield at_most(f"{size} bytes: radio current over the sticky timer's", _share(booked, best), _MOST_OF_STICKY)
+        yield at_most(f"{size} bytes: radio current over the sticky timer's", _share(booked, best), _MAX_OF_STICKY)
 
 
 def against_simulator(request: Request) -> Iterator[RenderableType | Check]:
@@ -58,13 +59,13 @@ def against_simulator(request: Request) -> Iterator[RenderableType | Check]:
     in_ns3, simulated = (run.result() for run in runs)
     yield "\nOur own simulator on the same gains"
     yield _side_by_side(request.setup, {"ns-3": in_ns3, "ours": simulated})
-    yield _error_check("our simulator's radio current", simulated.current_ua, in_ns3, _MOST_SIMULATOR_ERROR)
+    yield _error_check("our simulator's radio current", simulated.current_ua, in_ns3, _MAX_SIMULATOR_ERROR)
 
 
 def _judge(case: str, setup: CellSetup, booked: Outcome) -> Iterator[Check]:
-    yield at_most(f"{case}: the worst mean age over its limit", booked.mean_age_slots.max() / setup.limit_s, _MOST_AGE)
+    yield at_most(f"{case}: the worst mean age over its limit", booked.mean_age_slots.max() / setup.limit_s, _MAX_AGE)
     assert booked.estimate_ua is not None
-    yield _error_check(f"{case}: the daemon's estimate", booked.estimate_ua, booked, _MOST_ESTIMATE_ERROR)
+    yield _error_check(f"{case}: the daemon's estimate", booked.estimate_ua, booked, _MAX_ESTIMATE_ERROR)
 
 
 def _share(booked: Outcome, rival: Outcome) -> float:

@@ -1,40 +1,59 @@
 /* The rules are those of docs/reference/protocol.md, for a sensor that follows bookings. It is one file because
- * programs name it in their builds. */
+ * programs name it in their builds.
+ *
+ * A sensor is in one of five modes. It starts in SEARCHING.
+ *
+ *                    a probe is answered
+ *        SEARCHING -----------------------> JOINING
+ *                  <-----------------------  |  ^
+ *                  a packet is unanswered    |  |
+ *                                            |  |
+ *                acknowledged with a booking |  | acknowledged with a booking that is invalid
+ *                                            v  |
+ *            +----------------------------- BOOKED
+ *            | too many attempts fail         ^
+ *            |                                | acknowledged
+ *            v         a probe is answered    |
+ *       OUT_OF_TOUCH ---------------------> REJOINING
+ *                    <---------------------
+ *                    the next probe is due
+ *
+ * Two more edges lead to JOINING: from OUT_OF_TOUCH if the answer shows another sweep, and from REJOINING if the
+ * acknowledgement has an invalid booking. `mode_of` derives the mode, so it cannot disagree with the state. */
 #include "aoi_sensor.h"
 
 #define FIRST_BACKOFF_SLOTS 4
 #define LAST_BACKOFF_SLOTS 256
 #define GUESSED_SLOT_US 1000000 /* until a sink has answered */
 
-/* When a sensor is out of touch. Sooner finds a moved sweep sooner, but spends probes on ordinary fades. Set by hand,
- * so that a round at a 15-slot limit runs to its end, and one at a 450-slot limit probes at its fourth attempt. */
-#define MOST_FAILED_ROUNDS 3
-#define MOST_FAILED_ATTEMPTS 3
+/* When a sensor becomes OUT_OF_TOUCH. Lower values find a moved sweep sooner, but spend probes on ordinary fades. With
+ * these, a round at a 15-slot limit runs to its end, and one at a 450-slot limit probes at its fourth attempt. */
+#define MAX_FAILED_ROUNDS 3
+#define MAX_FAILED_ATTEMPTS 3
 #define SILENT_SLOTS 24
 
-/* Out of touch, it earns one credit a slot. The prices are each action's charge on an nRF52840 over 2.5 uC, so that
- * at 1 s slots it draws no more than a joiner whose backoff is at its longest. */
+/* Credit limits the charge spent in an outage, and grows by one in each slot. A price is the action's charge on an
+ * nRF52840 divided by 2.5 uC, so at 1 s slots the sensor draws no more than a joiner with the longest backoff. */
 #define CHECK_PRICE 17
 #define SEARCH_PRICE 112
 #define PACKET_PRICE 32
-#define RESERVE (4 * PACKET_PRICE)               /* a search leaves this, for the retries once the sink is back */
-#define MOST_CREDIT (RESERVE + 4 * SEARCH_PRICE) /* so a short outage has a search in every round */
-#define MOST_FAILED_SEARCHES 4 /* in a round. At the edge of range one in four fails, though the sink is there */
+#define RESERVE (4 * PACKET_PRICE)              /* a search leaves this, for the retries once the sink is back */
+#define MAX_CREDIT (RESERVE + 4 * SEARCH_PRICE) /* so a short outage has a search in every round */
+#define MAX_FAILED_SEARCHES 4 /* in a round. At the edge of range one in four fails, though the sink is there */
 
-/* Lost packets more often mean bad subchannels than a lost sweep, so the first search after them waits for this many
- * single probes. Each more saves two in three of the needless searches at the edge of range, and costs an outage one.
- */
+/* Packets are more often lost to a fade than to a moved sweep, so this many single probes come before the first search.
+ * Each one avoids two thirds of the needless searches at the edge of range, and adds one frame to an outage. */
 #define SINGLE_PROBES 2
 
 /* The drift is measured over at least this long, so that one tick's error is under 8 ppm with 16 subchannels. */
-#define LEAST_BASELINE_SLOTS 64
-/* A longer baseline keeps the time through a longer outage, and follows temperature more slowly. A round figure. */
-#define MOST_BASELINE_SLOTS 1024
+#define MIN_BASELINE_SLOTS 64
+/* A longer baseline keeps the time through a longer outage, and follows temperature more slowly. */
+#define MAX_BASELINE_SLOTS 1024
 #define DRIFT_SCALE 256
-/* One part in this is 244 ppm, which is more than two crystals differ by, so a larger error is a sweep that has moved.
+/* 1 / 4096 is 244 ppm. Two crystals differ by less, so a larger error means that the sweep has moved.
  * A smaller move is taken for drift, and costs one more search in the next round, which corrects it. */
-#define MOST_DRIFT_SHARE 4096
-#define MOST_ERROR_US 4000000 /* keeps the arithmetic within 32 bits */
+#define MAX_DRIFT_SHARE 4096
+#define MAX_ERROR_US 4000000 /* keeps the arithmetic within 32 bits */
 
 /* Link security works on top of the stack that sends and receives, so large frames are kept out of those callers. */
 #ifdef __GNUC__
@@ -42,6 +61,14 @@
 #else
 #define NOT_INLINED
 #endif
+
+typedef enum {
+    SEARCHING,    /* no booking, and no time: it searches, with a random backoff */
+    JOINING,      /* no booking, but it has the time: it sends at full power, on a random subchannel */
+    BOOKED,       /* it makes the booking's attempts */
+    OUT_OF_TOUCH, /* it keeps the booking's slots, but probes in them, as far as its credit allows */
+    REJOINING,    /* a probe was answered: it sends in the booking's slots as a joiner does, if it has the credit */
+} mode;
 
 /* What to do in the slot of the next attempt. */
 typedef enum {
@@ -52,7 +79,7 @@ typedef enum {
     SEND,
 } action;
 
-static uint32_t least(uint32_t a, uint32_t b) {
+static uint32_t min_u32(uint32_t a, uint32_t b) {
     return a < b ? a : b;
 }
 
@@ -61,7 +88,7 @@ static uint32_t magnitude(int32_t value) {
 }
 
 static uint8_t add_saturating(uint8_t count, uint32_t more) {
-    return (uint8_t)least(count + more, UINT8_MAX);
+    return (uint8_t)min_u32(count + more, UINT8_MAX);
 }
 
 /* A random number below `bound`, by xorshift. */
@@ -74,6 +101,21 @@ static uint32_t draw(aoi_sensor *sensor, uint32_t bound) {
     return (x >> 16) * bound >> 16;
 }
 
+/* ---- The mode ---- */
+
+static mode mode_of(const aoi_sensor *sensor) {
+    if (!sensor->booking.tag)
+        return sensor->in_step ? JOINING : SEARCHING;
+    if (sensor->failed_rounds < MAX_FAILED_ROUNDS &&
+        (sensor->failed_attempts < MAX_FAILED_ATTEMPTS || sensor->silent_slots < SILENT_SLOTS))
+        return BOOKED;
+    return sensor->in_step ? REJOINING : OUT_OF_TOUCH;
+}
+
+static bool has_booking(const aoi_sensor *sensor) {
+    return sensor->booking.tag != 0;
+}
+
 /* ---- Keeping time ---- */
 
 static int64_t clock_us(const aoi_sensor *sensor) {
@@ -84,8 +126,8 @@ static void advance(aoi_sensor *sensor, uint32_t slots) {
     aoi_drift *drift = &sensor->drift;
     sensor->slot_at_us += (int64_t)slots * sensor->sweep.slot_us + (int64_t)slots * drift->per_slot / DRIFT_SCALE;
     sensor->slot += slots;
-    drift->error_slots = least(drift->error_slots + slots, AOI_MAX_VARINT);
-    sensor->credit_slots = (uint16_t)least(sensor->credit_slots + slots, MOST_CREDIT);
+    drift->error_slots = min_u32(drift->error_slots + slots, AOI_MAX_VARINT);
+    sensor->credit_slots = (uint16_t)min_u32(sensor->credit_slots + slots, MAX_CREDIT);
     sensor->unprobed_slots = add_saturating(sensor->unprobed_slots, slots);
     if (sensor->failed_attempts)
         sensor->silent_slots = add_saturating(sensor->silent_slots, slots);
@@ -95,19 +137,19 @@ static void advance(aoi_sensor *sensor, uint32_t slots) {
 static void learn_drift(aoi_drift *drift, const aoi_sweep *sweep, int32_t correction_us) {
     drift->error_us += correction_us;
     uint32_t error_us = magnitude(drift->error_us);
-    if (error_us <= MOST_ERROR_US) {
+    if (error_us <= MAX_ERROR_US) {
         /* Too soon to tell, or there is no drift yet and the error may be only the rounding to ticks. */
-        if (drift->error_slots < LEAST_BASELINE_SLOTS ||
+        if (drift->error_slots < MIN_BASELINE_SLOTS ||
             (!drift->per_slot && error_us <= sweep->window_us / AOI_TICKS_PER_WINDOW))
             return;
         /* A large error shows that the rate has changed, so the earlier measurements are dropped. */
         bool changed = error_us > sweep->window_us / 4;
         uint32_t baseline_slots = drift->error_slots + (changed ? 0 : drift->baseline_slots);
-        int32_t step = (int32_t)(error_us * DRIFT_SCALE / baseline_slots); /* unsigned, to spare a routine's flash */
+        int32_t step = (int32_t)(error_us * DRIFT_SCALE / baseline_slots); /* signed division costs more flash */
         int32_t per_slot = drift->per_slot + (drift->error_us < 0 ? -step : step);
-        if (magnitude(per_slot) <= sweep->slot_us / (MOST_DRIFT_SHARE / DRIFT_SCALE)) {
+        if (magnitude(per_slot) <= sweep->slot_us / (MAX_DRIFT_SHARE / DRIFT_SCALE)) {
             drift->per_slot = per_slot;
-            drift->baseline_slots = least(baseline_slots, MOST_BASELINE_SLOTS);
+            drift->baseline_slots = min_u32(baseline_slots, MAX_BASELINE_SLOTS);
         }
     }
     drift->error_us = 0;
@@ -121,7 +163,7 @@ static void synchronise(aoi_sensor *sensor, int64_t sent_at_us, uint32_t ticks) 
     int64_t correction_us = sent_at_us - into_slot_us - sensor->slot_at_us;
     sensor->slot_at_us += correction_us;
     sensor->in_step = true;
-    if (!sensor->booking.tag) { /* its time may have been a guess, so measure from here */
+    if (!has_booking(sensor)) { /* its time may have been a guess, so measure from here */
         sensor->drift.error_us = 0;
         sensor->drift.error_slots = 0;
         return;
@@ -137,15 +179,6 @@ static void synchronise(aoi_sensor *sensor, int64_t sent_at_us, uint32_t ticks) 
 
 /* ---- Which slot is next, and what to do in it ---- */
 
-static bool is_out_of_touch(const aoi_sensor *sensor) {
-    return sensor->failed_rounds >= MOST_FAILED_ROUNDS ||
-           (sensor->failed_attempts >= MOST_FAILED_ATTEMPTS && sensor->silent_slots >= SILENT_SLOTS);
-}
-
-static bool is_joining(const aoi_sensor *sensor) {
-    return !sensor->booking.tag || is_out_of_touch(sensor);
-}
-
 static uint32_t after_slots(const aoi_sensor *sensor) {
     return sensor->booking.attempts[sensor->attempt].after_slots;
 }
@@ -155,20 +188,27 @@ static bool is_probing_attempt(const aoi_sensor *sensor) {
     return sensor->attempt == 0 || after_slots(sensor) >= SILENT_SLOTS;
 }
 
-static action next_action(const aoi_sensor *sensor) {
-    if (!sensor->booking.tag)
-        return sensor->in_step ? SEND : SEARCH;
-    if (!is_out_of_touch(sensor))
-        return SEND;
-    if (sensor->in_step)
-        return sensor->credit_slots >= PACKET_PRICE ? SEND : SKIP;
-    if (!is_probing_attempt(sensor) || sensor->failed_searches == MOST_FAILED_SEARCHES)
+static action action_out_of_touch(const aoi_sensor *sensor) {
+    if (!is_probing_attempt(sensor) || sensor->failed_searches == MAX_FAILED_SEARCHES)
         return SKIP;
     if (sensor->credit_slots >= SEARCH_PRICE + RESERVE)
         return sensor->single_probes ? PROBE : SEARCH;
     /* Checks are spaced out, so that however short the rounds, credit builds up for a search. */
     bool is_due = sensor->attempt == 0 && sensor->unprobed_slots >= SILENT_SLOTS;
     return is_due && sensor->credit_slots >= CHECK_PRICE + PACKET_PRICE ? CHECK : SKIP;
+}
+
+static action next_action(const aoi_sensor *sensor) {
+    switch (mode_of(sensor)) {
+    case SEARCHING:
+        return SEARCH;
+    case OUT_OF_TOUCH:
+        return action_out_of_touch(sensor);
+    case REJOINING:
+        return sensor->credit_slots >= PACKET_PRICE ? SEND : SKIP;
+    default: /* JOINING and BOOKED */
+        return SEND;
+    }
 }
 
 static void back_off(aoi_sensor *sensor) {
@@ -197,12 +237,12 @@ static void forget_booking(aoi_sensor *sensor) {
 static void schedule_next_try(aoi_sensor *sensor) {
     const aoi_booking *booking = &sensor->booking;
     sensor->has_subchannel = false;
-    if (!booking->tag) {
+    if (!has_booking(sensor)) {
         sensor->in_step = false;
         back_off(sensor);
         return;
     }
-    bool was_out_of_touch = is_out_of_touch(sensor);
+    bool was_booked = mode_of(sensor) == BOOKED;
     sensor->failed_attempts = add_saturating(sensor->failed_attempts, 1);
     if (sensor->attempt + 1 < booking->attempt_count) {
         const aoi_attempt *failed = &booking->attempts[sensor->attempt++];
@@ -211,7 +251,7 @@ static void schedule_next_try(aoi_sensor *sensor) {
         sensor->failed_rounds = add_saturating(sensor->failed_rounds, 1);
         await_round(sensor, slots_to_next_round(sensor));
     }
-    if (!was_out_of_touch || is_probing_attempt(sensor))
+    if (was_booked || is_probing_attempt(sensor))
         sensor->in_step = false;
 }
 
@@ -233,7 +273,7 @@ static int64_t probe_at_us(const aoi_sensor *sensor) {
 }
 
 static bool needs_sample(const aoi_sensor *sensor) {
-    return is_joining(sensor) || sensor->booking.resample || !sensor->has_sample;
+    return mode_of(sensor) != BOOKED || sensor->booking.resample || !sensor->has_sample;
 }
 
 static int64_t waking_at_us(const aoi_sensor *sensor) {
@@ -241,7 +281,7 @@ static int64_t waking_at_us(const aoi_sensor *sensor) {
 }
 
 static void choose_subchannel(aoi_sensor *sensor) {
-    if (!is_joining(sensor))
+    if (mode_of(sensor) == BOOKED)
         sensor->subchannel = sensor->booking.attempts[sensor->attempt].subchannel;
     else if (!sensor->has_subchannel)
         sensor->subchannel = (uint8_t)draw(sensor, sensor->sweep.subchannels);
@@ -259,7 +299,7 @@ NOT_INLINED static action next_timely_action(aoi_sensor *sensor) {
                 return next;
         }
         /* A booked attempt, or a probe before one, has only its own slot. A joiner may use the next. */
-        if (!sensor->booking.tag || (next == SEND && is_out_of_touch(sensor)))
+        if (!has_booking(sensor) || (next == SEND && mode_of(sensor) == REJOINING))
             advance(sensor, 1);
         else
             schedule_next_try(sensor);
@@ -296,7 +336,7 @@ NOT_INLINED static void transmit_probe(const aoi_sensor *sensor) {
 
 NOT_INLINED static void transmit_packet(const aoi_sensor *sensor, const uint8_t *value, size_t size) {
     const aoi_port *port = sensor->port;
-    const aoi_attempt *booked = is_joining(sensor) ? NULL : &sensor->booking.attempts[sensor->attempt];
+    const aoi_attempt *booked = mode_of(sensor) == BOOKED ? &sensor->booking.attempts[sensor->attempt] : NULL;
     int8_t dbm = sensor->config->full_power_dbm;
     if (booked && booked->power_dbm < dbm)
         dbm = booked->power_dbm;
@@ -343,14 +383,14 @@ NOT_INLINED static bool take_ack(aoi_sensor *sensor, const uint8_t *frame, size_
         return false;
     synchronise(sensor, *sent_at_us, ticks);
     sensor->failed_rounds = sensor->failed_attempts = sensor->silent_slots = 0;
-    sensor->credit_slots = MOST_CREDIT;
+    sensor->credit_slots = MAX_CREDIT;
     sensor->single_probes = SINGLE_PROBES;
     sensor->has_subchannel = false;
     /* Read in place, to spare the stack. A booking that makes no sense leaves none, and the sensor joins. */
     if (answer.next != answer.end &&
         !(round_in_slots && aoi_read_booking(&answer, sensor->sweep.subchannels, &sensor->booking)))
         forget_booking(sensor);
-    if (sensor->booking.tag) {
+    if (has_booking(sensor)) {
         sensor->backoff_slots = FIRST_BACKOFF_SLOTS;
         await_round(sensor, round_in_slots ? round_in_slots : slots_to_next_round(sensor));
     } else {
@@ -393,7 +433,7 @@ static bool search_for_sink(aoi_sensor *sensor) {
     uint32_t began_us = (uint32_t)clock_us(sensor);
     for (unsigned sent = 1; !probe(sensor); sent++) {
         /* One probe more than there are subchannels is enough, if the sink is known to have moved at most once. */
-        bool moved_once = sensor->booking.tag && (uint32_t)clock_us(sensor) - began_us < sensor->sweep.window_us;
+        bool moved_once = has_booking(sensor) && (uint32_t)clock_us(sensor) - began_us < sensor->sweep.window_us;
         if (sent > (moved_once ? subchannels : subchannels * 5 / 4))
             return false;
         if (++sensor->subchannel == subchannels)
@@ -416,10 +456,10 @@ static void probe_once(aoi_sensor *sensor) {
 static void look_for_sink(aoi_sensor *sensor, action how) {
     bool found = how == SEARCH ? search_for_sink(sensor) : check_for_sink(sensor);
     sensor->unprobed_slots = 0;
-    if (sensor->booking.tag && how == SEARCH && !found) {
+    if (has_booking(sensor) && how == SEARCH && !found) {
         sensor->credit_slots -= SEARCH_PRICE;
         sensor->failed_searches++;
-    } else if (sensor->booking.tag) {
+    } else if (has_booking(sensor)) {
         sensor->credit_slots -= CHECK_PRICE;
     }
     if (!found)
@@ -464,9 +504,9 @@ aoi_send_result aoi_sensor_try_send(aoi_sensor *sensor, const uint8_t *value, si
         if (receive(sensor, AOI_ACK))
             return AOI_ACKNOWLEDGED;
     }
-    if (sensor->booking.tag && is_out_of_touch(sensor)) {
+    if (has_booking(sensor) && mode_of(sensor) != BOOKED) {
         sensor->credit_slots -= PACKET_PRICE;
-        advance(sensor, draw(sensor, 2)); /* or two sensors with one rhythm could collide for ever */
+        advance(sensor, draw(sensor, 2)); /* or two sensors with the same period could collide for ever */
     }
     schedule_next_try(sensor);
     return fits ? AOI_UNANSWERED : AOI_TOO_LONG;

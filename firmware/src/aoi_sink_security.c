@@ -4,8 +4,8 @@
 
 #include <string.h>
 
-/* A round figure. More refuse older replays, which are harmless; but one lucky forgery would shut a sensor out for this
- * many of its probes. */
+/* A probe is refused as a replay if its challenge is within this many of the last. Older replays are harmless. A larger
+ * number has a cost: one lucky forgery would shut a sensor out for this many of its probes. */
 #define REMEMBERED_PROBES 1024
 
 /* Sessions go on from a new random number, so no earlier one is valid, and slots may repeat while nonces do not. */

@@ -14,8 +14,12 @@ from aoi_adapters.bridge.cell_key import CellKey
 from aoi_adapters.bridge.relay import Relay
 from tests.adapters.bridge.sinks import booking, config_of
 
-PACKET, ACK, PROBE, TIME = range(4)
-SLOT_US, WINDOW_US = 10**6, 10**6 // 16
+PACKET = 0
+ACK = 1
+PROBE = 2
+TIME = 3
+SLOT_US = 10**6
+WINDOW_US = 10**6 // 16
 CELL_KEY = CellKey(bytes(range(32)))
 
 library = ctypes.CDLL(str(Path(__file__).parents[1] / "build/bench.so"))

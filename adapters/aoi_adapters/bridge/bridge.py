@@ -22,8 +22,8 @@ from aoi_adapters.mqtt.broker_connection import BrokerConnection
 from aoi_adapters.mqtt.names import unique_client_id
 from aoi_adapters.protocol.topics import Topics
 
-_HOUSEKEEPING_EVERY_S = 0.5  # a round figure: the longest that a reload waits
-# A sink speaks in every slot. A round figure: less would reopen the port of one that is only slow to boot.
+_HOUSEKEEPING_EVERY_S = 0.5  # the longest that a reload waits
+# A sink speaks in every slot. With less margin, we would reopen the port of one that is only slow to boot.
 _SILENCE_BEYOND_A_SLOT_S = 5.0
 
 

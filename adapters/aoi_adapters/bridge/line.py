@@ -9,8 +9,18 @@ from aoi_adapters.bridge.cell_key import SensorKey
 
 VERSION = 1
 
-_STATUS, _HEARD, _HELD, _START, _HOLD, _KEYED_HOLD, _VERIFIED = (VERSION << 4 | kind for kind in range(7))
-_END, _ESCAPE, _ESCAPED_END, _ESCAPED_ESCAPE = b"\xc0", b"\xdb", b"\xdb\xdc", b"\xdb\xdd"
+_STATUS = VERSION << 4 | 0
+_HEARD = VERSION << 4 | 1
+_HELD = VERSION << 4 | 2
+_START = VERSION << 4 | 3
+_HOLD = VERSION << 4 | 4
+_KEYED_HOLD = VERSION << 4 | 5
+_VERIFIED = VERSION << 4 | 6
+
+_END = b"\xc0"
+_ESCAPE = b"\xdb"
+_ESCAPED_END = b"\xdb\xdc"
+_ESCAPED_ESCAPE = b"\xdb\xdd"
 _MAX_FRAMED_BYTES = 512
 
 

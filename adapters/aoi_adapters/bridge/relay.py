@@ -12,7 +12,7 @@ from aoi_adapters.protocol.topics import Topics
 from aoi_controller.plan import Plan
 
 _decode_booking = json.Decoder(BookingMessage).decode
-_SLOTS_TO_CONFIRM = 5  # a round figure: fewer would blame the firmware for a noisy line
+_SLOTS_TO_CONFIRM = 5  # fewer would blame the firmware for a noisy line
 
 
 class Relay:

@@ -9,9 +9,7 @@ from aoi_adapters.bridge.cell_key import CellKey, SensorKey
 from aoi_adapters.protocol.messages import BookingMessage, encode
 
 _TAGS = 2**16 - 1
-_REMEMBERED_BOOKINGS = (
-    32  # for each sensor. A round figure: more cost memory, and fewer leave updates without `booking`
-)
+_REMEMBERED_BOOKINGS = 32  # for each sensor. More cost memory, and fewer leave updates without `booking`
 _UNCONFIRMED_HOLDS = 4  # even with keys and the longest bookings, they fill little more than half the sink's 512 bytes
 
 

@@ -14,8 +14,8 @@ import serial
 
 from aoi_adapters.logs import Throttle, log
 
-_RETRY_S = 0.2  # a round figure: the longest that a sink waits once plugged in, and that closing takes
-_MAX_CHUNKS = 4096  # a round figure; it bounds memory while the main loop is held up
+_RETRY_S = 0.2  # the longest that a sink waits once plugged in, and that closing takes
+_MAX_CHUNKS = 4096  # bounds memory while the main loop is held up
 _HINTS = {
     errno.EAGAIN: "another program has it open",
     errno.EBUSY: "another program has it open",

@@ -1,4 +1,4 @@
-"""The sink's sweep: whether a cell fits in it, and how to resume it where a reset broke it off."""
+"""The sink's sweep: whether a cell fits in it, and how to resume it on time after the sink resets."""
 
 from collections import deque
 
@@ -7,7 +7,7 @@ from aoi_adapters.config import Config
 from aoi_adapters.errors import quoted
 from aoi_controller.plan import Plan, Sensor
 
-_REMEMBERED_SLOTS = 16  # a round figure: more filter out more delay on the line, but let in more clock drift
+_REMEMBERED_SLOTS = 16  # more filter out more delay on the line, but let in more clock drift
 
 
 def booked_sensors(plan: Plan) -> list[Sensor]:

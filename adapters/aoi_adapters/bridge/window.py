@@ -14,8 +14,9 @@ from aoi_adapters.units import span
 from aoi_controller.plan import Plan, Sensor
 
 # The daily swing of a clock's rate, peak to peak. A 32 kHz crystal is slow by 0.034 ppm times the square of its
-# distance from 25 °C, so the first is about -5 to 8 °C, and the second -28 to -2 °C.
-_MILD_SWING_PPM, _HARSH_SWING_PPM = 20, 70
+# distance from 25 °C.
+_MILD_SWING_PPM = 20  # from about -5 to 8 °C
+_HARSH_SWING_PPM = 70  # from -28 to -2 °C
 RATE_BASELINE_SLOTS = 1024  # the longest span over which aoi_sensor.c measures the rate
 _DAY_S = 86400
 _FRAMING_BYTES = 17  # 802.15.4's preamble, header and checksum

@@ -17,10 +17,10 @@ def radio_warnings(settings: schema.Settings, plan: Plan) -> list[str]:
     warnings = []
     if too_long := too_long_for_radio(settings, plan):
         first, profile = too_long[0]
-        link, most_bytes = _LINKS[profiles()[profile]["link"]]
+        link, max_bytes = _LINKS[profiles()[profile]["link"]]
         warnings.append(
             f"packet_bytes is {first.radio.packet_bytes} for {_named(first, len(too_long))}, but a frame of {link} "
-            f"carries at most {most_bytes}, counting any link security, so such a packet cannot be sent"
+            f"carries at most {max_bytes}, counting any link security, so such a packet cannot be sent"
         )
 
     rates_hz = dict(zip(plan.ids, (plan.least_rate / plan.timing.duration_s).tolist(), strict=True))

@@ -6,7 +6,7 @@
 
 #define COUNTER_MASK 0xFFFFFFu
 #define US_PER_512_TICKS 15625u
-#define LONGEST_SLEEP_US (WATCHDOG_TIMEOUT_S * 1000000 / 2)
+#define MAX_SLEEP_US (WATCHDOG_TIMEOUT_S * 1000000 / 2)
 
 static uint64_t ticks; /* its low 24 bits are the counter's, as last read */
 static bool fast_crystal_runs;
@@ -42,7 +42,7 @@ bool clock_sleep_before(int64_t until_us, uint32_t irqs) {
     int64_t left_us = until_us - us_of(now);
     if (left_us <= 0)
         return false;
-    uint32_t sleep_us = left_us < LONGEST_SLEEP_US ? (uint32_t)left_us : LONGEST_SLEEP_US;
+    uint32_t sleep_us = left_us < MAX_SLEEP_US ? (uint32_t)left_us : MAX_SLEEP_US;
     uint64_t wake = now + (sleep_us * 512 + US_PER_512_TICKS - 1) / US_PER_512_TICKS;
 
     RTC0_EVENTS_COMPARE = 0;

@@ -8,7 +8,7 @@
 
 #define MAX_LENGTH 127
 #define CHECKSUM_SIZE 2
-#define LONGEST_FRAME_US ((MAX_LENGTH + 1) * 32)
+#define MAX_FRAME_US ((MAX_LENGTH + 1) * 32)
 #define CHANNEL_11_MHZ 5 /* above 2,400 */
 #define CHANNEL_SPACING_MHZ 5
 #define CRC_16_ITU_T 0x11021
@@ -128,7 +128,7 @@ void radio_send(void *board, const uint8_t *header, size_t header_size, const ui
 size_t radio_receive(void *board, uint8_t *frame, size_t capacity, int64_t until_us, int8_t *rssi_dbm) {
     listen();
     while (frame_ends_by(until_us) || RADIO_EVENTS_FRAMESTART) {
-        if (!frame_ends_by(clock_now_us() + LONGEST_FRAME_US)) {
+        if (!frame_ends_by(clock_now_us() + MAX_FRAME_US)) {
             radio_off(); /* no frame lasts so long, so the next call starts the receiver afresh */
             return 0;
         }

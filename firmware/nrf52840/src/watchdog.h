@@ -4,7 +4,7 @@
 
 #include "registers.h"
 
-/* A round figure. A shorter one would end a hang sooner, but a sleeping sensor wakes twice in this time to feed it. */
+/* A shorter timeout would end a hang sooner, but a sleeping sensor wakes twice in this time to feed it. */
 #define WATCHDOG_TIMEOUT_S 8
 
 static inline void watchdog_start(void) {

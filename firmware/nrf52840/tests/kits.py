@@ -14,7 +14,8 @@ from .emulator.chip import Chip
 from .emulator.timeline import Timeline
 
 FIRMWARE = Path(__file__).parents[2]
-SENSOR_HEX, SINK_HEX = (FIRMWARE / f"build/nrf52840/{name}.hex" for name in ("sensor", "sink"))
+SENSOR_HEX = FIRMWARE / "build/nrf52840/sensor.hex"
+SINK_HEX = FIRMWARE / "build/nrf52840/sink.hex"
 GUIDE = (FIRMWARE.parent / "docs/guides/nrf52840.md").read_text()
 GUIDES_CELL = yaml.safe_load(re.search(r"```yaml\n(.*?)```", GUIDE, re.DOTALL)[1])
 

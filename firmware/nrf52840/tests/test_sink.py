@@ -14,8 +14,10 @@ from .relay_host import RelayHost
 ANSWER_US = int(re.search(r"#define ANSWER_US (\d+)", (FIRMWARE / "nrf52840/src/sensor.c").read_text())[1])
 FRAME_CONTROL = b"\x01\x21"
 CHANNEL = 11
-PACKET, PROBE = 0, 2
-MOST_SENSORS, LONGEST_VALUE = 200, 97
+PACKET = 0
+PROBE = 2
+MAX_SENSORS = 200
+LONGEST_VALUE = 97
 LONGEST_BOOKING = [(5000 * attempt, 0, attempt + 1) for attempt in range(1, 9)]
 
 
@@ -49,7 +51,7 @@ class ScriptedSensor:
         return sent, answer
 
 
-def started_cell(tmp_path, sensors=MOST_SENSORS, secured=True):
+def started_cell(tmp_path, sensors=MAX_SENSORS, secured=True):
     kits = Kits(
         tmp_path,
         slot={"clock": "gateway", "duration_s": 60},
@@ -71,8 +73,8 @@ def answer_us(sent, answer):
 @pytest.mark.parametrize("value_size", [5, LONGEST_VALUE])
 def test_the_last_of_200_sensors_is_answered_in_time_with_the_longest_booking(tmp_path, value_size):
     host = started_cell(tmp_path)
-    sensor = ScriptedSensor(host, f"s{MOST_SENSORS}")
-    host.book(f"s{MOST_SENSORS}", 50_000, LONGEST_BOOKING)
+    sensor = ScriptedSensor(host, f"s{MAX_SENSORS}")
+    host.book(f"s{MAX_SENSORS}", 50_000, LONGEST_BOOKING)
     host.run_for(0.1)
     times_us = []
     host.kits.sink.uart.from_host(bytes(2400))  # so that the line's interrupts take their time too

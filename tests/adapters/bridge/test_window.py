@@ -31,7 +31,7 @@ def test_the_suggested_slot_cures_it(limit_s):
 
 def test_the_bound_rests_on_the_librarys_own_baseline():
     source = (Path(__file__).parents[3] / "firmware/src/aoi_sensor.c").read_text()
-    assert int(re.search(r"#define MOST_BASELINE_SLOTS (\d+)", source)[1]) == RATE_BASELINE_SLOTS
+    assert int(re.search(r"#define MAX_BASELINE_SLOTS (\d+)", source)[1]) == RATE_BASELINE_SLOTS
 
 
 def test_no_slot_is_suggested_where_none_would_do():

@@ -14,13 +14,13 @@ def warnings_of(profile, packet_bytes, limit_s=900, count=1, **last_sensor):
 
 
 @pytest.mark.parametrize(
-    ("profile", "most_bytes"), [("nrf52840", 116), ("cc2650", 116), ("sx1262-sf7", 255), ("esp32-espnow", 250)]
+    ("profile", "max_bytes"), [("nrf52840", 116), ("cc2650", 116), ("sx1262-sf7", 255), ("esp32-espnow", 250)]
 )
-def test_a_packet_is_warned_of_once_it_fits_no_frame(profile, most_bytes):
-    assert warnings_of(profile, most_bytes) == []
-    (warning,) = warnings_of(profile, most_bytes + 1, count=3)
-    assert f"packet_bytes is {most_bytes + 1} for 's1' and 2 more" in warning
-    assert f"at most {most_bytes}" in warning
+def test_a_packet_is_warned_of_once_it_fits_no_frame(profile, max_bytes):
+    assert warnings_of(profile, max_bytes) == []
+    (warning,) = warnings_of(profile, max_bytes + 1, count=3)
+    assert f"packet_bytes is {max_bytes + 1} for 's1' and 2 more" in warning
+    assert f"at most {max_bytes}" in warning
 
 
 def test_a_sensors_own_profile_decides():

@@ -7,8 +7,13 @@ from unicorn import UC_ARCH_ARM, UC_MODE_MCLASS, UC_MODE_THUMB, UC_PROT_EXEC, UC
 from . import svd
 from .peripherals import Clock, Ecb, Gpio, MisuseError, Nvmc, Power, Radio, Rng, Rtc, Temp, Uart, Watchdog
 
-_FLASH_SIZE, _RAM, _RAM_SIZE = 1 << 20, 0x20000000, 256 << 10
-_NVIC, _SET_ENABLE, _CLEAR_ENABLE, _CLEAR_PENDING = 0xE000E000, 0x100, 0x180, 0x280
+_FLASH_SIZE = 1 << 20
+_RAM = 0x20000000
+_RAM_SIZE = 256 << 10
+_NVIC = 0xE000E000
+_SET_ENABLE = 0x100
+_CLEAR_ENABLE = 0x180
+_CLEAR_PENDING = 0x280
 _HANDLER_RETURN = _FLASH_SIZE - 2  # an address with no code, at which the emulator stops
 _WFI = b"\x30\xbf"
 # Two cycles at 64 MHz. That is assumed: most instructions take one, and loads, branches and cache misses more.

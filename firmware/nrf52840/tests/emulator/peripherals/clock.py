@@ -1,6 +1,7 @@
 from .peripheral import Peripheral
 
-_FAST_START_US, _SLOW_START_US = 400, 250_000
+_FAST_START_US = 400
+_SLOW_START_US = 250_000
 
 
 class Clock(Peripheral):

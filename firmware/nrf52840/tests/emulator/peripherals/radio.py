@@ -1,7 +1,9 @@
 from ..air import BYTE_US
 from .peripheral import Peripheral
 
-_FAST_RAMP_US, _RAMP_US, _TX_DISABLE_US = 40, 130, 21
+_FAST_RAMP_US = 40
+_RAMP_US = 130
+_TX_DISABLE_US = 21
 _RX_DELAY_US = 22  # from the antenna to an event
 _EARLY_END_US = 17  # in sending, END comes before the last bit has left
 _PREAMBLE_NEEDED_US = 3 * BYTE_US  # assumed: half of the preamble, and the delimiter

@@ -4,7 +4,10 @@ from .peripheral import Peripheral
 
 _BYTE_US = 10 / 115200 * 1e6
 _FIFO_SIZE = 6
-_RTS_PIN, _TXD_PIN, _RXD_PIN = 5, 6, 8  # to the kit's debugger
+# To the kit's debugger.
+_RTS_PIN = 5
+_TXD_PIN = 6
+_RXD_PIN = 8
 
 
 class Uart(Peripheral):
