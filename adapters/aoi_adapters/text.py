@@ -47,6 +47,8 @@ def decode(data: bytes, source: str) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
+        if "\0" in data.decode(encoding, errors="replace"):
+            raise InputError(f"{source}: is a binary file, where text was expected") from None
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{source}:{line}: not valid {encoding.upper()} text; save the file as UTF-8") from None
     return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))

@@ -134,7 +134,8 @@ def record(
 ) -> None:
     """Save a live cell's reports and packets as a trace."""
     from aoi_adapters.config import load_config
-    from aoi_simulator.live.recorder import Recorder, booked_ids, trace_file
+    from aoi_simulator.live.recorder import Recorder, booked_ids
+    from aoi_simulator.traces import trace_file
 
     loaded = load_config(config)
     if loaded.settings.lorawan:

@@ -2,13 +2,11 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Collection, Iterator
-from pathlib import Path
+from collections.abc import Callable
 
 import msgspec
 import numpy as np
 
-from aoi_adapters.errors import InputError, UserError
 from aoi_adapters.monitoring.rejections import Rejections
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
@@ -16,14 +14,14 @@ from aoi_adapters.mqtt.names import unique_client_id
 from aoi_adapters.protocol.inbox import Inbox
 from aoi_adapters.protocol.messages import BeaconMessage
 from aoi_adapters.protocol.topics import Topics
-from aoi_controller.arrays import Floats
+from aoi_controller.arrays import Floats, Ints
 from aoi_controller.events import Batch, Report, Update
 from aoi_controller.plan import Plan
-from aoi_simulator.traces import long_csv, npz
-from aoi_simulator.traces.trace import MAX_GAINS, Trace
+from aoi_simulator.traces.trace import MAX_GAINS
 
-# Slot numbers further apart than this mean a restart, and the recording carries straight on.
-_LONGEST_GAP_SLOTS, _LATEST_REPORT_SLOTS = 1000, 16
+# Slot numbers further ahead or behind than these mean a restart, and the recording carries straight on.
+_MAX_GAP_SLOTS = 1000
+_MAX_LATE_SLOTS = 16
 
 
 class Recorder:
@@ -39,13 +37,18 @@ class Recorder:
         self._complete: list[Floats] = []
         self._slot: int | None = None
         self._gain_db = np.full((len(plan.sensors), plan.subchannels), np.nan)
+        self._has_reported = np.zeros(len(plan.sensors), dtype=bool)  # in this slot
+        self._beacon_slot: int | None = None
         self._topics = topics = Topics(cell)
         booked = booked_ids(plan)
         self._inbox = Inbox(topics, plan.ids, plan.subchannels, Rejections().add, booked)
         subscriptions = [topics.batch, topics.report("+")]
         if booked:  # they are silent in most slots, and then only the schedules say that time passes
             subscriptions += [topics.update("+"), topics.schedule]
-        self.connection = BrokerConnection(access, unique_client_id("aoirec", cell), subscriptions, self._on_message)
+        name = unique_client_id("aoirec", cell)
+        self.connection = BrokerConnection(
+            access, name, subscriptions, self._on_message, optional_subscriptions=[topics.slot]
+        )
 
     @property
     def finished(self) -> bool:
@@ -70,17 +73,31 @@ class Recorder:
         self._complete.clear()
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
-        if topic == self._topics.schedule:
+        if topic in (self._topics.slot, self._topics.schedule):
             with contextlib.suppress(ValueError, RecursionError):
-                self._move_to(msgspec.json.decode(payload, type=BeaconMessage).slot)
+                slot = msgspec.json.decode(payload, type=BeaconMessage).slot
+                if topic == self._topics.schedule:
+                    self._move_to(slot)
+                elif not retained:
+                    self._beacon_slot = slot
             return
         event = self._inbox.read(topic, payload, retained)
-        if isinstance(event, Report | Batch):
-            self.heard_any |= isinstance(event, Report) or len(event.sensors) > 0
-            if self._move_to(event.slot):
-                self._gain_db[event.sensor if isinstance(event, Report) else event.sensors] = event.gain_db
+        if isinstance(event, Report):
+            self._take_reports(event.slot, np.array([event.sensor]), np.array([event.gain_db], dtype=float))
+        elif isinstance(event, Batch):
+            self._take_reports(event.slot, event.sensors, event.gain_db)
         elif event:
             self._take_packet(event)
+
+    def _take_reports(self, slot: int, sensors: Ints, gain_db: Floats) -> None:
+        """As the daemon does, it takes a sensor's first report for a slot, and none for a slot that has not begun."""
+        if self._beacon_slot is not None and not 0 <= self._beacon_slot - slot <= _MAX_LATE_SLOTS:
+            return
+        self.heard_any |= len(sensors) > 0
+        if self._move_to(slot):
+            is_first = ~self._has_reported[sensors]
+            self._gain_db[sensors[is_first]] = gain_db[is_first]
+            self._has_reported[sensors] = True
 
     def _take_packet(self, update: Update) -> None:
         seen = update.reception
@@ -94,12 +111,13 @@ class Recorder:
     def _move_to(self, slot: int) -> bool:
         """Returns False for a slot that has just been closed."""
         gap = 0 if self._slot is None else slot - self._slot
-        if -_LATEST_REPORT_SLOTS <= gap < 0:
+        if -_MAX_LATE_SLOTS <= gap < 0:
             return False
         if gap:
             empty = np.full_like(self._gain_db, np.nan)
-            self._complete += [self._gain_db, *[empty] * (gap - 1 if gap <= _LONGEST_GAP_SLOTS else 0)]
+            self._complete += [self._gain_db, *[empty] * (gap - 1 if gap <= _MAX_GAP_SLOTS else 0)]
             self._gain_db = empty.copy()
+            self._has_reported[:] = False
             self._inbox.refill()
         self._slot = slot
         return True
@@ -107,26 +125,3 @@ class Recorder:
 
 def booked_ids(plan: Plan) -> set[str]:
     return {sensor.id for sensor in plan.sensors if sensor.wakes == "to_send"}
-
-
-@contextlib.contextmanager
-def trace_file(path: Path, ids: list[str], booked: Collection[str] = ()) -> Iterator[Callable[[int, Floats], None]]:
-    """Yields a function that saves one slot. An existing file is never overwritten."""
-    if path.suffix.lower() not in (".csv", ".npz"):
-        raise InputError(f"{path}: the name must end in .csv or .npz")
-    try:
-        path.touch(exist_ok=False)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    from_packets = np.array([sensor_id in booked for sensor_id in ids])
-    try:
-        if path.suffix.lower() == ".csv":
-            with path.open("w", encoding="utf-8", newline="") as text:
-                yield long_csv.Writer(text, ids, from_packets).write
-        else:
-            slots: list[Floats] = []
-            with path.open("wb") as binary:
-                yield lambda slot, gain_db: slots.append(gain_db)
-                npz.write(binary, Trace(np.array(slots), ids), from_packets)
-    except OSError as error:
-        raise UserError(f"{path}: {error.strerror}") from None

@@ -3,9 +3,11 @@
 `sensors` has the ids, `version` the format's, and `from_packets` is true for each sensor heard in packets alone.
 """
 
+import contextlib
 import io
 import zipfile
-from typing import BinaryIO
+from collections.abc import Iterator, Mapping
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -19,25 +21,42 @@ from aoi_simulator.traces.trace import (
     version_for,
 )
 
+MARK = b"PK"
+
+
+def opened(data: bytes) -> Mapping[str, Any]:
+    """Its arrays, each read only when it is asked for. Use it within `reading`."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > 8 * MAX_GAINS + (1 << 24):
+            raise TraceError(f"unpacks to more than the limit of {MAX_GAINS:,} gains")
+    arrays: Mapping[str, Any] = np.load(io.BytesIO(data), allow_pickle=False)
+    return arrays
+
+
+@contextlib.contextmanager
+def reading(suffix: str) -> Iterator[None]:
+    try:
+        yield
+    except TraceError:
+        raise
+    except Exception as error:  # zipfile, zlib and the parsers of headers each have their own kinds
+        raise TraceError(f"not a readable {suffix} file: {error}") from None
+
 
 def read(data: bytes) -> Trace:
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > 8 * MAX_GAINS + (1 << 24):
-                raise TraceError(f"unpacks to more than the limit of {MAX_GAINS:,} gains")
-        arrays = np.load(io.BytesIO(data), allow_pickle=False)
+    with reading(".npz"):
+        arrays = opened(data)
         if "gain_db" not in arrays:
-            raise TraceError("holds no array named gain_db; save a spreadsheet as CSV")
+            advice = "give complex gains to `aoisim import`, and save a spreadsheet as CSV"
+            raise TraceError(f"holds no array named gain_db; {advice}")
         check_version(version := float(arrays.get("version", 1)))
         if version > 1 and "from_packets" not in arrays:
             raise TraceError("format version 2 needs an array named from_packets")
         from_packets = np.asarray(arrays.get("from_packets", []), dtype=bool)
         gain_db = np.asarray(arrays["gain_db"])
         ids = [str(sensor_id) for sensor_id in arrays["sensors"]] if "sensors" in arrays else None
-    except TraceError:
-        raise
-    except Exception as error:  # zipfile, zlib and numpy's header parser each have their own kinds
-        raise TraceError(f"not a readable .npz file: {error}") from None
+    if np.iscomplexobj(gain_db):
+        raise TraceError("gain_db must be real; give complex gains to `aoisim import`")
     if gain_db.ndim != 3 or not gain_db.size or gain_db.dtype.kind not in "fiu":
         raise TraceError(f"gain_db must be real and (slots, sensors, subchannels), not {gain_db.dtype} {gain_db.shape}")
     if ids is not None and not len(ids) == len(set(ids)) == gain_db.shape[1]:

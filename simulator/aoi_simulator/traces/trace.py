@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cache
 
@@ -13,7 +14,8 @@ from aoi_adapters.table import TableError
 from aoi_controller.arrays import Bools, Floats
 from aoi_controller.plan import Plan
 
-MAX_GAINS = 50_000_000  # a round figure that keeps a trace within 400 MB of memory
+MAX_GAINS = 50_000_000  # keeps a trace within 400 MB of memory
+MAX_BYTES = 512 << 20  # of a file, with room for the largest trace as an uncompressed .npz
 # Version 2 adds sensors that were heard in packets alone. A recording with none is still written as version 1.
 RECORDING_VERSION = 2
 
@@ -50,6 +52,22 @@ class Trace:
         if self.ids:
             _warn_once(f"the trace has none of the config's ids, so in order, {quoted(self.ids[0])} plays the first")
         return self.gain_db
+
+    def sensors_but(self, left_out: Collection[str]) -> list[int]:
+        return [index for index in range(self.gain_db.shape[1]) if not self.ids or self.ids[index] not in left_out]
+
+    def beside(self, real: Collection[str], ids: list[str]) -> "Trace":
+        """For a cell of `ids`, in which the `real` ones need no gains. The others get theirs by id, or in order."""
+        played, own_ids = [one for one in ids if one not in real], self.ids or []
+        if set(played) <= set(own_ids):
+            columns = list(map(own_ids.index, played))
+        elif self.gain_db.shape[1] == len(ids) and set(own_ids).isdisjoint(ids):
+            return Trace(self.gain_db, ids)
+        elif len(columns := self.sensors_but(real)[: len(played)]) < len(played):
+            raise InputError(f"the trace has {len(columns)} sensors, for {len(played)} simulated ones")
+        gain_db = all_gaps(len(self.gain_db), len(ids), self.gain_db.shape[2])
+        gain_db[:, list(map(ids.index, played))] = self.gain_db[:, columns]
+        return Trace(gain_db, ids)
 
 
 def composed(name: str) -> str:

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from structlog.testing import capture_logs
 
 from aoi_adapters.errors import InputError
-from aoi_simulator.live.recorder import trace_file
-from aoi_simulator.traces import load_trace
+from aoi_simulator.traces import load_trace, trace_file
 from aoi_simulator.traces.trace import Trace
 from tests import cells
 
@@ -91,13 +91,33 @@ def test_a_trace_means_the_same_however_it_was_saved(load, data):
         (npz(gain_db=np.array([None], dtype=object)), "not a readable .npz"),
         (npz(gain_db=np.full((1, 1, 1), np.inf)), "beyond"),
         (gzip.compress(CLEAN.encode())[:30], "damaged gzip"),
+        (npz(gain_db=np.ones((1, 1, 1), complex)), "give complex gains to `aoisim import`"),
+        (b"\x7fELF\x02\x01\x00\x00\xff", "is a binary file"),
     ],
-    ids=range(19),
+    ids=range(21),
 )
 def test_what_cannot_be_read_for_certain_is_refused(load, data, message):
     with pytest.raises(InputError) as refusal:
         load(data)
     assert message in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("values", "doubt"),
+    [([70, 85], "path losses"), ([1e-9, 3e-8], "linear gains"), ([0.2, 1.9], "linear gains"), ([-3, 2], None)],
+)
+def test_gains_that_do_not_seem_to_be_in_db_are_used_with_a_warning(load, values, doubt):
+    with capture_logs() as lines:
+        assert load(npz(gain_db=[[values]])).gain_db.tolist() == [[values]]
+    assert [f"look like {doubt}" in line["event"] for line in lines] == ([True] if doubt else [])
+
+
+def test_beside_real_sensors_the_simulated_ones_get_their_gains_by_id_or_else_in_order():
+    gain_db = np.arange(3.0).reshape(1, 3, 1)
+    for ids, expected in ((["b", "x", "a"], [2, 0]), (["x", "real", "y"], [0, 2]), (None, [1, 2])):
+        assert Trace(gain_db, ids).beside(["real"], ["real", "a", "b"]).gain_db.ravel()[1:].tolist() == expected
+    with pytest.raises(InputError, match="3 sensors, for 4 simulated"):
+        Trace(gain_db).beside([], list("abcd"))
 
 
 def test_k7_sweeps_become_slots_at_the_chosen_sink(load):
