@@ -66,6 +66,7 @@ def test_the_example_sensor_runs_beside_simulated_ones(aoi_cell, tmp_path):
     finally:
         end(sensor)
     assert status["sensors"]["mine"]["mean_age_slots"] == pytest.approx(4, rel=0.05)
+    assert cell.violations() == []
 
     def both_sides_agree():
         """Without that sensor the cell comes to a stand, where both can be read in one slot."""

@@ -1,7 +1,7 @@
 """The ways in which a simulated fleet can fall short of the paper's."""
 
 import difflib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
@@ -93,6 +93,12 @@ class Faults:
                 raise ValueError(f"fault {name} takes {known[name].metadata['form']}, not {text!r}") from None
             values[name] = (*values.get(name, ()), value) if known[name].default == () else value
         return cls(**values)
+
+    @classmethod
+    def of(cls, values: Mapping[str, object]) -> Self:
+        """From such as `{"update_loss": 0.2, "dead": ["s1:10:60", "s2:10:60"]}`."""
+        lists = {name: value if isinstance(value, list | tuple) else [value] for name, value in values.items()}
+        return cls.parse(f"{name}={value}" for name, listed in lists.items() for value in listed)
 
     def gateway_is_down(self, slot: int) -> bool:
         """`slot` is the fleet's own count, from 0."""

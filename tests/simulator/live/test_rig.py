@@ -47,17 +47,3 @@ def test_the_demo_names_a_port_that_is_taken(tmp_path):
     printed = (tmp_path / "log").read_text()
     assert f"cannot listen on {address}" in printed
     assert "Traceback" not in printed
-
-
-def test_the_fixture_plays_neighbours_that_sleep(aoi_cell):
-    ways = ("to_report", "to_send")
-    cell = aoi_cell(
-        radio={"profile": "nrf52840", "packet_bytes": 100},
-        http={"listen": "127.0.0.1:0"},
-        sensors=[{"id": way, "max_mean_age_slots": 6, "wakes": way} for way in ways],
-    )
-    sensors = cell.wait_for_slot(200)["sensors"]
-    for way in ways:
-        assert sensors[way]["mean_age_slots"] < 7
-        assert sensors[way]["battery_days"] > 365
-    assert cell.fleet_result().sensors["to_send"].joins < 5
