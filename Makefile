@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 HOME_ASSISTANT := tests/home_assistant
 
-.PHONY: demo test lint bench schemas firmware ns3 nrf52840 nrf52840-test alerts home-assistant
+.PHONY: demo test lint bench schemas firmware ns3 nrf52840 nrf52840-test alerts home-assistant chirpstack
 
 demo: .venv/.run
 	$(BIN)/aoisim demo --radio nrf52840
@@ -40,6 +40,10 @@ alerts: .venv/.dev
 
 home-assistant: .venv/.dev $(HOME_ASSISTANT)/.venv/.installed
 	$(BIN)/pytest -q $(HOME_ASSISTANT)/check_home_assistant.py
+
+chirpstack: .venv/.dev
+	$(BIN)/pip install --quiet --requirement tests/chirpstack/requirements.txt
+	$(BIN)/pytest -q -s tests/chirpstack/check_chirpstack.py
 
 # Home Assistant pins its own dependencies, so it has an environment of its own.
 $(HOME_ASSISTANT)/.venv/.installed: $(HOME_ASSISTANT)/requirements.txt

@@ -101,8 +101,9 @@ def _chirpstack_event(device: ClassADevice, application: str, time: str, joined:
     about = {"applicationId": application, "deviceName": device.name or f"eui-{dev_eui}", "devEui": dev_eui}
     event = {"time": time, "deviceInfo": about, "devAddr": f"{device.session:08x}"}
     uplink = {
-        **({"fCnt": device.counter} if device.counter else {}),
-        **({} if device.frame is Frame.EMPTY else {"fPort": _PORT, "data": _DATA, "object": _reading(device)}),
+        "fCnt": device.counter,
+        **({"fPort": 0, "data": ""} if device.frame is Frame.EMPTY else {"fPort": _PORT, "data": _DATA}),
+        "object": _reading(device),  # the codec runs on empty frames too
         "rxInfo": [{"nsTime": time, "rssi": _RSSI_DBM, "snr": _SNR_DB}],
         "txInfo": {"modulation": {"lora": {"bandwidth": 125_000, "spreadingFactor": 7, "codeRate": "CR_4_5"}}},
     }

@@ -1,4 +1,4 @@
-"""ChirpStack 4's MQTT integration, with its default topics and JSON. It leaves out fields that are zero."""
+"""ChirpStack 4's MQTT integration, with its default topics and JSON. Fields that are zero may be left out."""
 
 from datetime import UTC, datetime
 from typing import Any
