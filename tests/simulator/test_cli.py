@@ -103,11 +103,16 @@ def test_compare_keeps_its_dpp_row_on_a_real_radio(real, wakes, policy, row):
     assert re.search(f"\n{row}.* uA", invoke(aoisim, "compare", real, "--slots", 30).stdout)
 
 
-def test_a_plot_that_cannot_be_drawn_is_refused_before_the_work(config, real):
-    for path, name, cause in ((config, "a.png", "needs a real radio"), (real, "a.doc", "must end in .png")):
-        result = invoke(aoisim, "compare", path, "--plot", name)
-        assert result.exit_code == 2
-        assert cause in result.output
+def test_a_plot_that_cannot_be_drawn_is_refused_before_the_work(real):
+    result = invoke(aoisim, "compare", real, "--plot", "a.doc")
+    assert result.exit_code == 2
+    assert "must end in .png" in result.output
+
+
+def test_compare_on_the_papers_radio_draws_power_against_v(config, tmp_path):
+    config.write_text(config.read_text().replace("name: adaptive", "name: dpp\n  v: 70"))
+    invoke(aoisim, "compare", config, "--slots", 20, "--plot", tmp_path / "v.svg")
+    assert re.search("Power against V.*dpp, V = 70.*adaptive", (tmp_path / "v.svg").read_text(), re.DOTALL)
 
 
 def test_reproduce_writes_plots_and_a_verdict_on_each_claim(tmp_path):

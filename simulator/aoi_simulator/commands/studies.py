@@ -1,6 +1,8 @@
 """The commands that run in memory."""
 
+import contextlib
 import importlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -66,15 +68,15 @@ def compare(
     channel: options.Model = None,
     fault: options.FaultList = None,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw a real radio's battery life, as .png, .svg or .pdf.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw power against V, or a real radio's battery life: .png, .svg or .pdf."),
     ] = None,
     as_json: options.AsJson = False,
     version: Version = False,
 ) -> None:
     """Set the policies, or a real radio's ways to wake, beside a lower bound."""
     from aoi_adapters.config import load_config
-    from aoi_simulator import tables
-    from aoi_simulator.studies import battery, compare
+    from aoi_simulator.studies import battery
 
     loaded = load_config(config, needs_v=False)
     if loaded.settings.lorawan:
@@ -89,18 +91,14 @@ def compare(
     plan = loaded.plan
     scenario = options.scenario_of(seed, trace, sink, correlation, distances, fault, channel)
     output.warn_of_reach(scenario, plan, slots)
+    if plot:
+        if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise InputError(f"--plot: {plot}: the name must end in .png, .svg or .pdf")
+        _require_matplotlib()
     if battery.applies_to(plan):
         _compare_batteries(plan, scenario, slots or battery.enough_slots(plan), plot, as_json)
-        return
-    if plot:
-        raise InputError("--plot draws battery life, so the config needs a real radio, such as radio.profile")
-    slots = slots or 2000
-    with output.progress("comparing", compare.STEPS) as step:
-        outcomes = compare.compare(plan, scenario, slots, step)
-    if as_json:
-        typer.echo(msgspec.json.encode({"slots": slots, **outcomes}))
     else:
-        terminal.console().print(tables.comparison(outcomes, plan, slots))
+        _compare_policies(plan, scenario, slots or 2000, plot, as_json)
 
 
 def reproduce(
@@ -113,26 +111,39 @@ def reproduce(
     _require_matplotlib()
     from aoi_simulator.studies.paper import experiments, plots, report
 
-    try:
+    with _writing(out):
         out.mkdir(parents=True, exist_ok=True)
         with output.progress("reproducing", experiments.STEPS) as step:
             findings = experiments.run_experiments(slots, seed, step)
         claims = report.report(findings)
         (out / "claims.md").write_text(claims, encoding="utf-8")
         plots.draw_all(findings, out)
-    except OSError as error:
-        raise UserError(f"{out}: {error.strerror}") from None
     typer.echo(f"{claims}\nThe plots and this table are in {out}.")
+
+
+def _compare_policies(plan: "Plan", scenario: "Scenario", slots: int, plot: Path | None, as_json: bool) -> None:
+    from aoi_simulator import tables
+    from aoi_simulator.studies import compare
+
+    with output.progress("comparing", compare.STEPS) as step:
+        outcomes = compare.compare(plan, scenario, slots, step)
+    if as_json:
+        typer.echo(msgspec.json.encode({"slots": slots, **outcomes}))
+    else:
+        terminal.console().print(tables.comparison(outcomes, plan, slots))
+    if plot and (v := outcomes["dpp"].v):
+        from aoi_simulator import power_plot
+
+        with output.progress("varying V", len(compare.SWEEP_FACTORS)) as step:
+            sweep = compare.sweep_v(plan, scenario, slots, v, step)
+        with _writing(plot):
+            power_plot.draw(sweep, outcomes, slots, plot)
 
 
 def _compare_batteries(plan: "Plan", scenario: "Scenario", slots: int, plot: Path | None, as_json: bool) -> None:
     from aoi_simulator import tables
     from aoi_simulator.studies import battery
 
-    if plot:
-        if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-            raise InputError(f"--plot: {plot}: the name must end in .png, .svg or .pdf")
-        _require_matplotlib()
     with output.progress("comparing", battery.steps(plan)) as step:
         outcomes = battery.compare_ways(plan, scenario, slots, step)
     if as_json:
@@ -142,10 +153,16 @@ def _compare_batteries(plan: "Plan", scenario: "Scenario", slots: int, plot: Pat
     if plot:
         from aoi_simulator import battery_plot
 
-        try:
+        with _writing(plot):
             battery_plot.draw(outcomes, plan, plot)
-        except OSError as error:
-            raise UserError(f"{plot}: {error.strerror}") from None
+
+
+@contextlib.contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise UserError(f"{path}: {error.strerror}") from None
 
 
 def _require_matplotlib() -> None:

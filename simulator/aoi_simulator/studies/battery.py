@@ -130,7 +130,7 @@ def play_reporters(way: Wakes, plan: Plan, scenario: Scenario, gain_db: Floats) 
 
 def play_dpp(way: Wakes, plan: Plan, scenario: Scenario, gain_db: Floats, progress: Callable[[], None]) -> Outcome:
     """At the plan's V or, if it has none, at the best one."""
-    plan, slots = replace(plan, policy="dpp", solver="auto" if plan.policy == "fixed" else plan.solver), len(gain_db)
+    plan, slots = compare.under_dpp(plan), len(gain_db)
 
     def at(v: float) -> Outcome:
         outcome = play_reporters(way, replace(plan, v=v), scenario, gain_db)

@@ -18,6 +18,7 @@ from aoi_simulator.studies import bounds, in_memory
 AGE_TOLERANCE = 1.005  # over 2,000 slots at short limits, a mean age is this far off by chance
 V_TRIALS = 9  # bisections, each a whole run; nine find V to within 2 %
 STEPS = V_TRIALS + 3  # calls of `progress`, at most
+SWEEP_FACTORS = (0.03, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30)  # of the V that a comparison shows
 
 
 class _Trial(Protocol):
@@ -44,11 +45,10 @@ class Outcome:
 
 def compare(plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], None]) -> dict[str, Outcome]:
     cost_w = solo_costs_w(plan, scenario, slots)
-    base = replace(plan, v=None, solver="auto" if plan.policy == "fixed" else plan.solver)
     outcomes = {
-        "fixed": play(replace(base, policy="fixed"), scenario, slots, progress),
-        "dpp": play_dpp(replace(base, v=plan.v), scenario, slots, progress),
-        "adaptive": play(replace(base, policy="adaptive", solver="auto"), scenario, slots, progress),
+        "fixed": play(replace(plan, policy="fixed", v=None), scenario, slots, progress),
+        "dpp": play_dpp(plan, scenario, slots, progress),
+        "adaptive": play(replace(plan, policy="adaptive", solver="auto", v=None), scenario, slots, progress),
     }
     bound_w, kind = bounds.lower_bound(cost_w, plan.limit_slots, scenario.independent(plan))
     outcomes["bound"] = Outcome(float(bound_w.sum()), kind=kind)
@@ -63,13 +63,23 @@ def play(plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], None
     return Outcome(power_w, result.worst_age, plan.v)
 
 
+def under_dpp(plan: Plan) -> Plan:
+    """`fixed` uses no solver, so the one in its config has not been checked against the cell's size."""
+    return replace(plan, policy="dpp", solver="auto" if plan.policy == "fixed" else plan.solver)
+
+
 def play_dpp(plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], None]) -> Outcome:
     """At the plan's V or, if it has none, at the best one."""
 
     def at(v: float) -> Outcome:
-        return play(replace(plan, policy="dpp", v=v), scenario, slots, progress)
+        return play(replace(under_dpp(plan), v=v), scenario, slots, progress)
 
     return at(plan.v) if plan.v else search_for_v(at, likely_v(plan, scenario, slots))
+
+
+def sweep_v(plan: Plan, scenario: Scenario, slots: int, v: float, progress: Callable[[], None]) -> list[Outcome]:
+    """`dpp` on both sides of this V."""
+    return [play_dpp(replace(plan, v=v * factor), scenario, slots, progress) for factor in SWEEP_FACTORS]
 
 
 def solo_costs_w(plan: Plan, scenario: Scenario, slots: int) -> Floats:

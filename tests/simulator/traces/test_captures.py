@@ -138,8 +138,9 @@ def test_a_nexmon_capture_with_no_rssi_keeps_its_shape_and_says_so(run_import):
         (esp32(frames(52, 1)), ["--subchannels", 53], "only 52 subcarriers"),
         (esp32(frames(52, 1)), ["--sender", "nobody"], "no file has a frame from 'nobody'"),
         (esp32(frames(52, 1)), ["--tx-dbm", "nan"], "--tx-dbm must be a number"),
+        (b"CSI_DATA,-60,[1 2]", [], "the RSSI fourth"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_what_cannot_be_imported_is_refused_with_its_cause(run_import, data, options, cause):
     said, trace = run_import(data, options=options)

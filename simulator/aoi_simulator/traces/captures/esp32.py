@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from aoi_simulator.traces.captures.capture import Capture, Frame, note_damage, received_mw
+from aoi_simulator.traces.trace import TraceError
 
 NAME = "an ESP32 capture"
 
@@ -32,6 +33,9 @@ def read(data: bytes, path: Path) -> Capture:
     rows = [line.partition(_MARK)[2] for line in _text(data).splitlines()]
     parsed = [_frame(row) for row in rows if "[" in row]
     frames = list(filter(None, parsed))
+    if not frames:
+        columns = "the address third, the RSSI fourth, the secondary channel 18th, and 128 or more values in brackets"
+        raise TraceError(f"has no whole {_MARK} row as an ESP32 prints it, with {columns}")
     notes = ["ESP32: the 52 subcarriers of the legacy training field. The first two bins are junk, and are masked."]
     note_damage(len(parsed) - len(frames), notes)
     return Capture(path, received_mw(frames), notes)
