@@ -28,7 +28,7 @@ void clock_init(void) {
     watchdog_start();
     cpu_await(&CLOCK_EVENTS_LFCLKSTARTED, CLOCK_IRQ);
 
-    RTC0_TASKS_STOP = 1; /* erratum 20: the RTC's registers read wrongly until this is done */
+    RTC0_TASKS_STOP = 0; /* erratum 20: the RTC's registers read wrongly until this write, which triggers no task */
     RTC0_INTENSET = RTC0_INTENSET_COMPARE0;
     RTC0_TASKS_START = 1;
 }

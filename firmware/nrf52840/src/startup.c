@@ -8,6 +8,9 @@
 /* From nrf52840.ld. A symbol's address is its value. */
 extern char stack_top[], data_start[], data_in_flash[], data_size[], bss_start[], bss_size[];
 
+/* Nordic gives this register no name, and the SVD lacks it. */
+#define ERRATUM_246 REGISTER(0x4007AC84)
+
 typedef struct {
     char *stack;
     void (*exceptions[15])(void);
@@ -26,6 +29,9 @@ static void on_fault(void) {
 void uart_on_interrupt(void) __attribute__((weak, alias("on_fault"))); /* a sensor has no UART */
 
 void on_reset(void) {
+    /* Without this, sleep may draw 350 uA after the CPU and the radio's DMA have used one RAM block at the same time.
+     */
+    ERRATUM_246 = 2;
     memcpy(data_start, data_in_flash, (size_t)data_size);
     memset(bss_start, 0, (size_t)bss_size);
     POWER_DCDCEN = 1; /* halves the radio's current. A board without the kit's inductors must leave this out */

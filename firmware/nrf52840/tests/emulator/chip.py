@@ -7,6 +7,8 @@ from unicorn import UC_ARCH_ARM, UC_MODE_MCLASS, UC_MODE_THUMB, UC_PROT_EXEC, UC
 from . import svd
 from .peripherals import Clock, Ecb, Gpio, MisuseError, Nvmc, Power, Radio, Rng, Rtc, Temp, Uart, Watchdog
 
+ERRATA = (20, 246)
+
 _FLASH_SIZE = 1 << 20
 _RAM = 0x20000000
 _RAM_SIZE = 256 << 10
@@ -15,6 +17,7 @@ _SET_ENABLE = 0x100
 _CLEAR_ENABLE = 0x180
 _CLEAR_PENDING = 0x280
 _HANDLER_RETURN = _FLASH_SIZE - 2  # an address with no code, at which the emulator stops
+_ERRATUM_246 = (0x4007AC84, 4, 2)  # the address, size and value of Nordic's workaround, which the SVD lacks
 _WFI = b"\x30\xbf"
 # Two cycles at 64 MHz. That is assumed: most instructions take one, and loads, branches and cache misses more.
 _INSTRUCTION_US = 2 / 64
@@ -26,12 +29,12 @@ class Chip:
     """An nRF52840 with a .hex file in its flash.
 
     Its slow crystal runs fast by `clock_ppm`. Its 24-bit counter first wraps after `wraps_after_s`, which on a real
-    chip is always 512 s: less brings the wrap into a short test.
+    chip is always 512 s: less brings the wrap into a short test. `errata` are those whose workarounds it insists on.
     """
 
-    def __init__(self, air, hex_file, clock_ppm=0.0, celsius=21.25, wraps_after_s=512):
+    def __init__(self, air, hex_file, clock_ppm=0.0, celsius=21.25, wraps_after_s=512, errata=ERRATA):
         self.air, self.timeline, self.clock_ppm, self.celsius = air, air.timeline, clock_ppm, celsius
-        self.wraps_after_s = wraps_after_s
+        self.wraps_after_s, self._errata = wraps_after_s, errata
         self.random = random.Random(len(air.chips))
         self.fast_crystal_works = True
         self.watchdog_resets = 0
@@ -54,6 +57,7 @@ class Chip:
     def reset(self):
         self.switch_off()
         self._powered = True
+        self.unhandled_errata = set(self._errata)
         self.clock, self.radio, self.uart, self.gpio = Clock(self), Radio(self), Uart(self), Gpio(self)
         others = (kind(self) for kind in (Ecb, Nvmc, Power, Rng, Rtc, Temp, Watchdog))
         # POWER and CLOCK share their interrupt registers, and the later one here gets them.
@@ -97,7 +101,7 @@ class Chip:
         self._uc.mem_map(_RAM, _RAM_SIZE)
         self._uc.mmio_map(0x10000000, 0x1000, self._read_ficr, None, None, None)
         for base in (0x40000000, 0x50000000):
-            self._uc.mmio_map(base, 0x40000, self._read, base, self._write, base)
+            self._uc.mmio_map(base, 0x80000, self._read, base, self._write, base)
         self._uc.mmio_map(_NVIC, 0x1000, self._read, _NVIC, self._write_nvic, None)
 
     def _vector(self, number):
@@ -152,6 +156,9 @@ class Chip:
         return peripheral.read(register, index) & 0xFFFFFFFF
 
     def _write(self, uc, offset, size, value, base):
+        if (base + offset, size, value) == _ERRATUM_246:
+            self.unhandled_errata.discard(246)
+            return
         peripheral, register, index = self._find(base + offset, size)
         peripheral.write(register, index, value)
 

@@ -97,6 +97,7 @@ class Radio(Peripheral):
     def _ramp_up(self, ramping, idle):
         self.require(self.state == "DISABLED", f"erratum 204: it is enabled from DISABLED, not from {self.state}")
         self.require(self.chip.clock.fast_runs, "it needs the fast crystal")
+        self.require(246 not in self.chip.unhandled_errata, "erratum 246: its DMA may leave 350 uA flowing in sleep")
         self._check_format()
         self.state, self._on_since_us = ramping, self.now_us
         self.after(

@@ -12,14 +12,18 @@ class Rtc(Peripheral):
     def __init__(self, chip):
         super().__init__(chip)
         self._tick_us = 1e6 / 32768 / (1 + chip.clock_ppm * 1e-6)
-        self._was_stopped, self._started_us = False, None
+        self._started_us = None
 
-    def task_stop(self):
-        self.require(self.chip.clock.slow_runs and self._started_us is None, "only erratum 20's stop is modelled")
-        self._was_stopped = True
+    def write(self, register, index, value):
+        if register.name != "TASKS_STOP":
+            super().write(register, index, value)
+            return
+        self.require(self.chip.clock.slow_runs and self._started_us is None, "only erratum 20's write is modelled")
+        if value == 0:
+            self.chip.unhandled_errata.discard(20)
 
     def task_start(self):
-        self.require(self._was_stopped, "erratum 20: stop it once, with the slow clock running")
+        self.require(20 not in self.chip.unhandled_errata, "erratum 20: write 0 to STOP, with the slow clock running")
         self._started_us = self.now_us - (512 - self.chip.wraps_after_s) * 1e6
 
     def read_counter(self):
