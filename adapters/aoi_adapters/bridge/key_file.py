@@ -3,16 +3,17 @@
 import contextlib
 import fcntl
 import os
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, BinaryIO, Literal
 
 import msgspec
 
 from aoi_adapters.bridge.cell_key import CellKey
 from aoi_adapters.errors import InputError
 from aoi_adapters.logs import log
+
+_DRAFT_SUFFIX = ".aoictl-draft"
 
 
 class _Contents(msgspec.Struct, forbid_unknown_fields=True):
@@ -45,22 +46,54 @@ def write_key(path: Path, key: CellKey) -> None:
 
 
 def write_private(path: Path, data: bytes) -> None:
-    """With mode 600 from the first byte. After a crash, the file is the old one or the new one."""
+    """With mode 600 from the first byte. After a crash, the file is the old one or the new one.
+
+    The data is written to a file with no name, which vanishes if we are killed. Linux cannot link such a file over
+    another, so a replacement has the draft's name between two system calls. `remove_drafts` clears up after that.
+    """
     target = path.resolve()
+    draft = _draft_of(target)
     try:
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".aoictl-") as folder:
-            draft = Path(folder, "draft")
-            with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-                if os.geteuid() == 0 and target.exists():  # a bridge that could read the old file must read this one
-                    os.fchown(file.fileno(), target.stat().st_uid, target.stat().st_gid)
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(target)
-        with _folder_of(target) as descriptor:
-            os.fsync(descriptor)
+        with _folder_of(target) as folder:
+            draft.unlink(missing_ok=True)
+            name = draft if target.exists() else target
+            try:
+                with os.fdopen(os.open(target.parent, os.O_TMPFILE | os.O_WRONLY, 0o600), "wb") as file:
+                    _fill(file, data, target)
+                    os.link(f"/proc/self/fd/{file.fileno()}", name.name, dst_dir_fd=folder)
+            except (OSError, AttributeError):  # FAT, NFS and systems other than Linux have no unnamed files
+                name = draft
+                with os.fdopen(os.open(draft, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600), "wb") as file:
+                    _fill(file, data, target)
+            name.replace(target)
+            os.fsync(folder)
     except OSError as error:
+        remove_drafts(path)
         raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def remove_drafts(path: Path) -> None:
+    """Deletes what a killed write left beside this file, and the hidden folders that release 0.2 left in that case."""
+    target = path.resolve()
+    with contextlib.suppress(OSError):
+        _draft_of(target).unlink()
+    for folder in target.parent.glob(".aoictl-????????"):
+        with contextlib.suppress(OSError):
+            if not folder.is_symlink():
+                (folder / "draft").unlink(missing_ok=True)
+                folder.rmdir()
+
+
+def _draft_of(target: Path) -> Path:
+    return target.with_name(target.name + _DRAFT_SUFFIX)
+
+
+def _fill(file: BinaryIO, data: bytes, target: Path) -> None:
+    if os.geteuid() == 0 and target.exists():  # a bridge that could read the old file must read this one
+        os.fchown(file.fileno(), target.stat().st_uid, target.stat().st_gid)
+    file.write(data)
+    file.flush()
+    os.fsync(file.fileno())
 
 
 @contextlib.contextmanager
