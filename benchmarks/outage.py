@@ -17,7 +17,7 @@ from aoi_simulator.studies import in_memory
 from aoi_simulator.world.faults import Faults
 
 SEEDS = (100, 101, 102)
-CELLS = ((10, 15, 16), (120, 15, 16), (1000, 900, 2))  # sensors, limit, subchannels
+CELLS = ((10, 15, 16), (10, 15, 15), (120, 15, 16), (120, 15, 15), (1000, 900, 2))  # sensors, limit, subchannels
 DAY_SLOTS = 86_400
 SWITCH_ON_PERIODS, SETTLE_PERIODS, LEAST_SETTLE_SLOTS = 3, 4, 1500
 

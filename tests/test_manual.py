@@ -76,4 +76,6 @@ def completed(name, block):
     if block.startswith(" "):
         example["lorawan"] |= keys
         return json.dumps(example)
+    if "radio" in example:  # the example is for simulation, and has the sixteenth subchannel that `check` warns of
+        example["radio"]["subchannels"] = 15
     return json.dumps(example | keys)

@@ -29,12 +29,14 @@ def main() -> int:
     parser.add_argument("--slots", type=int, default=5000, help="the length of the runs that measure charge")
     parser.add_argument("--long", action="store_true", help="add the slow runs: a simulated day, or 120 sensors")
     parser.add_argument("--secured", action="store_true", help="give the cell a key")
+    parser.add_argument("--subchannels", type=int, default=16, help="how many the cell has, from 9 to 16")
     parser.add_argument("--jobs", type=int, default=2, help="how many runs to make at once")
     given, options = parser.parse_known_args()
     logs.configure(logging.WARNING)
     console, checks = terminal.console(), []
     with ProcessPoolExecutor(given.jobs, initializer=logs.configure, initargs=(logging.WARNING,)) as pool:
-        request = Request(CellSetup(secured=given.secured, options=tuple(options)), given.slots, given.long, pool)
+        setup = CellSetup(subchannels=given.subchannels, secured=given.secured, options=tuple(options))
+        request = Request(setup, given.slots, given.long, pool)
         for name in given.only or _EXPERIMENTS:
             for finding in _EXPERIMENTS[name](request):
                 if isinstance(finding, Check):

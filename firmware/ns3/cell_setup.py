@@ -20,6 +20,7 @@ class CellSetup:
     sensors: int = 10
     packet_bytes: int = 100
     limit_s: int = 15
+    subchannels: int = 16
     secured: bool = False  # `packet_bytes` then includes what link security adds
     options: tuple[str, ...] = ()  # the scenario's
 
@@ -36,7 +37,12 @@ class CellSetup:
         return {
             "cell": _CELL,
             "slot": {"clock": "gateway", "duration_s": 1},
-            "radio": {"profile": "nrf52840", "packet_bytes": self.packet_bytes, "wakes": "to_send"},
+            "radio": {
+                "profile": "nrf52840",
+                "packet_bytes": self.packet_bytes,
+                "subchannels": self.subchannels,
+                "wakes": "to_send",
+            },
             "sensors": [{"id": f"s{number + 1}", "max_mean_age_s": self.limit_s} for number in range(self.sensors)],
         }
 
@@ -48,4 +54,4 @@ class CellSetup:
     def command(self) -> list[str]:
         levels_dbm = ",".join(f"{dbm:g}" for dbm in self.plan.sensors[0].radio.levels_dbm)
         cell = [f"--cell={_CELL}", f"--sensors={self.sensors}", f"--packet-bytes={self.packet_bytes}"]
-        return [str(_SCENARIO), *cell, f"--levels-dbm={levels_dbm}", *self.options]
+        return [str(_SCENARIO), *cell, f"--subchannels={self.subchannels}", f"--levels-dbm={levels_dbm}", *self.options]

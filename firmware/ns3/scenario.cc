@@ -83,9 +83,11 @@ private:
     size_t receive(uint8_t *frame, size_t capacity, int64_t untilUs, int8_t *rssiDbm) override {
         if (m_slot != m_sink.slot) {
             m_slot = m_sink.slot;
+            m_silences = 0;
             m_slotAt = Now();
             m_slotAtWall = WallClock::now();
             pause(std::to_string(m_sink.slot));
+            readBridge(0); // it writes in every slot, and would block if the line filled up
         }
         if (m_muteUs) {
             Board::sleepUntil(untilUs + std::exchange(m_muteUs, 0));
@@ -101,17 +103,22 @@ private:
     void awaitBridge() {
         if (!m_input.empty())
             return;
-        pollfd line{m_line, POLLIN, 0};
-        uint8_t bytes[512];
-        if (poll(&line, 1, STATUS_AGAIN_MS) <= 0) {
-            NS_ABORT_MSG_IF(++m_silences * STATUS_AGAIN_MS > TIMEOUT_MS, "the bridge does not answer the sink");
-            m_sink.status_at_us = 0;
+        if (readBridge(STATUS_AGAIN_MS))
             return;
-        }
+        NS_ABORT_MSG_IF(++m_silences * STATUS_AGAIN_MS > TIMEOUT_MS, "the bridge does not answer the sink");
+        m_sink.status_at_us = 0;
+    }
+
+    // Returns whether any bytes came in that time.
+    bool readBridge(int timeoutMs) {
+        pollfd line{m_line, POLLIN, 0};
+        if (poll(&line, 1, timeoutMs) <= 0)
+            return false;
+        uint8_t bytes[512];
         ssize_t size = read(m_line, bytes, sizeof bytes);
         NS_ABORT_IF(size <= 0);
-        m_silences = 0;
-        m_input.assign(bytes, bytes + size);
+        m_input.insert(m_input.end(), bytes, bytes + size);
+        return true;
     }
 
     void pause(const std::string &slot) {
@@ -179,13 +186,14 @@ void recordGains(const std::string &path, int seconds, const Air &air, const Sin
 
 int main(int argc, char **argv) {
     std::string cell = "ns3", levels = "8", keysPath, gainsPath;
-    int count = 10, packetBytes = 100, gainsS = 5000;
+    int count = 10, packetBytes = 100, subchannels = SUBCHANNELS, gainsS = 5000;
     double marginDb = 6, dopplerHz = 0.0005, wifiDuty = 0.3, clockPpm = 0, swingPpm = 0;
     double sinkPpm = NAN, stickyMarginDb = NAN;
     CommandLine options;
     options.AddValue("cell", "the cell's name; its sensors are s1, s2 and so on", cell);
     options.AddValue("sensors", "how many, evenly spaced out from the sink", count);
     options.AddValue("packet-bytes", "the library's header and the value", packetBytes);
+    options.AddValue("subchannels", "on how many the sensors search, from channel 11 up", subchannels);
     options.AddValue("levels-dbm", "the radios' levels, rising, with commas between", levels);
     options.AddValue("margin-db", "the farthest sensor's, at full power and before fading", marginDb);
     options.AddValue("doppler-hz", "how fast the Rayleigh fading moves", dopplerHz);
@@ -214,7 +222,8 @@ int main(int argc, char **argv) {
     std::ifstream keys(keysPath, std::ios::binary);
     for (int number = 1; number <= count; number++) {
         auto place = air->place(farthestM * number / count, 2.4 * number);
-        SensorSettings settings{cell + "/s" + std::to_string(number), packetBytes, levelsDbm, {}, {}};
+        SensorSettings settings{
+            cell + "/s" + std::to_string(number), packetBytes, static_cast<uint8_t>(subchannels), levelsDbm, {}, {}};
         if (keys.is_open())
             keys.read(reinterpret_cast<char *>(settings.key.emplace().data()), AOI_KEY_SIZE);
         if (!std::isnan(stickyMarginDb))

@@ -28,7 +28,7 @@ Sensor::Sensor(const Air &air, Ptr<MobilityModel> place, Crystal crystal, Sensor
       m_random(std::hash<std::string>()(m_settings.name) + RngSeedManager::GetRun()) {
     uint32_t airtimeUs = (PREAMBLE_BYTES + PACKET_LINK_BYTES + m_settings.packetBytes) * BYTE_US;
     auto fullDbm = static_cast<int8_t>(m_settings.levelsDbm.back());
-    m_config = {m_settings.name.c_str(), SAMPLE_US, airtimeUs, ANSWER_US, SUBCHANNELS, fullDbm, true};
+    m_config = {m_settings.name.c_str(), SAMPLE_US, airtimeUs, ANSWER_US, m_settings.subchannels, fullDbm, true};
 }
 
 void Sensor::printUsage() const {
@@ -68,7 +68,7 @@ void Sensor::chooseStickyAttempts() {
     m_smoothedGainDb = moved ? newestDb : NEWEST_WEIGHT * newestDb + (1 - NEWEST_WEIGHT) * m_smoothedGainDb;
 
     for (aoi_attempt &attempt : m_sensor.booking.attempts) {
-        attempt.subchannel = m_random() % SUBCHANNELS;
+        attempt.subchannel = m_random() % m_settings.subchannels;
         attempt.power_dbm = levels.back();
     }
     aoi_attempt &first = m_sensor.booking.attempts[0];

@@ -13,6 +13,7 @@ constexpr int PACKET_LINK_BYTES = 11; // 802.15.4's header and checksum, for a d
 struct SensorSettings {
     std::string name;
     int packetBytes;
+    uint8_t subchannels;
     std::vector<int> levelsDbm;            // rising
     std::optional<double> stickyTargetDbm; // with this, it is a sticky timer
     std::optional<std::array<uint8_t, AOI_KEY_SIZE>> key;

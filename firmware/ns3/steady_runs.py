@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from aoi_adapters.bridge.frames import MAX_SUBCHANNELS
 from aoi_controller.arrays import Floats
 from aoi_controller.events import Attempt, Booking
 from aoi_simulator.scenario import Scenario
@@ -69,7 +70,8 @@ def simulated(setup: CellSetup, slots: int) -> Outcome:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "gains")
         world = json.loads(subprocess.check_output(setup.with_options(f"--gains={path}", f"--gains-s={slots}").command))
-        gain_db = np.fromfile(path, np.float32).astype(float).reshape(-1, setup.sensors, plan.subchannels)
+        gain_db = np.fromfile(path, np.float32).astype(float).reshape(-1, setup.sensors, MAX_SUBCHANNELS)
+        gain_db = gain_db[:, :, : plan.subchannels]  # the scenario records the whole band
     faults = Faults(
         sensitivity_error_db=world["sensitivity_dbm"] - plan.sensors[0].radio.threshold_dbm,
         jam=((_WIFI_SUBCHANNELS, world["wifi_overlap"]),),

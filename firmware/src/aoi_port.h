@@ -28,4 +28,13 @@ typedef struct {
     int (*serial_read)(void *board); /* the next byte, or -1 */
 } aoi_port;
 
+/* `set_power` rounds up, and a limit must round down. This sets the highest level that is at most `max_dbm`, or else
+ * the lowest, and returns it. */
+static inline int8_t aoi_set_power_at_most(const aoi_port *port, int8_t max_dbm) {
+    int8_t dbm = max_dbm, level_dbm;
+    while ((level_dbm = port->set_power(port->board, dbm)) > max_dbm && dbm > INT8_MIN)
+        dbm--;
+    return level_dbm;
+}
+
 #endif

@@ -11,8 +11,18 @@ extern "C" {
 
 #define AOI_MAX_MESSAGE (7 + AOI_MAX_HEADER + AOI_MAX_VALUE)
 
-/* A message's first byte: the version, and one of these. The start and the holds are the bridge's. */
-typedef enum { AOI_STATUS, AOI_HEARD, AOI_HELD, AOI_START, AOI_HOLD, AOI_KEYED_HOLD, AOI_VERIFIED } aoi_message_kind;
+/* A message's first byte: the version, and one of these. The bridge sends the start, the holds and the limit. */
+typedef enum {
+    AOI_STATUS,
+    AOI_HEARD,
+    AOI_HELD,
+    AOI_START,
+    AOI_HOLD,
+    AOI_KEYED_HOLD,
+    AOI_VERIFIED,
+    AOI_LIMIT,
+    AOI_RADIO,
+} aoi_message_kind;
 #define AOI_MESSAGE_HEAD(kind) (AOI_VERSION << 4 | (kind))
 
 /* The message that is coming in. Begin with zeros. */

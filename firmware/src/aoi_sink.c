@@ -1,6 +1,7 @@
 #include "aoi_sink.h"
 
 #include "aoi_crypto.h"
+#include "aoi_secured_frames.h"
 
 #include <string.h>
 
@@ -8,7 +9,9 @@
 #define IDLE_US 1000    /* the same before the start, when a delay would shift the sweep */
 #define UNSTARTED_STATUS_EVERY_US 250000
 #define UNTUNED 0xFF
-#define REPORT_SIZE 7 /* the bytes before the frame, in a message that reports one */
+#define REPORT_SIZE 7    /* the bytes before the frame, in a message that reports one */
+#define BYTE_US 32       /* on the air, at 250 kbit/s */
+#define MIN_LINK_BYTES 4 /* the shortest header and the checksum that 802.15.4 adds to a frame */
 
 static int64_t clock_us(const aoi_sink *sink) {
     return sink->port->clock_us(sink->port->board);
@@ -29,6 +32,25 @@ static void end_sessions(const aoi_sink *sink) {
         sink->link->end_sessions(sink->link);
 }
 
+/* Takes the limit from the next byte of `message`. With no such byte, there is no limit. */
+static void limit_power(aoi_sink *sink, aoi_reader *message) {
+    int8_t max_dbm = message->next == message->end ? INT8_MAX : (int8_t)aoi_read(message, 1);
+    if (max_dbm == sink->max_power_dbm)
+        return;
+    sink->max_power_dbm = max_dbm;
+    sink->power_dbm =
+        aoi_set_power_at_most(sink->port, max_dbm < sink->full_power_dbm ? max_dbm : sink->full_power_dbm);
+}
+
+/* Only in reply to a limit, because an older bridge would log this message as an error. */
+static void report_radio(aoi_sink *sink) {
+    uint8_t message[4] = {AOI_MESSAGE_HEAD(AOI_RADIO), (uint8_t)sink->power_dbm};
+    aoi_write(message + 2, sink->max_answer_us, 2);
+    aoi_serial_send(sink->port, message, sizeof message);
+    sink->max_answer_us = 0;
+}
+
+/* The start has the limit too, so that no lost message can leave a sink answering above it. */
 static void start(aoi_sink *sink, aoi_reader *message) {
     uint32_t slot = aoi_read(message, 4), into_slot_us = aoi_read(message, 4);
     uint32_t slot_us = aoi_read(message, 4), subchannels = aoi_read(message, 1);
@@ -39,6 +61,7 @@ static void start(aoi_sink *sink, aoi_reader *message) {
     sink->slot = slot;
     sink->status_at_us = sink->slot_at_us = clock_us(sink) - into_slot_us;
     end_sessions(sink);
+    limit_power(sink, message);
 }
 
 /* A sensor that moves to another place leaves nothing behind, or a replay could be accepted once in each. */
@@ -95,12 +118,16 @@ static void serve_bridge(aoi_sink *sink) {
         size_t size = aoi_serial_take(&sink->serial, (uint8_t)byte);
         aoi_reader message = {sink->serial.bytes, sink->serial.bytes + size, false};
         uint32_t head = aoi_read(&message, 1);
-        if (head == AOI_MESSAGE_HEAD(AOI_START))
+        if (head == AOI_MESSAGE_HEAD(AOI_START)) {
             start(sink, &message);
-        else if (head == AOI_MESSAGE_HEAD(AOI_HOLD))
+        } else if (head == AOI_MESSAGE_HEAD(AOI_HOLD)) {
             hold(sink, &message, false);
-        else if (head == AOI_MESSAGE_HEAD(AOI_KEYED_HOLD) && sink->link)
+        } else if (head == AOI_MESSAGE_HEAD(AOI_KEYED_HOLD) && sink->link) {
             hold(sink, &message, true);
+        } else if (head == AOI_MESSAGE_HEAD(AOI_LIMIT)) {
+            limit_power(sink, &message);
+            report_radio(sink);
+        }
     }
 }
 
@@ -125,7 +152,15 @@ static uint32_t round_in_slots(const aoi_sink *sink, const aoi_entry *entry) {
     return entry->every_slots - (sink->slot - entry->round_slot) % entry->every_slots;
 }
 
-static void answer(const aoi_sink *sink, const aoi_entry *entry, bool probed, uint32_t tag, int64_t heard_at_us) {
+/* Call as soon as an answer of `size` bytes has been sent. The time ends at the answer's length byte, which is what a
+ * sensor waits for. It is measured back from the last bit, so that it includes the port's own delays. */
+static void time_answer(aoi_sink *sink, int64_t heard_at_us, size_t size) {
+    int64_t answer_us = clock_us(sink) - heard_at_us - (int64_t)(size + MIN_LINK_BYTES) * BYTE_US;
+    if (answer_us > sink->max_answer_us)
+        sink->max_answer_us = answer_us < UINT16_MAX ? (uint16_t)answer_us : UINT16_MAX;
+}
+
+static void answer(aoi_sink *sink, const aoi_entry *entry, bool probed, uint32_t tag, int64_t heard_at_us) {
     uint32_t into_window_us = (uint32_t)(heard_at_us - sink->slot_at_us) - sink->subchannel * sink->sweep.window_us;
     uint32_t ticks = into_window_us / (sink->sweep.window_us / AOI_TICKS_PER_WINDOW);
     uint8_t header[AOI_MAX_HEADER] = {probed ? AOI_HEAD(AOI_TIME) : AOI_HEAD(AOI_ACK)};
@@ -137,11 +172,14 @@ static void answer(const aoi_sink *sink, const aoi_entry *entry, bool probed, ui
     end = aoi_write_varint(end, probed ? sink->sweep.slot_us : round_in_slots(sink, entry));
     /* The sensor pays for each byte that it listens to, so a booking that it has is left out. */
     size_t booking_size = probed || tag == entry->tag ? 0 : entry->booking_size;
-    size_t header_size = (size_t)(end - header);
-    if (entry->key_id)
+    size_t header_size = (size_t)(end - header), size = header_size + booking_size;
+    if (entry->key_id) {
         sink->link->send(sink->link, place_of(sink, entry), header, header_size, entry->booking, booking_size);
-    else
+        size += (probed ? AOI_TIME_CLEAR_SIZE : AOI_ACK_CLEAR_SIZE) - 1u + AOI_MIC_SIZE;
+    } else {
         sink->port->send(sink->port->board, header, header_size, entry->booking, booking_size);
+    }
+    time_answer(sink, heard_at_us, size);
 }
 
 /* `message` has the frame in place already, after room for the first REPORT_SIZE bytes. */
@@ -194,7 +232,8 @@ static void hear(aoi_sink *sink, int64_t until_us) {
         answer(sink, entry, probed, tag, heard_at_us);
     if (!secured) {
         report(sink, AOI_HEARD, rssi_dbm, message, size);
-    } else if (!probed) {
+    } else if (!(probed && sink->has_reported_probe)) { /* one probe in a slot, because anyone can replay them */
+        sink->has_reported_probe |= probed;
         aoi_write(frame + size, entry->key_id, 2); /* opening the frame has made room */
         report(sink, AOI_VERIFIED, rssi_dbm, message, size + 2);
     }
@@ -204,7 +243,8 @@ void aoi_sink_init(aoi_sink *sink, const aoi_port *port, aoi_entry *entries, uin
     *sink = (aoi_sink){.port = port, .entries = entries, .capacity = capacity, .subchannel = UNTUNED};
     memset(entries, 0, capacity * sizeof *entries);
     sink->status_at_us = sink->slot_at_us = clock_us(sink);
-    port->set_power(port->board, full_power_dbm);
+    sink->power_dbm = sink->full_power_dbm = port->set_power(port->board, full_power_dbm);
+    sink->max_power_dbm = INT8_MAX;
 }
 
 void aoi_sink_step(aoi_sink *sink) {
@@ -213,7 +253,7 @@ void aoi_sink_step(aoi_sink *sink) {
     int64_t now_us = clock_us(sink);
     while (sweep->slot_us && now_us - sink->slot_at_us >= sweep->slot_us) {
         sink->slot_at_us += sweep->slot_us;
-        sink->has_reported_refusal = false;
+        sink->has_reported_refusal = sink->has_reported_probe = false;
         if (++sink->slot == 0)
             end_sessions(sink);
     }

@@ -1,5 +1,6 @@
 /* The sink's half: it sweeps the subchannels, answers each sensor at once with its newest booking, and tells the bridge
- * what it heard. It keeps nothing through a reset: the bridge gives it the sweep, the time and the sensors again.
+ * what it heard. It keeps nothing through a reset: the bridge sends the sweep, the limit on power and the sensors
+ * again.
  *
  *     aoi_sink_init(&sink, &port, entries, capacity, full_power_dbm);
  *     for (;;)
@@ -41,9 +42,15 @@ typedef struct {
     aoi_sink_link *link;       /* NULL: this sink takes no keys */
     bool is_keyed;             /* the bridge's last hold had a key, so open frames are refused */
     bool has_reported_refusal; /* in this slot */
+    bool has_reported_probe;   /* a secured one, in this slot */
+    int8_t full_power_dbm;     /* the radio's level with no limit */
+    int8_t max_power_dbm;      /* the bridge's limit; INT8_MAX: none */
+    int8_t power_dbm;          /* the level in use */
+    uint16_t max_answer_us;    /* the longest time to answer since the bridge was last told; 0: nothing was answered */
 } aoi_sink;
 
-/* `entries` has room for `capacity` sensors. It and `port` must outlive the sink. */
+/* `entries` has room for `capacity` sensors. It and `port` must outlive the sink. It answers at
+ * `full_power_dbm`, unless the cell's config has a lower limit. */
 void aoi_sink_init(aoi_sink *sink, const aoi_port *port, aoi_entry *entries, uint16_t capacity, int8_t full_power_dbm);
 /* Serves the bridge, then listens for a frame or for 10 ms. Call it again at once. */
 void aoi_sink_step(aoi_sink *sink);

@@ -8,6 +8,10 @@
  * number has a cost: one lucky forgery would shut a sensor out for this many of its probes. */
 #define REMEMBERED_PROBES 1024
 
+/* A sensor sends one packet in a slot, and another only if it has restarted or its clock was set back. Without a bound,
+ * a board with a valid key could fill the serial line. Four of the longest packets take 0.5 KB of it. */
+#define MAX_PACKETS_PER_SLOT 4
+
 /* Sessions go on from a new random number, so no earlier one is valid, and slots may repeat while nonces do not. */
 static void end_sessions(aoi_sink_link *link) {
     aoi_sink_security *security = (aoi_sink_security *)link;
@@ -48,13 +52,15 @@ static bool open_packet(const aoi_sink_security *security, aoi_sink_key *held, u
     aoi_reader clear = {frame + AOI_ADDRESSED_SIZE, frame + size, false};
     uint32_t sessions_since = (uint32_t)security->newest_session - aoi_read(&clear, 4);
     uint64_t session = security->newest_session - sessions_since;
-    if (held->slot == security->sink->slot && session <= held->session)
+    bool same_slot = held->slot == security->sink->slot;
+    if (same_slot && (session <= held->session || held->packets == MAX_PACKETS_PER_SLOT))
         return false;
     aoi_ccm ccm = ccm_of(security, held, AOI_PACKET, session);
     if (!aoi_ccm_open(&ccm, frame, AOI_PACKET_CLEAR_SIZE, size))
         return false;
     held->session = session;
     held->slot = security->sink->slot;
+    held->packets = same_slot ? (uint8_t)(held->packets + 1) : 1;
     return true;
 }
 

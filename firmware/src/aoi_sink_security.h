@@ -20,6 +20,7 @@ typedef struct {
     uint64_t session;   /* of the last packet */
     uint32_t slot;      /* of the last packet */
     uint8_t key[AOI_KEY_SIZE];
+    uint8_t packets; /* accepted in that slot */
 } aoi_sink_key;
 
 /* A sink's security state. None of it need survive a reset. */

@@ -48,6 +48,7 @@ bool sent(int64_t slot, uint8_t subchannel, int8_t dbm) {
 int main(void) {
     sensor_tests();
     sink_tests();
+    limit_tests();
     noise_tests();
     secured_tests();
     printf("%d passed, %d failed\n", passed, failed);

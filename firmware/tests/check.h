@@ -22,6 +22,7 @@ bool sent(int64_t slot, uint8_t subchannel, int8_t dbm);
 
 void sensor_tests(void);
 void sink_tests(void);
+void limit_tests(void);
 void noise_tests(void);
 void secured_tests(void);
 

@@ -39,18 +39,18 @@ class State(ctypes.Structure):
 
 
 class Bench:
-    def __init__(self):
+    def __init__(self, library=library, relay=None):
         library.bench_init()
-        self.state = State.in_dll(library, "bench")
-        self.relay = Relay("test", config_of().plan)
+        self.library, self.state = library, State.in_dll(library, "bench")
+        self.relay = relay or Relay("test", config_of().plan)
         self.talk()
 
     def talk(self):
         """Until neither end of the serial line has more to say. Returns the updates."""
         outgoing, data, buffer = [], b"", ctypes.create_string_buffer(512)
         while True:
-            library.bench_to_sink(data, ctypes.c_size_t(len(data)))
-            size, now = library.bench_from_sink(buffer), self.state.now_us / 1e6
+            self.library.bench_to_sink(data, ctypes.c_size_t(len(data)))
+            size, now = self.library.bench_from_sink(buffer), self.state.now_us / 1e6
             outgoing += self.relay.from_sink(buffer.raw[:size], now)
             if not (data := self.relay.to_sink(now)):
                 return [json.loads(payload) for topic, payload in outgoing if "/update/" in topic]

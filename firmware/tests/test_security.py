@@ -12,7 +12,7 @@ from structlog.testing import capture_logs
 from aoi_adapters.bridge.frames import address_of
 from aoi_adapters.bridge.identity import identity_hex
 from firmware.tests.secured_cell import ACK, CELL_KEY, PACKET, PROBE, SLOT_US, TIME, Frame, SecuredCell, library, opened
-from tests.adapters.bridge.sinks import SECTIONS, status
+from tests.adapters.bridge.sinks import SECTIONS, config_of, status
 
 RESTARTS = ["restart_sensor", "restart_sink", "restart_bridge", "restart_gateway"]
 
@@ -280,7 +280,9 @@ def test_a_revoked_key_is_refused_at_once_and_the_new_one_works():
 
 def test_the_firmware_takes_a_provisioned_identity_but_not_a_damaged_or_erased_one(tmp_path):
     key = CELL_KEY.sensor_key("test", "kühlraum")
-    (tmp_path / "board.hex").write_bytes(identity_hex("test/kühlraum", key, 0xFF000, None))
+    (tmp_path / "board.hex").write_bytes(
+        identity_hex("test/kühlraum", key, config_of().plan.sensors[0].radio, 0xFF000, None)
+    )
     record = IntelHex(str(tmp_path / "board.hex")).gets(0xFF000, 256)
     assert library.aoi_identity_is_valid(record)
     assert [data for data in [*flips(record), b"\xff" * 256] if library.aoi_identity_is_valid(data)] == []

@@ -14,6 +14,8 @@ from aoi_adapters.bridge.serial_port import SerialPort
 from aoi_adapters.bridge.sweep import unfit_for_sink
 from aoi_adapters.bridge.window import window_warning
 from aoi_adapters.config import Config, load_config
+from aoi_adapters.config.radio_limits import band_warning
+from aoi_adapters.config.radios import shared_radio
 from aoi_adapters.daemon.systemd import Notifier
 from aoi_adapters.errors import InputError, UserError
 from aoi_adapters.logs import Throttle, log
@@ -87,7 +89,7 @@ class Bridge:
 
     def _apply(self, config: Config, key: CellKey | None, access: Access) -> None:
         self._config, self._topics = config, Topics(config.cell)
-        self._relay = Relay(config.cell, config.plan, key)
+        self._relay = Relay(config.cell, config.plan, key, shared_radio(config.settings).max_power_dbm)
         self._connection = BrokerConnection(
             access,
             unique_client_id("aoictl-bridge", config.cell),
@@ -101,7 +103,7 @@ class Bridge:
             log.info("the radio link is secured", key_file=str(self._key_source.path))
         else:
             log.warning("the radio link is open, so anyone in range can forge a sample; see `aoictl provision`")
-        if warning := window_warning(config.plan):
+        for warning in filter(None, [band_warning(config.settings, config.plan), window_warning(config.plan)]):
             log.warning(warning)
 
     def _silent_after_s(self) -> float:

@@ -35,6 +35,7 @@ class Sealed(NamedTuple):
     """A secured frame that the sink could not open."""
 
     address: int
+    is_probe: bool
 
 
 class Packet(NamedTuple):
@@ -48,15 +49,18 @@ class Packet(NamedTuple):
     value: Raw | str  # JSON as the sensor wrote it, or any other bytes in hexadecimal
 
 
+Frame = Packet | Probe | Sealed
+
+
 def address_of(cell: str, sensor_id: str) -> int:
     return zlib.crc32(f"{cell}/{sensor_id}".encode())
 
 
-def read_frame(frame: bytes) -> Packet | Probe | Sealed | None:
+def read_frame(frame: bytes) -> Frame | None:
     try:
         head, address = struct.unpack_from("<BI", frame)
         if head >> 6 == _SECURED_VERSION:
-            return Sealed(address)
+            return Sealed(address, head >> 4 & 3 == _PROBE & 3)
         if head >> 4 not in (_PACKET, _PROBE):
             return None
         if head >> 4 == _PROBE or len(frame) == _ADDRESSED_BYTES:

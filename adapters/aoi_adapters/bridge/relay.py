@@ -1,24 +1,28 @@
 """What the bridge says to the broker and to the sink. Feed it their bytes and the time; it does no I/O."""
 
+import math
+
 from msgspec import json
 
 from aoi_adapters.bridge import frames, line
 from aoi_adapters.bridge.cell_key import CellKey
+from aoi_adapters.bridge.diagnosis import Diagnosis
 from aoi_adapters.bridge.roster import Entry, Roster
-from aoi_adapters.bridge.sweep import Sweep, booked_sensors
+from aoi_adapters.bridge.sweep import Sweep, booked_sensors, sink_limit_dbm
 from aoi_adapters.logs import Throttle, log
 from aoi_adapters.protocol.messages import BatchMessage, BookingMessage, encode
 from aoi_adapters.protocol.topics import Topics
 from aoi_controller.plan import Plan
 
 _decode_booking = json.Decoder(BookingMessage).decode
-_SLOTS_TO_CONFIRM = 5  # fewer would blame the firmware for a noisy line
+_LIMIT_EVERY_S = 1.0  # at the most, so that short slots do not fill the serial line with limits and their reports
 
 
 class Relay:
     """Turns the sink's messages into updates, and the broker's bookings into messages for the sink."""
 
-    def __init__(self, cell: str, plan: Plan, key: CellKey | None = None) -> None:
+    def __init__(self, cell: str, plan: Plan, key: CellKey | None = None, max_power_dbm: float | None = None) -> None:
+        """`max_power_dbm` is that of the config's `radio` section."""
         ids = [sensor.id for sensor in booked_sensors(plan)]
         self.roster = Roster(cell, ids, plan.subchannels, key)
         self._topics = Topics(cell)
@@ -28,8 +32,10 @@ class Relay:
         self._throttle = Throttle()
         self._sweeping = False  # as far as we know, and as this cell needs
         self._unstarted_status: line.Status | None = None
-        self._has_key = key is not None
-        self._slots_unconfirmed: int | None = 0  # since the sink began to sweep; None once it has confirmed a sensor
+        self._max_dbm = sink_limit_dbm(plan, max_power_dbm)
+        self._limit_every_slots = math.ceil(_LIMIT_EVERY_S / plan.timing.duration_s)
+        self._limit_is_due = self._max_dbm != line.NO_LIMIT_DBM  # after a reload, it must not wait for the next slot
+        self._diagnosis = Diagnosis(plan, key is not None, self._max_dbm)
         self._slot = -1  # the last that the broker was told of
 
     def from_broker(self, topic: str, payload: bytes) -> None:
@@ -52,7 +58,9 @@ class Relay:
                     outgoing += self._announce_slot(message.slot) + self._update(message)
                 case line.Held():
                     self.roster.confirm(message)
-                    self._slots_unconfirmed = None
+                    self._diagnosis.take_held()
+                case line.RadioReport():
+                    self._diagnosis.take_report(message)
                 case line.Unreadable(cause):
                     self._warn("message from the sink ignored", cause=cause)
         return outgoing
@@ -61,8 +69,10 @@ class Relay:
         """Write this at once: it may hold the time."""
         if status := self._unstarted_status:
             self._unstarted_status = None
-            return self._sweep.start(status, now)
-        return self.roster.holds(self._slot) if self._sweeping else b""
+            return self._sweep.start(status, now, self._max_dbm)
+        limit = line.limit(self._max_dbm) if self._limit_is_due else b""
+        self._limit_is_due = False
+        return limit + (self.roster.holds(self._slot) if self._sweeping else b"")
 
     def unplugged(self) -> None:
         """Whatever comes next may be another sink."""
@@ -76,24 +86,17 @@ class Relay:
                 self._warn("the sink has reset; starting it again")
             return
         self._sweep.follow(status, now)
+        self._limit_is_due |= not was_sweeping or status.slot % self._limit_every_slots == 0
         if was_sweeping:
             self.roster.retry()
-            self._check_that_sink_confirms()
+            self._diagnosis.take_slot()
             return
-        self._slots_unconfirmed = 0
+        self._diagnosis.restart()
         self.roster.resend_all(status.capacity)
         if self._throttle.allows("sweeping"):
             log.info("the sink is sweeping", slot=status.slot)
         if status.capacity < (sensors := len(self.roster.entries)):
             self._warn("the sink has no room for the config's last sensors", sensors=sensors, room=status.capacity)
-
-    def _check_that_sink_confirms(self) -> None:
-        if self._slots_unconfirmed is None:
-            return
-        self._slots_unconfirmed += 1
-        if self._slots_unconfirmed >= _SLOTS_TO_CONFIRM:
-            hint = "does its firmware call aoi_sink_secure?" if self._has_key else "check its serial_read"
-            self._warn(f"the sink confirms no sensor; {hint}")
 
     def _announce_slot(self, slot: int) -> list[tuple[str, bytes]]:
         if slot == self._slot:
@@ -107,13 +110,12 @@ class Relay:
         if (entry := self.roster.by_address.get(packet.address)) is None:
             self._warn("heard a sensor that is not in the config", address=f"{packet.address:08x}")
             return []
-        sealed = isinstance(packet, frames.Sealed)
-        if sealed and entry.key and not self.roster.is_confirmed:  # the sink may not have the key yet
+        if isinstance(packet, frames.Sealed) and entry.key and not self.roster.is_confirmed:
+            return []  # the sink may not have the key yet
+        if cause := _refusal(entry, heard, packet):
+            self._diagnosis.take_refusal(entry, heard, cause)
             return []
-        if cause := _refusal(entry, heard, sealed):
-            if self._throttle.allows(cause):
-                log.warning("frame refused", sensor=entry.id, cause=cause)
-            return []
+        self._diagnosis.take_frame(entry, heard, packet)
         if not isinstance(packet, frames.Packet):
             return []
         update: dict[str, object] = {"slot": max(heard.slot - packet.sample_age_slots, 0), "value": packet.value}
@@ -129,12 +131,15 @@ class Relay:
             log.warning(event, **details)
 
 
-def _refusal(entry: Entry, heard: line.Heard, sealed: bool) -> str | None:
+def _refusal(entry: Entry, heard: line.Heard, frame: frames.Frame) -> str | None:
     """The sink does the cryptography, but may still hold an old key, or none. So check which it used."""
+    sealed = frame if isinstance(frame, frames.Sealed) else None
     if not entry.key:
         return "it has a key, and the bridge has found none for this cell" if sealed or heard.key_id else None
     if heard.key_id == entry.key.id:
         return None
+    if sealed and sealed.is_probe:  # a probe has no session or slot that could be out of date
+        return "it has the wrong key, or is a replay; provision the board again"
     if sealed:
-        return "it has the wrong key, is a replay, or is the sensor's first since the sink reset"
+        return "it has the wrong key, is a replay, is one too many in its slot, or is its first since the sink reset"
     return "its key has been revoked" if heard.key_id else "it has no key; see `aoictl provision`"

@@ -32,6 +32,12 @@ def unfit_for_sink(config: Config) -> str | None:
     return None
 
 
+def sink_limit_dbm(plan: Plan, shared_max_power_dbm: float | None) -> int:
+    """A sink needs no more power than its strongest sensor, and may use no more than `radio.max_power_dbm`."""
+    strongest_dbm = max(line.limit_dbm(sensor.radio.max_power_dbm) for sensor in booked_sensors(plan))
+    return min(strongest_dbm, line.limit_dbm(shared_max_power_dbm))
+
+
 class Sweep:
     """Follows the sink's slots by our own clock. Sleepers keep the old time, so a reset must not move it."""
 
@@ -49,7 +55,7 @@ class Sweep:
         self._slot = status.slot
         self._origins_us.append(round(now * 1e6) - status.into_slot_us - status.slot * self._slot_us)
 
-    def start(self, status: line.Status, now: float) -> bytes:
+    def start(self, status: line.Status, now: float, max_dbm: int) -> bytes:
         """The message that starts a sink which has reset, or which runs another sweep."""
         if self._origins_us:
             # The line and the scheduler can only make a status late, so the earliest is the most accurate.
@@ -58,4 +64,4 @@ class Sweep:
             slot, into_slot_us = status.slot + 1, 0
         else:
             slot, into_slot_us = status.slot, 0
-        return line.start(slot, into_slot_us, self._slot_us, self._subchannels)
+        return line.start(slot, into_slot_us, self._slot_us, self._subchannels, max_dbm)

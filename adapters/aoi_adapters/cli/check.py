@@ -14,11 +14,12 @@ if TYPE_CHECKING:
 def check(config: ConfigPath, version: Version = False) -> None:
     """Validate a config, with the password and certificates that it names, and the cell's key."""
     from aoi_adapters.config import load_config
+    from aoi_adapters.config.radio_limits import band_warning
 
     loaded = load_config(config)
     _ = loaded.access(), loaded.publishing_access(), loaded.state_dir  # each raises if what it names is missing
     sink_warnings, sink_notes = _check_sink(loaded)
-    for warning in [*loaded.warnings, *sink_warnings]:
+    for warning in filter(None, [*loaded.warnings, band_warning(loaded.settings, loaded.plan), *sink_warnings]):
         typer.echo(f"warning: {warning}", err=True)
     typer.echo(f"{config}: ok. Cell {loaded.cell}: {_summary(loaded)}.")
     for note in sink_notes:

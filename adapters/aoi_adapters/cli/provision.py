@@ -2,12 +2,15 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from aoi_adapters.cli.terminal import ConfigPath, Version, console
 from aoi_adapters.errors import InputError, quoted
+
+if TYPE_CHECKING:
+    from aoi_controller.radio import Radio
 
 _NRF52840_LAST_PAGE = "0xFF000"
 
@@ -32,12 +35,12 @@ def provision(
     key_file: KeyFile = None,
     version: Version = False,
 ) -> None:
-    """Write one board's name and key as Intel HEX. Makes the cell's key first, if there is none."""
+    """Write one board's name, key, band and power as Intel HEX. Makes the cell's key first, if there is none."""
     from aoi_adapters.bridge.cell_key import CellKey
     from aoi_adapters.bridge.identity import holds_identity, identity_hex
-    from aoi_adapters.bridge.key_file import key_path, locked, read_key, write_key, write_private
+    from aoi_adapters.bridge.key_file import key_path, locked, read_key, remove_drafts, write_key, write_private
 
-    cell = _cell_of(config, sensor_id)
+    cell, radio = _cell_and_radio(config, sensor_id)
     flash_address = _flash_address(address)
     key_file, output = key_file or key_path(config), output or Path(f"{sensor_id}.hex")
     if not output.parent.is_dir():
@@ -47,6 +50,8 @@ def provision(
 
     say = console().print
     with locked(key_file):
+        remove_drafts(key_file)
+        remove_drafts(output)
         is_new = not os.path.lexists(key_file)
         if is_new and revoke:
             raise InputError(f"there is no key to revoke, because {key_file} does not exist")
@@ -54,30 +59,33 @@ def provision(
         if revoke:
             key = key.with_revoked(sensor_id)
         # Made before anything is written, so that a bad image leaves the key as it was.
-        contents = identity_hex(f"{cell}/{sensor_id}", key.sensor_key(cell, sensor_id), flash_address, image)
+        contents = identity_hex(f"{cell}/{sensor_id}", key.sensor_key(cell, sensor_id), radio, flash_address, image)
         if is_new or revoke:
             write_key(key_file, key)
-    if is_new:
-        say(f"Made the cell's key, {key_file}. Back it up: without it, every board must be flashed again.")
-        say("Once the bridge is started or reloaded, it refuses any sensor that has no key.")
-    if revoke:
-        say(f"Revoked the old key of {quoted(sensor_id)}. Reload the bridge, which accepts that key until then.")
-    write_private(output, contents)
+        if is_new:
+            say(f"Made the cell's key, {key_file}. Back it up: without it, every board must be flashed again.")
+            say("Once the bridge is started or reloaded, it refuses any sensor that has no key.")
+        if revoke:
+            say(f"Revoked the old key of {quoted(sensor_id)}. Reload the bridge, which accepts that key until then.")
+        write_private(output, contents)
+    power = "its full power" if radio.max_power_dbm is None else f"at most {radio.max_power_dbm:g} dBm"
+    say(f"The board is to use {radio.subchannels} subchannels and {power}. If either changes, provision it again.")
     how = "Flash it to one board" if image else "Flash it to one board along with the sensor's firmware"
     say(f"Wrote {output}. {how}, and then delete it: it holds the key of {quoted(sensor_id)}.")
 
 
-def _cell_of(config_path: Path, sensor_id: str) -> str:
-    """The cell's name, once it is clear that a sink can serve this sensor."""
+def _cell_and_radio(config_path: Path, sensor_id: str) -> tuple[str, "Radio"]:
+    """The cell's name and the sensor's radio, once it is clear that a sink can serve this sensor."""
     from aoi_adapters.bridge.sweep import booked_sensors, unfit_for_sink
     from aoi_adapters.config import load_config
 
     config = load_config(config_path)
     if cause := unfit_for_sink(config):
         raise InputError(f"{config.path}: {cause}")
-    if sensor_id not in (sensor.id for sensor in booked_sensors(config.plan)):
+    radios = {sensor.id: sensor.radio for sensor in booked_sensors(config.plan)}
+    if sensor_id not in radios:
         raise InputError(f"{config.path} has no sensor {quoted(sensor_id)} with `wakes: to_send`; add it first")
-    return config.cell
+    return config.cell, radios[sensor_id]
 
 
 def _flash_address(text: str) -> int:

@@ -10,6 +10,7 @@ _LINKS = {"802.15.4": ("IEEE 802.15.4", 116), "lora": ("LoRa", 255), "esp-now": 
 # The share of the time that one transmitter may use in most of Europe's 868 MHz band (ETSI EN 300 220).
 _DUTY_CYCLE = 0.01
 _ACK_BYTES = 25  # with a typical booking, since a legal limit should not rest on the shortest acknowledgement
+_SUBCHANNELS_BELOW_26 = 15  # subchannel n is 802.15.4's channel 11 + n
 _DUTY_CYCLE_RULE = "Most of Europe's 868 MHz band allows each transmitter 1%, and retries come on top"
 
 
@@ -39,6 +40,17 @@ def radio_warnings(settings: schema.Settings, plan: Plan) -> list[str]:
             f"the time. {_DUTY_CYCLE_RULE}; loosen limits or add a cell"
         )
     return warnings
+
+
+def band_warning(settings: schema.Settings, plan: Plan) -> str | None:
+    """Not among the config's own warnings, because it is about real transmitters and means nothing to a simulation."""
+    links = {profiles()[profile]["link"] for _, profile in _profiled(settings, plan)}
+    if "802.15.4" not in links or plan.subchannels <= _SUBCHANNELS_BELOW_26:
+        return None
+    return (
+        "the sixteenth subchannel is IEEE 802.15.4's channel 26, next to a band that the US and Canada restrict. "
+        f"Set radio.subchannels to {_SUBCHANNELS_BELOW_26}, unless your region and your radio's approval allow it"
+    )
 
 
 def too_long_for_radio(settings: schema.Settings, plan: Plan) -> list[tuple[Sensor, str]]:

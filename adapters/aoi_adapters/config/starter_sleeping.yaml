@@ -16,9 +16,10 @@ slot:
   clock: $clock
 
 radio:
-  profile: $profile
+  profile: $profile$band
   packet_bytes: 20                # a reading, with your protocol's header
   wakes: to_send
+  # max_power_dbm: 0              # if your region or your antenna needs less than the radio's full power
   # battery_mah: 2900             # if it is not the profile's
 
 sensors:                          # each with a limit on its mean age; it sends about once in twice that time

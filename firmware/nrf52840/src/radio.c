@@ -25,6 +25,7 @@ static struct {
     uint8_t payload[MAX_LENGTH];
 } buffer;
 static bool listening;
+static int8_t power_dbm; /* of the next frame. A sink may change it while it listens */
 
 static void clear_frame_events(void) {
     RADIO_EVENTS_FRAMESTART = 0;
@@ -100,8 +101,8 @@ int8_t radio_set_power(void *board, int8_t dbm) {
     size_t level = 0;
     while (level + 1 < sizeof LEVELS_DBM && LEVELS_DBM[level] < dbm)
         level++;
-    RADIO_TXPOWER = (uint8_t)LEVELS_DBM[level];
-    return LEVELS_DBM[level];
+    power_dbm = LEVELS_DBM[level];
+    return power_dbm;
 }
 
 /* The radio is disabled between listening and sending, either way, as erratum 204 asks. */
@@ -110,6 +111,7 @@ void radio_send(void *board, const uint8_t *header, size_t header_size, const ui
     if (length > MAX_LENGTH)
         return;
     radio_off();
+    RADIO_TXPOWER = (uint8_t)power_dbm;
     buffer.length = (uint8_t)length;
     memcpy(buffer.control, FRAME_CONTROL, sizeof FRAME_CONTROL);
     memcpy(buffer.payload, header, header_size);

@@ -62,7 +62,7 @@ static const aoi_port port = {
     .receive = radio_receive,
 };
 
-/* Without a name and key there is nothing to send, so the kit's LED 1 flashes once a second to say so. */
+/* Without an identity that it can follow, the board sends nothing. The kit's LED 1 flashes once a second to say so. */
 static void flash_for_ever(void) {
     (&P0_PIN_CNF)[LED_PIN] = P0_PIN_CNF_DIR_OUTPUT | P0_PIN_CNF_INPUT_DISCONNECT;
     for (;;) {
@@ -73,8 +73,8 @@ static void flash_for_ever(void) {
     }
 }
 
-static const aoi_sensor_config config = {
-    .name = identity.name,
+/* The identity gives the name, and may lower the subchannels and the power. */
+static aoi_sensor_config config = {
     .sample_us = SAMPLE_US,
     .airtime_us = RADIO_AIRTIME_US(PACKET_SIZE),
     .answer_us = ANSWER_US,
@@ -86,7 +86,7 @@ static const aoi_sensor_config config = {
 int main(void) {
     static aoi_sensor sensor;
     static aoi_sensor_security security;
-    if (!aoi_identity_is_valid(&identity))
+    if (!aoi_identity_configure(&identity, &port, &config))
         flash_for_ever();
     thermometer_init();
     radio_init();

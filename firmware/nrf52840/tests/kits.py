@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from aoi_adapters.cli.aoictl import app
 
 from .emulator.air import Air
-from .emulator.chip import Chip
+from .emulator.chip import ERRATA, Chip
 from .emulator.timeline import Timeline
 
 FIRMWARE = Path(__file__).parents[2]
@@ -23,17 +23,21 @@ GUIDES_CELL = yaml.safe_load(re.search(r"```yaml\n(.*?)```", GUIDE, re.DOTALL)[1
 class Kits:
     """A sink and some sensors in range of each other. `sections` replace those of the guide's config."""
 
-    def __init__(self, folder, **sections):
+    def __init__(self, folder, sink_hex=SINK_HEX, errata=ERRATA, **sections):
         self.config = folder / "plant-a.yaml"
         self.config.write_text(json.dumps(GUIDES_CELL | sections))
         self.timeline = Timeline()
         self.air = Air(self.timeline)
-        self.sink = Chip(self.air, SINK_HEX, wraps_after_s=10)
+        self.sink = Chip(self.air, sink_hex, wraps_after_s=10, errata=errata)
 
-    def provision(self, sensor_id, *options):
+    def set_radio(self, **keys):
+        settings = json.loads(self.config.read_text())
+        self.config.write_text(json.dumps(settings | {"radio": settings["radio"] | keys}))
+
+    def provision(self, sensor_id, *options, image=SENSOR_HEX):
         """Returns the file to flash."""
         output = self.config.with_name(f"{sensor_id}.hex")
-        command = ["provision", str(self.config), sensor_id, "--image", str(SENSOR_HEX), "--output", str(output)]
+        command = ["provision", str(self.config), sensor_id, "--image", str(image), "--output", str(output)]
         result = CliRunner().invoke(app, [*command, *options], catch_exceptions=False)
         assert result.exit_code == 0, result.output
         return output

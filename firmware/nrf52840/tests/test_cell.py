@@ -22,12 +22,16 @@ CONDITIONS = {
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    """Five minutes of a cell with three sensors and a revoked one; then the sink is reset, and 150 s more."""
+    """Five minutes of a cell with three sensors and a revoked one; then the sink is reset, and 150 s more.
+
+    The cell has the guide's 15 subchannels, and a limit of 0 dBm.
+    """
     kits = Kits(
         tmp_path_factory.mktemp("cell"),
         mqtt={"embedded_port": free_port()},
         http={"listen": f"127.0.0.1:{free_port()}"},
         state={"dir": "state"},
+        radio=GUIDES_CELL["radio"] | {"max_power_dbm": 0},
         sensors=[{"id": one, "max_mean_age_s": LIMIT_S} for one in [*CONDITIONS, "stolen"]],
     )
     sensors = {sensor_id: kits.add_sensor(sensor_id, **conditions) for sensor_id, conditions in CONDITIONS.items()}
@@ -98,6 +102,17 @@ def test_a_board_with_a_revoked_key_is_refused(run):
 @pytest.mark.parametrize("sensor_id", CONDITIONS)
 def test_a_sensor_comes_back_after_the_sink_is_reset(run, sensor_id):
     assert "booking" in run.after[sensor_id][-1]
+
+
+def test_no_frame_is_outside_the_configs_band_or_above_its_power(run):
+    assert {frame.channel for frame in run.kits.air.frames} == set(range(11, 26))
+    assert max(frame.dbm for frame in run.kits.air.frames) == 0
+
+
+def test_the_bridge_logs_its_time_to_answer_and_blames_no_working_link(run):
+    assert "the sink is answering" in run.gateway.log("bridge")
+    assert "does not take" not in run.gateway.log("bridge")
+    assert "max_power_dbm" not in run.gateway.log("bridge")
 
 
 def test_no_watchdog_fires(run):

@@ -16,9 +16,7 @@ def joined(kits, every_slots, attempts=((0, 3, 0),)):
     """Returns the host once the sensor has delivered a packet, and so has its booking."""
     host = RelayHost(kits)
     host.book("s1", every_slots, attempts)
-    while not host.updates:
-        assert kits.timeline.now_us < 30e6
-        host.run_for(0.1)
+    host.run_until(lambda: host.updates, within_s=30)
     return host
 
 
@@ -46,7 +44,7 @@ def test_a_sleep_of_half_an_hour_outlasts_the_watchdog_and_three_wraps_of_the_co
     second = kits.air.frames_of(sensor)[0]
     assert sensor.watchdog_resets == 0
     windows_later = second.channel - first.channel
-    slots_later = (second.start_us - first.start_us - windows_later * 62_500) / 1e6
+    slots_later = (second.start_us - first.start_us - windows_later * 1e6 / 15) / 1e6
     assert 1790 < slots_later < 1800
     assert slots_later == pytest.approx(round(slots_later), abs=0.002)
 

@@ -44,14 +44,23 @@ def held(place, tag):
     return framed(struct.pack("<BHH", 0x12, place, tag))
 
 
+def radio_report(power_dbm=8, answer_us=0):
+    return framed(struct.pack("<BbH", 0x18, power_dbm, answer_us))
+
+
 def messages(data):
     escaped = filter(None, data.split(b"\xc0")[:-1])
     return [one.replace(b"\xdb\xdc", b"\xc0").replace(b"\xdb\xdd", b"\xdb")[:-4] for one in escaped]
 
 
 def starts(data):
-    """(slot, into_slot_us, slot_us, subchannels)"""
-    return [struct.unpack("<IIIB", one[1:]) for one in messages(data) if one[0] == 0x13]
+    """(slot, into_slot_us, slot_us, subchannels), and then the limit in dBm if there is one."""
+    return [struct.unpack("<IIIB" + "b" * (len(one) - 14), one[1:]) for one in messages(data) if one[0] == 0x13]
+
+
+def limits(data):
+    """In dBm."""
+    return [int.from_bytes(one[1:], signed=True) for one in messages(data) if one[0] == 0x17]
 
 
 def holds(data):

@@ -8,6 +8,7 @@ from aoi_adapters.bridge.cell_key import CellKey
 from aoi_adapters.bridge.line import framed
 from aoi_adapters.bridge.relay import Relay
 from tests.adapters.bridge.sinks import (
+    SECTIONS,
     UNSTARTED,
     booking,
     config_of,
@@ -15,7 +16,9 @@ from tests.adapters.bridge.sinks import (
     held,
     holds,
     keyed_holds,
+    limits,
     messages,
+    radio_report,
     starts,
     status,
 )
@@ -108,7 +111,7 @@ def test_an_unknown_sensor_is_logged_and_a_probe_is_no_update():
 def test_a_booking_goes_on_the_air_as_documented():
     relay = sweeping(200)
     relay.from_broker(BOOKING, booking(attempts=[(0, 3, -4.5), (1, 9, 8), (2, 5, 8), (20, 0, 8)]))
-    hold = messages(relay.to_sink(0))[0]
+    _limit, hold, _ = messages(relay.to_sink(0))
     assert (int.from_bytes(hold[9:13], "little"), hold[15:].hex(" ")) == (178, "3b 13 fc 19 08 05 a0 04")
 
 
@@ -175,10 +178,39 @@ def test_a_sink_that_is_running_is_left_alone_unless_its_sweep_is_another():
     assert starts(relay.to_sink(0)) == [(101, 0, 10**6, 16)]
 
 
+@pytest.mark.parametrize(
+    ("shared_dbm", "own_dbm", "sink_dbm"),
+    [(3.9, [None, None], 3), (-0.5, [8, None], -1), (8, [0, -4], 0), (None, [0, 4], 4)],
+    ids=["rounds down", "a sensor may have more", "all sensors have less", "only the sensors have limits"],
+)
+def test_the_sink_gets_its_limit_at_once_and_with_its_start_and_in_each_slot(shared_dbm, own_dbm, sink_dbm):
+    def limited(keys, dbm):
+        return keys if dbm is None else keys | {"max_power_dbm": dbm}
+
+    sensors = list(map(limited, SECTIONS["sensors"], own_dbm))
+    relay = Relay(
+        "test", config_of(radio=limited(SECTIONS["radio"], shared_dbm), sensors=sensors).plan, None, shared_dbm
+    )
+    assert limits(relay.to_sink(0)) == [sink_dbm]
+    relay.from_sink(UNSTARTED, 0)
+    assert starts(relay.to_sink(0)) == [(0, 0, 10**6, 16, sink_dbm)]
+    for slot in range(3):
+        relay.from_sink(status(slot), slot)
+        assert limits(relay.to_sink(slot) + relay.to_sink(slot)) == [sink_dbm]
+
+
+def test_with_short_slots_the_sink_is_asked_for_its_report_once_a_second():
+    relay, sent = Relay("test", config_of(slot={"clock": "gateway", "duration_s": 0.1}).plan), b""
+    for slot in range(30):
+        relay.from_sink(status(slot, slot_us=10**5), slot / 10)
+        sent += relay.to_sink(slot / 10)
+    assert limits(sent) == [127] * 3
+
+
 def test_in_a_cell_with_a_key_the_sink_gets_each_sensors_own_and_never_the_cells():
     data, other = sweeping(key=KEY).to_sink(0), KEY.sensor_key("test", "kühlraum")
     assert keyed_holds(data) == [(0, S1_KEY.id, S1_KEY.secret), (1, other.id, other.secret)]
-    assert len(messages(data)) == 2
+    assert KEY.secret not in data
 
 
 def test_a_sensor_is_not_blamed_while_its_key_is_on_the_way_to_the_sink():
@@ -202,11 +234,12 @@ def test_a_packet_that_the_sink_has_verified_is_published():
     [
         (KEY, heard(100), "it has no key"),
         (KEY, heard(100, head=0x80), "it has the wrong key"),
+        (KEY, heard(100, head=0xA0), "provision the board again"),
         (KEY.with_revoked("s1"), heard(100, key_id=S1_KEY.id), "revoked"),
         (None, heard(100, head=0x80), "the bridge has found none"),
         (None, heard(100, key_id=S1_KEY.id), "the bridge has found none"),
     ],
-    ids=["open frame", "refused by the sink", "revoked", "open cell", "open cell with a keyed sink"],
+    ids=["open frame", "refused packet", "refused probe", "revoked", "open cell", "open cell with a keyed sink"],
 )
 def test_a_frame_without_the_right_key_is_refused_with_its_cause(key, message, cause):
     relay = sweeping(key=key)
@@ -240,7 +273,7 @@ def test_noise_costs_only_the_message_that_it_hits():
 
 def test_random_and_truncated_messages_with_good_checksums_publish_only_json():
     relay, draw, updates = sweeping(), random.Random(2), 0
-    examples = messages(status(101) + heard(101) + heard(101, key_id=1) + held(0, 0) + UNSTARTED)
+    examples = messages(status(101) + heard(101) + heard(101, key_id=1) + held(0, 0) + radio_report() + UNSTARTED)
     for step in range(10_000):
         example = draw.choice(examples)
         message = example[: draw.randint(0, len(example))] + draw.randbytes(draw.choice([0, 1, 4, 100]))

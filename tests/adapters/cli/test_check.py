@@ -11,9 +11,11 @@ from aoi_adapters.bridge.packet_size import MAX_VALUE_BYTES
 from aoi_adapters.cli.aoictl import app
 from tests.adapters.bridge.sinks import SECTIONS
 
+RADIO = SECTIONS["radio"] | {"subchannels": 15}
+
 
 def check(tmp_path, has_key=False, **sections):
-    (config := tmp_path / "cell.yaml").write_text(json.dumps(SECTIONS | sections))
+    (config := tmp_path / "cell.yaml").write_text(json.dumps(SECTIONS | {"radio": RADIO} | sections))
     if has_key:
         write_key(key_path(config), CellKey.generate())
     return CliRunner().invoke(app, ["check", str(config)], catch_exceptions=False)
@@ -26,10 +28,16 @@ def warnings_in(result):
 
 @pytest.mark.parametrize(("has_key", "most_value_bytes"), [(False, 105), (True, 97)])
 def test_a_packet_that_the_library_cannot_send_is_warned_of(tmp_path, has_key, most_value_bytes):
-    fits, too_long = (SECTIONS["radio"] | {"packet_bytes": size} for size in (114, 115))
+    fits, too_long = (RADIO | {"packet_bytes": size} for size in (114, 115))
     assert warnings_in(check(tmp_path, has_key, radio=fits)) == []
     (warning,) = warnings_in(check(tmp_path, has_key, radio=too_long))
     assert f"cannot send: a value may have {most_value_bytes} bytes" in warning
+
+
+@pytest.mark.parametrize(("profile", "warned"), [("nrf52840", True), ("cc2650", True), ("sx1262-sf7", False)])
+def test_the_sixteenth_subchannel_of_802_15_4_is_warned_of(tmp_path, profile, warned):
+    radio = SECTIONS["radio"] | {"profile": profile, "subchannels": 16}
+    assert ("channel 26" in check(tmp_path, radio=radio, slot={"clock": "timer"}).output) == warned
 
 
 def test_the_longest_value_is_the_librarys():
@@ -56,7 +64,7 @@ def test_a_cell_with_no_sink_gets_one_line(tmp_path):
 
 @pytest.mark.parametrize("size", [200, 600])
 def test_a_packet_too_long_for_the_radio_itself_is_warned_of_once(tmp_path, size):
-    (warning,) = warnings_in(check(tmp_path, radio=SECTIONS["radio"] | {"packet_bytes": size}))
+    (warning,) = warnings_in(check(tmp_path, radio=RADIO | {"packet_bytes": size}))
     assert "IEEE 802.15.4 carries at most 116" in warning
 
 
@@ -64,7 +72,7 @@ def test_a_cell_with_a_sink_is_told_its_longest_limits_and_warned_beyond_them(tm
     result = check(tmp_path, sensors=[{"id": "s1", "max_mean_age": "1h"}])
     (warning,) = warnings_in(result)
     assert "slot.duration_s of 2" in warning
-    assert "allow limits of up to 48 min" in result.output
+    assert "allow limits of up to 50 min" in result.output
 
 
 def test_a_missing_password_for_publishing_is_an_error(tmp_path):

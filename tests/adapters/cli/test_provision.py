@@ -1,4 +1,7 @@
+import errno
 import json
+import os
+import signal
 import stat
 import zlib
 from pathlib import Path
@@ -7,7 +10,7 @@ import pytest
 from intelhex import IntelHex
 from typer.testing import CliRunner
 
-from aoi_adapters.bridge.key_file import read_key
+from aoi_adapters.bridge.key_file import read_key, write_private
 from aoi_adapters.cli.aoictl import app
 from tests.adapters.bridge.sinks import SECTIONS
 
@@ -45,6 +48,72 @@ def test_it_makes_the_cells_key_and_a_boards_record_that_only_their_owner_can_re
     assert "Back it up" in output
     assert [key for key in (secret, cell_key.secret) if key.hex() in output] == []
     assert set(files()) == {"cell.yaml", "sink.hex", "cell.cell-key", "kühlraum.hex"}
+
+
+@pytest.mark.parametrize(
+    ("radio", "ending"),
+    [
+        ({"subchannels": 15}, "000f7f00"),
+        ({"max_power_dbm": -3.5}, "0010fc00"),
+        ({"subchannels": 1, "max_power_dbm": 0}, "00010000"),
+    ],
+)
+def test_the_band_and_the_power_go_at_the_end_of_the_names_padding(radio, ending):
+    Path("cell.yaml").write_text(json.dumps(SECTIONS | {"radio": SECTIONS["radio"] | radio}))
+    assert "provision it again" in " ".join(provision("s1").output.split())
+    assert IntelHex("s1.hex").gets(0xFF000 + 20, 232) == b"test/s1".ljust(228, b"\0") + bytes.fromhex(ending)
+
+
+def kill_a_write(path, before):
+    """SIGKILL comes in place of this function of `os`."""
+    if (child := os.fork()) == 0:
+        setattr(os, before, lambda *_, **__: os.kill(os.getpid(), signal.SIGKILL))
+        try:
+            write_private(path, b"secret")
+        finally:
+            os._exit(0)
+    assert os.waitpid(child, 0)[1] == signal.SIGKILL
+
+
+def has_unnamed_files():
+    try:
+        os.close(os.open(".", os.O_TMPFILE | os.O_WRONLY))
+    except OSError:
+        return False
+    return True
+
+
+@pytest.mark.parametrize("before", ["fsync", "link"])
+def test_a_write_that_is_killed_leaves_nothing(before):
+    if not has_unnamed_files():
+        pytest.skip("this file system has no unnamed files")
+    provision("s1")
+    kept = files()
+    for path in (KEY_FILE, Path("new.cell-key")):
+        kill_a_write(path, before)
+    assert files() == kept
+
+
+def test_the_next_run_deletes_drafts_and_an_older_releases_hidden_folders():
+    provision("s1")
+    kept = files()
+    for folder, name in ((".aoictl-x1y2z3_4", "draft"), (".aoictl-settings", "notes")):
+        Path(folder).mkdir()
+        Path(folder, name).write_text("secret")
+    Path("cell.cell-key.aoictl-draft").write_text("secret")
+    provision("s1")
+    assert {str(path) for path in Path().rglob("*")} - set(kept) == {".aoictl-settings", ".aoictl-settings/notes"}
+
+
+def test_it_writes_to_a_file_system_that_cannot_link(monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(errno.EPERM, "as on FAT")
+
+    monkeypatch.setattr(os, "link", refuse)
+    provision("s1")
+    provision("s1", "--revoke")
+    assert read_key(KEY_FILE).revocations == {"s1": 1}
+    assert set(files()) == {"cell.yaml", "sink.hex", "cell.cell-key", "s1.hex"}
 
 
 def test_it_keeps_the_cells_key_and_gives_each_sensor_its_own():
