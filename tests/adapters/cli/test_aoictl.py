@@ -32,7 +32,7 @@ def test_check_names_an_unset_variable_in_the_state_directory(tmp_path, monkeypa
 
 @pytest.mark.parametrize("app", [aoictl, aoisim], ids=["aoictl", "aoisim"])
 def test_every_command_has_help_and_a_version(app):
-    for command in [[], *([one.callback.__name__] for one in app.registered_commands)]:
+    for command in [[], *([one.name or one.callback.__name__] for one in app.registered_commands)]:
         assert "Usage:" in invoke(app, *command, "--help").output
         assert invoke(app, *command, "--version").output.startswith("aoi-controller ")
 
