@@ -94,7 +94,7 @@ class Lone:
 
     def tell(self, news):
         refusal = self.cell.receive(Notice(0, news), self.now)
-        self.asked += [(self.now, request.interval_s) for request in self.cell.scheduler.lorawan.take_requests()]
+        self.asked += [(self.now, request.interval_s) for request in self.cell.lorawan.take_requests()]
         return refusal
 
     def send(self, uplinks, every_s=None, frames=1, **fields):
@@ -105,9 +105,8 @@ class Lone:
             self.tell(Uplink(self.counter, **{"stamp_s": EPOCH_S + self.now} | fields))
 
     def restart(self, downtime_s, plan=None, saved=None):
-        saved, self.cell = saved or self.cell.scheduler.saved_state(), Cell(plan or self.plan)
-        self.cell.scheduler.restore(saved, round(downtime_s / self.plan.timing.duration_s))
-        self.cell.scheduler.lorawan.interrupted()
+        saved, self.cell = saved or self.cell.saved_state(), Cell(plan or self.plan)
+        self.cell.scheduler.resume(saved, round(downtime_s / self.plan.timing.duration_s) or 1)
         self.wait(downtime_s)
 
     def __getitem__(self, reading):

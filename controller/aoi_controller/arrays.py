@@ -1,15 +1,11 @@
 """The array types that the packages pass around."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
-
-Readings = dict[str, NDArray[Any]]  # copies of figures with a value for each sensor, by their names in /status
 
 GOLDEN = 0.618034  # the fractional parts of its multiples spread evenly, however many there are
 

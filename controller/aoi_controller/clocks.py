@@ -3,24 +3,21 @@
 import math
 from typing import NamedTuple
 
+from aoi_controller.events import Refusal
 from aoi_controller.plan import Timing
 
-# A gateway's batch up to this far behind is late; further back, its counter has restarted. A round figure: with a
-# larger one, a radio that restarts soon after its start would be ignored for longer.
+# A gateway's batch up to this far behind is late; further back, its counter has restarted. With a larger figure, a
+# radio that restarts soon after its start would be ignored for longer.
 _LATE_BATCH_SLOTS = 16
-# A longer jump forward is checked against the time that has passed. A round figure, which bounds the age that one
-# wrong number can add.
-_TRUSTED_GAP_SLOTS = 1000
+# A jump forward is believed if the time that has passed explains half of it, or if it is no longer than this. The
+# first is for a gateway whose slots take their proper time, and the second for a simulation, whose slots need not.
+_TRUSTED_GAP_SLOTS = 16
+_TRUSTED_SIMULATED_GAP_SLOTS = 1000
+_MAX_PACE = 1.5  # a gateway keeps time while its slots are neither longer nor shorter than this factor allows
 
-
-# Batches that are missing for both so many slots and so long were not merely held up on their way. Round figures:
-# smaller ones would take a busy broker for a radio that has stopped.
-_SILENCE_SLOTS, _SILENCE_S = 10, 1.0
-
-
-def is_long_silence(silent_s: float, slot_s: float) -> bool:
-    """Whether a gateway radio that has sent no batch for so long has stopped."""
-    return silent_s >= max(_SILENCE_SLOTS * slot_s, _SILENCE_S)
+# A wait of both so many slots and so long is more than a busy broker or a busy machine explains.
+_SILENCE_SLOTS = 10
+_SILENCE_S = 1.0
 
 
 class SlotStart(NamedTuple):
@@ -41,14 +38,18 @@ class Clock:
     def __init__(self, timing: Timing) -> None:
         self._timing = timing
         self.opened_at = 0.0
+        self._idle_s = 0.0  # that a simulation jumps after this slot
         self._length_changed = False  # since this slot began
         self.deadline = -math.inf if self.starts_slots else math.inf
 
     def open(self, at: float) -> None:
-        self.opened_at, self.deadline = at, at + self._timing.report_window_s
+        self.opened_at, self.deadline, self._idle_s = at, at + self._timing.report_window_s, 0.0
+
+    def jump(self, idle_slots: int) -> None:
+        self._idle_s = idle_slots * self._timing.duration_s
 
     def take_over(self, old: "Clock") -> None:
-        """Carry on in another clock's slot, with nothing left to decide in it."""
+        """Carry on in the slot of a clock with other settings, with nothing left to decide in it."""
         self.open(old.opened_at)
         self.decided(old.opened_at)
         self._length_changed = old._length_changed or old._timing.duration_s != self._timing.duration_s
@@ -60,16 +61,26 @@ class Clock:
         """Whether the time has come for the next slot. `answered`: no grant of this one lacks its update."""
         return None
 
-    def start_by_batch(self, number: int, current: int, now: float, decided: bool) -> SlotStart | None:
+    def start_by_batch(self, number: int, current: int, now: float, decided: bool) -> SlotStart | Refusal | None:
         """Whether a batch with this number begins a slot."""
         return None
 
     def overran(self, now: float) -> bool:
         return now >= self.opened_at + self._timing.duration_s
 
-    def overdue_slots(self, now: float) -> int:
-        """How many slots should have begun by now, and have not."""
-        return 0
+    def lag_s(self, now: float) -> float:
+        """The time since this slot began, as far as it counts towards the ages."""
+        return now - self.opened_at
+
+    def has_stopped(self, now: float) -> bool:
+        """Whether the next slot is so late that something has gone wrong."""
+        return False
+
+    def has_second_gateway(self, now: float) -> bool:
+        return False
+
+    def is_long_wait(self, wait_s: float) -> bool:
+        return wait_s >= max(_SILENCE_SLOTS * self._timing.duration_s, _SILENCE_S)
 
 
 class TimerClock(Clock):
@@ -84,49 +95,104 @@ class TimerClock(Clock):
 
 
 class LockstepClock(Clock):
-    """A slot begins as soon as the last one has all its updates, so a simulation runs as fast as it can."""
+    """A slot begins as soon as the last one has all its updates, so a simulation runs as fast as it can.
+
+    Time passes by the slot, except while the loop that should turn the slots stands still.
+    """
 
     has_fixed_slots = False
+    _stood_still_s = 0.0  # before this slot was decided
 
     def open(self, at: float) -> None:
-        self.opened_at, self.deadline = at, at + self._timing.duration_s
+        super().open(at)
+        self.deadline, self._stood_still_s = at + self._timing.duration_s, 0.0
 
     def decided(self, now: float) -> None:
-        self.deadline = now + self._timing.duration_s
+        self._stood_still_s, self.deadline = self.lag_s(now), now + self._timing.duration_s
 
     def next_start(self, now: float, decided: bool, answered: bool) -> SlotStart | None:
-        return SlotStart(1, now) if decided and (answered or now >= self.deadline) else None
+        if decided and (answered or now >= self.deadline):
+            return SlotStart(1, now, uncounted_slots=int(self.lag_s(now) / self._timing.duration_s))
+        return None
 
     def overran(self, now: float) -> bool:
         return False
 
+    def lag_s(self, now: float) -> float:
+        late_s = now - self.deadline - self._idle_s
+        return self._stood_still_s + (late_s if self.is_long_wait(late_s) else 0.0)
+
+    def has_stopped(self, now: float) -> bool:
+        return self.lag_s(now) > 0
+
+
+class _Numbering(NamedTuple):
+    """The newest batch of a series of slot numbers that the cell does not follow."""
+
+    number: int
+    at: float
+    was_followed: bool  # until this batch, so the cell goes back to the series if it goes on
+
 
 class GatewayClock(Clock):
-    """The gateway radio begins and numbers each slot, with its batch."""
+    """The gateway radio begins and numbers each slot, with its batch.
+
+    A number that does not follow from the last is taken for a counter that has restarted. If the old series then goes
+    on, there are two gateways. The cell returns to the first, and follows it for as long as it is heard.
+    """
 
     starts_slots = False
+    _other: _Numbering | None = None
+    _second_heard_at = -math.inf
+    _lead_slots = 0.0  # by which its numbers have outrun the time, in the `_followed_slots` that it has counted
+    _followed_slots = 0
 
     def decided(self, now: float) -> None:
         self.deadline = math.inf
 
-    def start_by_batch(self, number: int, current: int, now: float, decided: bool) -> SlotStart | None:
-        gap = number - current
+    def start_by_batch(self, number: int, current: int, now: float, decided: bool) -> SlotStart | Refusal | None:
+        gap, waited_slots = number - current, (now - self.opened_at) / self._timing.duration_s
+        elapsed = max(round(waited_slots), 1)
         nearer_zero = number < current / 2 - 1
         if -_LATE_BATCH_SLOTS <= gap <= 0 and not nearer_zero:
             return None
-        duration_s = self._timing.duration_s
-        elapsed = max(round((now - self.opened_at) / duration_s), 1)
-        if not 0 < gap <= max(_TRUSTED_GAP_SLOTS, 2 * elapsed):
-            gap = elapsed
-        uncounted = max(elapsed - gap, 0)
-        if not (self._length_changed or is_long_silence(uncounted * duration_s, duration_s)):
+        if 0 < gap <= max(2 * elapsed, _TRUSTED_GAP_SLOTS):
+            return self._follow(gap, waited_slots, now, decided)
+        if (other := self._other) and self._continues(other, number, now):
+            self._second_heard_at = now
+            if not (other.was_followed or self.has_stopped(now)):
+                self._other = _Numbering(number, now, was_followed=False)
+                return Refusal.SECOND_GATEWAY
+            self._other = _Numbering(current, self.opened_at, was_followed=False)
+        elif 0 < gap <= _TRUSTED_SIMULATED_GAP_SLOTS and not self._keeps_time():
+            return self._follow(gap, waited_slots, now, decided)
+        else:
+            self._other = _Numbering(current, self.opened_at, was_followed=True)
+        self._length_changed = False
+        return SlotStart(elapsed, now, not decided)
+
+    def has_stopped(self, now: float) -> bool:
+        return self.is_long_wait(now - self.opened_at - self._timing.duration_s - self._idle_s)
+
+    def has_second_gateway(self, now: float) -> bool:
+        return not self.is_long_wait(now - self._second_heard_at)
+
+    def _follow(self, gap: int, waited_slots: float, now: float, decided: bool) -> SlotStart:
+        uncounted = max(round(waited_slots) - gap, 0)
+        if not (self._length_changed or self.is_long_wait(uncounted * self._timing.duration_s)):
             uncounted = 0  # the batch was only held up
         self._length_changed = False
+        self._lead_slots += gap + uncounted - waited_slots
+        self._followed_slots += gap
         return SlotStart(gap, now, not decided, uncounted)
 
-    def overdue_slots(self, now: float) -> int:
-        # One slot of grace: batches never come exactly on time.
-        return max(int((now - self.opened_at) / self._timing.duration_s) - 1, 0)
+    def _keeps_time(self) -> bool:
+        waited_slots = self._followed_slots - self._lead_slots
+        return waited_slots / _MAX_PACE - 1 <= self._followed_slots <= waited_slots * _MAX_PACE + 1
+
+    def _continues(self, other: _Numbering, number: int, now: float) -> bool:
+        allowed = 2 * (now - other.at) / self._timing.duration_s + _TRUSTED_GAP_SLOTS
+        return 0 <= number - other.number <= allowed and not self.is_long_wait(now - other.at)
 
 
 def make_clock(timing: Timing) -> Clock:

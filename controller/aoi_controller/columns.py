@@ -1,6 +1,6 @@
 """How a class declares the arrays that outlast a restart or a reload.
 
-    class AgeTracker:
+    class Freshness:
         age_slots: Annotated[Floats, Column("age_slots", "slots")]
 
 That line is the only place where the column's key is written. All other code uses the attribute, so mypy catches a

@@ -146,3 +146,4 @@ class Refusal(StrEnum):
     LATE = "late"
     FUTURE = "future"
     DUPLICATE = "duplicate"
+    SECOND_GATEWAY = "second_gateway"

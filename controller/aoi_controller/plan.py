@@ -1,6 +1,6 @@
 """Everything that defines a cell, as plain values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Literal
 
@@ -14,6 +14,9 @@ ClockName = Literal["timer", "lockstep", "gateway"]
 PolicyName = Literal["adaptive", "dpp", "fixed"]
 Wakes = Literal["every_slot", "to_report", "to_send"]
 Kind = Literal[Wakes, "on_interval"]  # the last is a LoRaWAN device, which wakes by its own timer
+
+# The deadline of a sensor that is given none, in limits. It is two of a timer's periods, so one lost packet is allowed.
+DEFAULT_DEADLINE_LIMITS = 4
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class Steering:
 
 @dataclass(frozen=True)
 class Sensor:
-    """One sensor's limit and hardware."""
+    """One sensor's limits and hardware."""
 
     id: str
     limit_slots: float  # of the mean age
@@ -40,6 +43,12 @@ class Sensor:
     steering: Steering | None = None  # None: a LoRaWAN device is only watched
     name: str | None = None  # for people
     battery_replaced: date | None = None
+    max_age_slots: float | None = None  # its deadline; None: the default, which is shown and changes no decision
+
+    @property
+    def settings(self) -> "Sensor":
+        """Without what is only for people."""
+        return replace(self, name=None, battery_replaced=None)
 
 
 @dataclass(frozen=True)
@@ -71,6 +80,12 @@ class Plan:
     @property
     def limit_slots(self) -> Floats:
         return np.array([sensor.limit_slots for sensor in self.sensors], dtype=float)
+
+    @property
+    def max_age_slots(self) -> Floats:
+        """Each sensor's deadline. Its age may equal that, and not pass it."""
+        deadlines = [one.max_age_slots or DEFAULT_DEADLINE_LIMITS * one.limit_slots for one in self.sensors]
+        return np.array(deadlines, dtype=float)
 
     @property
     def subchannels(self) -> int:

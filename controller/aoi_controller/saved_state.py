@@ -1,6 +1,6 @@
 """A copy of all that a cell knows, and how it is fitted to a plan that may have changed since."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, get_args
 
 import numpy as np
@@ -17,6 +17,7 @@ class SavedState:
     ids: list[str]
     columns: dict[str, Floats] = field(default_factory=dict)
     cell: dict[str, Floats] = field(default_factory=dict)  # what belongs to no one sensor
+    counted_to_s: float = 0.0  # by the wall clock, the moment of its ages; needed only if it lacks `last_seen_s`
 
     def add(self, columns: Columns, sensors: Ints | slice = slice(None)) -> None:
         """Copy in columns that have values for these sensors alone."""
@@ -50,7 +51,7 @@ class Restorer:
     """
 
     def __init__(self, state: SavedState, plan: Plan) -> None:
-        self._state = state
+        self._state = _completed(state, float(state.cell.get("slot_duration_s", [plan.timing.duration_s])[0]))
         places = {sensor_id: place for place, sensor_id in enumerate(state.ids)}
         self._places = np.array([places.get(sensor_id, -1) for sensor_id in plan.ids], dtype=np.intp)
         self.known: Bools = self._places >= 0
@@ -84,6 +85,24 @@ class Restorer:
         saved = self._state.cell.get(column.key)
         if saved is not None and saved.shape == values.shape:
             values[:] = saved
+
+
+def _completed(state: SavedState, slot_s: float) -> SavedState:
+    """With the columns that earlier releases did not save, where others imply them."""
+    columns = state.columns
+    if "pause_slots" in columns or not {"closing_age_slots", "slots", "silent_slots"} <= columns.keys():
+        return state
+    has_delivered = np.maximum(columns.get("has_delivered", 0), columns["closing_age_slots"] < columns["slots"])
+    unheard_slots = np.maximum(columns["silent_slots"], 0)
+    if "clock_s" in columns:  # LoRaWAN devices, whose last sample is known
+        unheard_slots = (columns["clock_s"] - columns.get("sampled_at_s", 0)) / slot_s
+    implied = {
+        "has_delivered": has_delivered,
+        "has_been_heard": has_delivered,
+        "pause_slots": unheard_slots - columns["silent_slots"],
+        "last_seen_s": state.counted_to_s - columns["closing_age_slots"] * slot_s,
+    }
+    return replace(state, columns=columns | implied)
 
 
 def _codes(kinds: list[Kind]) -> Floats:

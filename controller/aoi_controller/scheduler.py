@@ -5,8 +5,8 @@ from typing import TypeVar
 import numpy as np
 
 from aoi_controller.accounting.accounting import Accounting
+from aoi_controller.accounting.freshness import Elapsed
 from aoi_controller.accounting.health_monitor import Health
-from aoi_controller.arrays import Bools, Readings
 from aoi_controller.columns import columns_of
 from aoi_controller.events import Batch, Notice, Refusal, Report, Schedule, Update
 from aoi_controller.groups.booked.booked_group import BookedGroup
@@ -15,13 +15,15 @@ from aoi_controller.groups.lorawan.lorawan_group import LorawanGroup
 from aoi_controller.groups.reporting.reporting_group import ReportingGroup
 from aoi_controller.plan import Plan
 from aoi_controller.policies import queue_cap
+from aoi_controller.readings import Reading, Readings
 from aoi_controller.saved_state import Restorer, SavedPlan, SavedState
 
 G = TypeVar("G", bound=Group)
 
-# A cell is busy when it has used this share of its subchannels over about so many slots. Both are round figures;
-# lower ones would blame the air for sensors that are merely far away.
-_BUSY_SHARE, _BUSY_MEMORY_SLOTS = 0.9, 50
+# A cell is busy when it has used this share of its subchannels over about so many slots. Lower figures would blame the
+# air for sensors that are merely far away.
+_BUSY_SHARE = 0.9
+_BUSY_MEMORY_SLOTS = 50
 
 
 class Scheduler:
@@ -30,9 +32,7 @@ class Scheduler:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._subchannels, self._least_rate = plan, plan.subchannels, plan.least_rate
         self._saved_plan = SavedPlan(plan)
-        self._accounting = accounting = Accounting(plan, queue_cap(plan) * plan.limit_slots**2)
-        self.age_tracker, self.health_monitor = accounting.age_tracker, accounting.health_monitor
-        self.meter = accounting.meter
+        self.accounting = Accounting(plan, queue_cap(plan) * plan.limit_slots**2)
         self._groups: list[Group] = []
         self._group_of: dict[int, Group] = {}
         # Bookings were made long ago, so they come first, and grants get the subchannels that they leave.
@@ -55,10 +55,9 @@ class Scheduler:
     def idle_slots(self, slot: int) -> int:
         return min((group.idle_slots(slot) for group in self._groups), default=0)
 
-    def open(self, slots: int, renumbered: bool) -> None:
-        """A slot begins, `slots` after the last."""
-        if slots:
-            self._advance(slots)
+    def open(self, wall_s: float, renumbered: bool) -> None:
+        """A slot begins, at this time by the wall clock."""
+        self.accounting.freshness.set_clock(wall_s)
         for group in self._groups:
             group.open(renumbered)
 
@@ -86,77 +85,93 @@ class Scheduler:
         for group in self._groups:
             group.learn()
 
-    def update(self, event: Update, slot: int, slots_ago: int) -> None:
+    def update(self, event: Update, slot: int, slots_ago: int, age_slots: int) -> None:
+        """The sample's age is more than `slots_ago` if time has been skipped since."""
         self._group_of[event.sensor].update(event, slot, slots_ago)
         if not event.lost:
-            self.age_tracker.deliver(event.sensor, slots_ago)
+            self.accounting.sampled(event.sensor, age_slots)
 
     def notice(self, event: Notice, into_slot_s: float) -> Refusal | None:
         return self._group_of[event.sensor].notice(event, into_slot_s)
 
-    def overloaded(self) -> bool:
+    def advance(self, elapsed: Elapsed) -> None:
+        """This slot has ended, and perhaps more."""
+        for group in self._groups:
+            group.close(elapsed)
+        excess_age = self.accounting.advance(elapsed)
+        for group in self._groups:
+            group.advance(elapsed.slots, excess_age if len(self._groups) == 1 else excess_age[group.members])
+
+    def skip(self, slots: int) -> None:
+        """So many slots' worth of time has passed outside any slot."""
+        self.accounting.skip(slots)
+        for group in self._groups:
+            group.skip(slots)
+
+    def is_overloaded(self) -> bool:
         """Whether the online sensors' limits cannot fit the subchannels: by arithmetic, or by their ages."""
         if not any(group.uses_subchannels for group in self._groups):
             return False
-        online = self.health_monitor.health == Health.OK
+        online = self.accounting.health_monitor.health(Elapsed()) == Health.OK
         if any(group.overloaded for group in self._groups) or self._least_rate[online].sum() > self._subchannels + 1e-9:
             return True
-        over_limit = np.count_nonzero(self.age_tracker.over_limit() & online)
+        over_limit = np.count_nonzero(self.accounting.age_tracker.over_limit() & online)
         return bool(over_limit > np.count_nonzero(online) / 2 and self._recent_use > _BUSY_SHARE)
 
-    def readings(self, overdue_slots: int = 0, listening: bool = True, wall_s: float | None = None) -> Readings:
-        """As they would stand after `overdue_slots` more in which nothing was heard."""
+    def readings(self, elapsed: Elapsed, listening: bool) -> Readings:
+        """As they stand after the time `elapsed`, in which nothing was heard."""
         sensors = len(self._plan.sensors)
-        own = {"margin_db": np.zeros(sensors)}
+        own: Readings = {Reading.MARGIN_DB: np.zeros(sensors)}
         for group in self._groups:
             for name, values in group.readings().items():
                 if len(group.members) == sensors:
                     own[name] = values
                 else:
                     own.setdefault(name, np.full(sensors, np.nan))[group.members] = values
-        reported_percent = own.get("battery_percent", np.full(sensors, np.nan))
-        return self._accounting.readings(overdue_slots, listening, reported_percent, wall_s) | own
+        reported_percent = own.get(Reading.BATTERY_PERCENT, np.full(sensors, np.nan))
+        return self.accounting.readings(elapsed, listening, reported_percent) | own
 
     def saved_state(self) -> SavedState:
         state = SavedState(self._plan.ids)
-        state.add(self._accounting.columns() | columns_of(self._saved_plan))
+        state.add(self.accounting.columns() | columns_of(self._saved_plan))
         for group in self._groups:
             state.add(group.columns(), group.members)
         return state
 
-    def restore(self, state: SavedState, downtime_slots: int = 0, overdue_slots: int = 0) -> None:
-        """Take over what is known of the sensors that are still here; new ones start cold.
-
-        After the state's last slot, the cell heard nothing for `overdue_slots`, and was then down for `downtime_slots`.
-        """
+    def load(self, state: SavedState) -> Restorer:
+        """Take over what is known of the sensors that are still here. New ones start cold."""
         restorer = Restorer(state, self._plan)
-        restorer.fill(self._accounting.columns())
-        self._accounting.restored()
+        self.accounting.load(restorer)
         for group in self._groups:
             restorer.fill(group.columns(), group.members, group.wakes)
-            group.restored(0)
-        if overdue_slots:
-            self._advance(overdue_slots)
-        if downtime_slots:
-            self.resume_after(downtime_slots, restorer.known)
+            group.loaded()
+        return restorer
 
-    def resume_after(self, downtime_slots: int, aged: Bools) -> None:
-        """Nobody was listening for so long. The data of the `aged` sensors grew older, which does not count as debt."""
-        self._accounting.resume_after(downtime_slots, aged)
-        for group in self._groups:
-            group.restored(downtime_slots)
+    def resume(self, state: SavedState, slots: int, rebooted: bool = False, ages_new_sensors: bool = False) -> None:
+        """After a restart. The slot in which the state was saved began `slots` ago."""
+        is_new, freshness = ~self.load(state).known, self.accounting.freshness
+        if self.booked:
+            self.booked.skip_numbers()
+        self.advance(Elapsed(1, break_slots=1))
+        self.skip(slots - 1)
+        if not ages_new_sensors:
+            freshness.join_now(is_new)
+        if rebooted:
+            freshness.rebooted()
 
-    def _advance(self, slots: int) -> None:
+    def take_over(self, old: "Scheduler") -> None:
+        """After a reload."""
+        self.load(old.saved_state())
+        self._recent_use = old._recent_use
+        old_groups = {type(group): group for group in old._groups}
         for group in self._groups:
-            group.close(slots)
-        excess_age = self._accounting.advance(slots)
-        for group in self._groups:
-            group.advance(slots, excess_age if len(self._groups) == 1 else excess_age[group.members])
+            if old_group := old_groups.get(type(group)):
+                group.take_over(old_group)
 
     def _add_group(self, kind: type[G], even_empty: bool = False) -> G | None:
         if not even_empty and not any(sensor.wakes in kind.wakes for sensor in self._plan.sensors):
             return None
-        group = kind(self._plan, self._accounting)
+        group = kind(self._plan, self.accounting)
         self._groups.append(group)
         self._group_of |= dict.fromkeys(group.members.tolist(), group)
         return group

@@ -3,7 +3,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aoi_controller.accounting.health_monitor import Health
 from aoi_controller.cell import Cell
 from aoi_controller.events import Batch, Beacon, Refusal, Report, Schedule, Update
 from aoi_simulator.scenario import Scenario
@@ -21,7 +20,7 @@ def eager_cell(clock="timer", **timing):
 
 
 def ages(cell):
-    return cell.scheduler.age_tracker.age_slots.tolist()
+    return cell.scheduler.accounting.freshness.age_slots.tolist()
 
 
 def batch(slot):
@@ -97,7 +96,7 @@ def test_after_a_pause_it_goes_straight_to_the_present_on_the_same_grid():
     overruns = cell.counts.overruns
     assert [cell.poll(500.25), cell.poll(500.25)] == [Beacon(500), None]
     assert (cell.opened_at, ages(cell), cell.counts.overruns - overruns) == (500, [500, 500], 499)
-    assert cell.scheduler.age_tracker.virtual_queue.max() < 5
+    assert cell.scheduler.accounting.age_tracker.virtual_queue.max() < 5
 
 
 def test_lockstep_waits_for_reports_then_for_updates_and_gives_up_on_each():
@@ -175,7 +174,7 @@ def test_no_order_of_events_corrupts_the_cell(clock, policy, script):
                 solved.append(step.slot)
         assert cell.deadline > now
         assert min(ages(cell)) >= 0
-    assert all(np.isfinite(column).all() for column in cell.scheduler.saved_state().columns.values())
+    assert all(np.isfinite(column).all() for column in cell.saved_state().columns.values())
     assert clock == "gateway" or solved == sorted(set(solved))
 
 
@@ -194,18 +193,18 @@ def test_an_update_may_be_late_across_a_counters_wrap(sampled, refusal, age):
 @pytest.mark.parametrize("started", [True, False])
 def test_data_grows_old_while_the_gateway_radio_says_nothing(started):
     cell = eager_cell("gateway")
-    cell.wait_from(1)
+    cell.listen(1)
     if started:
         cell.receive(batch(0), 0)
     assert cell.readings(1.5)["online"].all()
-    readings = cell.readings(121)
-    assert (readings["age_slots"].tolist(), readings["health"].tolist()) == ([120, 120], [Health.SILENT] * 2)
+    readings = cell.readings(121 - started)
+    assert (readings["age_slots"].tolist(), readings["stale"].tolist()) == ([120, 120], [True, True])
     assert readings["mean_age_slots"] == pytest.approx(60.5)
 
 
 def test_sleepers_slots_are_counted_while_the_cell_waits_for_its_broker():
     cell = Cell(sleepers.plan("to_send"), first_slot=500)
-    cell.wait_from(0)
+    cell.listen(0)
     assert cell.poll(30.5) == Beacon(530)
 
 
@@ -215,7 +214,7 @@ def test_the_wait_for_a_first_report_is_no_debt(policy):
     cell, fleet = Cell(plan), Scenario(faults=Faults(dead=(("s1", 0, 40),))).fleet(plan)
     granted = [any(grant.sensor == 0 for grant in one.grants) for one in in_memory.schedules(cell, fleet, 42)]
     assert granted[40]
-    assert cell.scheduler.age_tracker.virtual_queue[0] < 20
+    assert cell.scheduler.accounting.age_tracker.virtual_queue[0] < 20
 
 
 def test_preparing_for_a_slot_changes_no_decision_even_if_updates_come_late():
@@ -235,9 +234,9 @@ def test_a_lockstep_slot_with_no_report_to_wait_for_is_due_at_once():
     for schedule in in_memory.schedules(cell, sleepers.fleet(plan), 100):
         if schedule.grants:
             break
-    assert isinstance(cell.poll(500), Beacon)
+    assert isinstance(cell.poll(now := cell.deadline), Beacon)
     cell.prepare()
-    assert cell.deadline <= 500
+    assert cell.deadline <= now
 
 
 def test_data_grows_older_while_a_gateway_radio_that_stopped_counting_is_away():

@@ -82,14 +82,14 @@ def test_a_long_outage_neither_starves_the_others_nor_is_repaid(health, policy):
     for schedule in in_memory.schedules(cell, fleet, 6000):
         granted.append(any(grant.sensor == 3 for grant in schedule.grants))
         if schedule.slot == 5599:
-            assert cell.scheduler.health_monitor.health.tolist() == [0, 0, 0, health]
-            assert cell.scheduler.age_tracker.virtual_queue[3] < 200
+            assert cell.readings(cell.opened_at)["health"].tolist() == [0, 0, 0, health]
+            assert cell.scheduler.accounting.age_tracker.virtual_queue[3] < 200
     assert all(fleet.result().sensors[name].mean_age_slots <= 4.02 for name in ("s1", "s2", "s3"))
     assert np.mean(granted[1000:5600]) < 0.03
     assert np.mean(granted[5600:5800]) < 1.3 * np.mean(granted[200:600])
     assert np.mean(granted[5800:]) == pytest.approx(np.mean(granted[200:600]), rel=0.25)
-    assert not cell.scheduler.health_monitor.health.any()
-    assert not cell.scheduler.age_tracker.over_limit().any()
+    assert not cell.readings(cell.opened_at)["health"].any()
+    assert not cell.scheduler.accounting.age_tracker.over_limit().any()
 
 
 def test_an_overloaded_cell_is_flagged_bounded_and_fair():
@@ -98,9 +98,9 @@ def test_an_overloaded_cell_is_flagged_bounded_and_fair():
     cell, fleet = Cell(plan), Scenario(trace=Trace(gain_db)).fleet(plan)
     for _ in in_memory.schedules(cell, fleet, 2000):
         pass
-    assert cell.scheduler.overloaded()
-    assert cell.scheduler.age_tracker.over_limit().all()
-    assert cell.scheduler.age_tracker.virtual_queue.max() <= 50 * 3**2
+    assert cell.is_overloaded()
+    assert cell.scheduler.accounting.age_tracker.over_limit().all()
+    assert cell.scheduler.accounting.age_tracker.virtual_queue.max() <= 50 * 3**2
     assert fleet.result().worst_age * 3 < 1.2 * 5.5  # taking turns gives 5.5
 
 
@@ -121,15 +121,19 @@ def test_memory_follows_the_id_and_downtime_ages_data_without_debt():
     plan = cells.plan(3, 4)
     old = Cell(plan)
     list(in_memory.schedules(old, Scenario().fleet(plan), 200))
-    saved = old.scheduler.saved_state()
+    saved = old.saved_state()
     first, _, third = plan.sensors
     new = Cell(replace(plan, sensors=(third, replace(first, id="new"), first)))
-    new.scheduler.restore(saved, downtime_slots=10**6)
-    assert new.scheduler.meter.energy_j.tolist() == [saved.columns["energy_j"][2], 0, saved.columns["energy_j"][0]]
-    assert (new.scheduler.age_tracker.age_slots >= 10**6).tolist() == [True, False, True]
+    new.scheduler.resume(saved, 10**6)
+    assert new.scheduler.accounting.meter.energy_j.tolist() == [
+        saved.columns["energy_j"][2],
+        0,
+        saved.columns["energy_j"][0],
+    ]
+    assert (new.scheduler.accounting.freshness.age_slots >= 10**6).tolist() == [True, False, True]
     schedules = list(in_memory.schedules(new, Scenario(distances_m=(440, 170)).fleet(new.plan), 70))
     assert sum(len(schedule.grants) for schedule in schedules) < 1.3 * 3 * 70 / 7
-    assert new.scheduler.age_tracker.virtual_queue.max() < 100
+    assert new.scheduler.accounting.age_tracker.virtual_queue.max() < 100
 
 
 @pytest.mark.parametrize(

@@ -18,8 +18,9 @@ def test_a_gateway_radio_that_stops_is_named(mosquitto, tmp_path):
     with Daemon(tmp_path, mosquitto.url, slot={"clock": "gateway"}) as daemon:
         with playing(daemon):
             until(lambda: daemon.status()["sensors"]["s1"]["updates"])
-        until(lambda: (now := daemon.status())["gateway_silent"] and now["sensors"]["s1"]["health"] == "silent")
-        assert daemon.status()["sensors"]["s1"]["age_slots"] > 50
+        until(lambda: (now := daemon.status())["gateway_silent"] and now["sensors"]["s1"]["age_slots"] > 100)
+        sensor = daemon.status()["sensors"]["s1"]
+        assert (sensor["state"], sensor["stale"], sensor["health"]) == ("unknown", True, "ok")
         assert (daemon.metrics()["aoi_gateway_silent"]) == 1
         assert "GATEWAY RADIO SILENT" in verdict(daemon)
         until(lambda: "the gateway radio is silent" in daemon.log())
@@ -54,7 +55,8 @@ def test_counters_start_from_zero_and_totals_go_on(mosquitto, tmp_path):
     with daemon:
         total, series = daemon.status()["sensors"]["s1"], daemon.metrics()
     assert total["energy_j"] > 0 < total["grants"]
-    assert {value for name, value in series.items() if name.endswith('_total{sensor="s1"}')} == {0}
+    assert {series[f'aoi_sensor_{name}_total{{sensor="s1"}}'] for name in ("energy_joules", "grants", "losses")} == {0}
+    assert series['aoi_sensor_age_integral_total{sensor="s1"}'] > 0
 
 
 def test_the_embedded_broker_takes_a_dotted_client_id(tmp_path):

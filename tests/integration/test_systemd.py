@@ -62,9 +62,8 @@ def test_systemd_hears_of_real_progress_only_and_needs_no_broker(told, tmp_path,
     daemon, heard = Daemon(tmp_path, f"mqtt://127.0.0.1:{free_port()}"), []
     daemon.command = (sys.executable, "-c", HANG_ON_SIGUSR1)
     with daemon:
-        until(lambda: heard.extend(told()) or heard.count("WATCHDOG=1") >= 2)
-        assert heard[:2] == ["READY=1", "WATCHDOG=1"]
-        assert "no broker" in heard[2]
+        until(lambda: heard.extend(told()) or (heard.count("WATCHDOG=1") >= 2 and "no broker" in "".join(heard)))
+        assert heard[0] == "READY=1"
         daemon.send(signal.SIGUSR1)
         until((tmp_path / "hung").exists)
         told()

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from aoi_adapters import logs
 from aoi_adapters.cli import broker_options
 from aoi_adapters.cli.provision import KeyFile
 from aoi_adapters.cli.terminal import ConfigPath, Version
@@ -24,4 +25,5 @@ def bridge(
     from aoi_adapters.bridge.bridge import Bridge
 
     access_of = partial(broker_options.access_of, url=url, username=username, password_file=password_file)
-    Bridge(config, key_file, access_of).run(device, baud)
+    with logs.never_blocking():
+        Bridge(config, key_file, access_of).run(device, baud)

@@ -1,5 +1,6 @@
 """`aoictl run`."""
 
+from aoi_adapters import logs
 from aoi_adapters.cli.terminal import ConfigPath, Version
 
 
@@ -8,4 +9,5 @@ def run(config: ConfigPath, version: Version = False) -> None:
     from aoi_adapters.config import load_config
     from aoi_adapters.daemon.daemon import Daemon
 
-    Daemon(load_config(config)).run()
+    with logs.never_blocking():
+        Daemon(load_config(config)).run()

@@ -1,5 +1,6 @@
 """A daemon's /status, as `aoictl status` reads it. Fields with defaults may be unknown, or newer than the daemon."""
 
+from datetime import datetime
 from functools import cached_property
 
 import msgspec
@@ -22,6 +23,9 @@ class SensorStatus(msgspec.Struct):
     losses: int
     health: str
     state: str | None = None
+    stale: bool = False
+    max_age_slots: float | None = None
+    last_seen: datetime | None = None
     name: str | None = None
     wakes: str = "every_slot"
     mean_draw_w: float | None = None
@@ -50,6 +54,8 @@ class Status(msgspec.Struct, dict=True):
     ready: bool
     overloaded: bool
     sensors: dict[str, SensorStatus]
+    loop_stopped: bool = False
+    second_gateway: bool = False
     gateway_silent: bool = False
     nothing_heard: bool = False
     second_controller: bool = False

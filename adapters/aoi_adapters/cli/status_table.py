@@ -1,6 +1,7 @@
 """The table that `aoictl status` prints: the worst sensors first, in as many columns as fit."""
 
 from collections.abc import Callable
+from datetime import datetime
 
 from rich.cells import cell_len
 from rich.table import Table
@@ -8,10 +9,25 @@ from rich.table import Table
 from aoi_adapters.cli.status_reply import SensorStatus, Status
 from aoi_adapters.monitoring.states import OFFLINE, PROBLEMS
 from aoi_adapters.units import amperes, lifetime, span, watts
+from aoi_controller.accounting.sensor_state import SensorState
 
 _GAP = 2  # between columns
 _SENSOR_WIDTH = 22  # kept for names before any other column is dropped; a longer name wraps
-_DROPPED_FIRST = ("id", "queue", "mean", "dBm", "asked", "wakes", "current", "power", "interval", "lost", "battery")
+_DROPPED_FIRST = (
+    "id",
+    "queue",
+    "mean",
+    "dBm",
+    "asked",
+    "wakes",
+    "current",
+    "power",
+    "interval",
+    "last seen",
+    "lost",
+    "deadline",
+    "battery",
+)
 _LEFT_ALIGNED = ("id", "state", "wakes")
 
 
@@ -48,6 +64,8 @@ def _columns(status: Status) -> dict[str, Callable[[SensorStatus], str]]:
 
     ages: dict[str, Callable[[SensorStatus], str]] = {
         "age": lambda one: age(one.age_slots, "d"),
+        "deadline": lambda one: age(one.max_age_slots, "g") if one.max_age_slots else "",
+        "last seen": lambda one: _clock_time(one.last_seen),
         "recent": lambda one: age(one.recent_mean_age_slots, ".2f"),
         "mean": lambda one: age(one.mean_age_slots, ".2f"),
         "limit": lambda one: age(one.limit_slots, "g"),
@@ -75,16 +93,25 @@ def _columns(status: Status) -> dict[str, Callable[[SensorStatus], str]]:
     }
 
 
-def _rank(sensor: SensorStatus) -> tuple[int, float]:
-    return sensor.known_state, -sensor.recent_mean_age_slots / sensor.limit_slots
+def _rank(sensor: SensorStatus) -> tuple[int, bool, float]:
+    return sensor.known_state, not sensor.stale, -sensor.recent_mean_age_slots / sensor.limit_slots
 
 
 def _state(sensor: SensorStatus) -> str:
-    return sensor.known_state.name.lower().replace("_", " ")
+    words = sensor.known_state.name.lower().replace("_", " ")
+    return f"{words}, stale" if sensor.stale and sensor.known_state is not SensorState.STALE else words
+
+
+def _clock_time(moment: datetime | None) -> str:
+    """In local time, with the date unless it is today."""
+    if moment is None:
+        return ""
+    local = moment.astimezone()
+    return f"{local:%H:%M:%S}" if local.date() == datetime.now().date() else f"{local:%Y-%m-%d %H:%M}"
 
 
 def _colour(sensor: SensorStatus) -> str | None:
-    if sensor.known_state in OFFLINE:
+    if sensor.known_state in OFFLINE or sensor.stale:
         return "red"
     return "yellow" if sensor.known_state in PROBLEMS else None
 

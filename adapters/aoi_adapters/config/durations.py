@@ -21,7 +21,7 @@ def takes_duration(key: str) -> bool:
 
 def needs_unit(key: str) -> bool:
     """Whether a bare number is refused, because the key's name does not say that it is in seconds."""
-    return key.endswith("max_mean_age")
+    return key.endswith(("max_mean_age", "max_age"))
 
 
 def seconds_of(text: str) -> float | None:

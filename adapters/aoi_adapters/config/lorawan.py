@@ -8,7 +8,7 @@ from collections.abc import Callable
 from aoi_adapters.config import schema
 from aoi_adapters.config.convert import suggestion
 from aoi_adapters.config.document import ConfigError
-from aoi_adapters.config.planning import limit_of, timing_of
+from aoi_adapters.config.planning import limits_of, timing_of
 from aoi_adapters.config.radios import given
 from aoi_adapters.errors import quoted
 from aoi_adapters.lorawan.application import Application
@@ -47,14 +47,19 @@ def plan_of(settings: schema.Settings, lorawan: schema.Lorawan) -> Plan:
             raise ConfigError(cause, key=f"{key}.model")
         steered = sensor.model and lorawan.downlinks_per_day
         steering = steering_of(lorawan, sensor, models[(sensor.model or "").lower()], key) if steered else None
-        limit = limit_of(settings, sensor, key)
+        limit, deadline = limits_of(settings, sensor, key)
         own = given(("name", "battery_replaced"), sensor)
-        sensors.append(Sensor(sensor.id, limit, RADIO, wakes="on_interval", steering=steering, **own))
+        sensors.append(
+            Sensor(sensor.id, limit, RADIO, wakes="on_interval", steering=steering, max_age_slots=deadline, **own)
+        )
     return Plan(tuple(sensors), timing_of(settings))
 
 
-def watched_limit_slots(settings: schema.Settings, watch_all: schema.WatchAll) -> float:
-    return limit_of(settings, schema.Sensor(id="", max_mean_age=watch_all.max_mean_age), "lorawan.watch_all")
+def watched_device(settings: schema.Settings, watch_all: schema.WatchAll) -> Sensor:
+    """With no id yet. It has no model, so it is never steered."""
+    limits = schema.Sensor(id="", max_mean_age=watch_all.max_mean_age, max_age=watch_all.max_age)
+    limit, deadline = limits_of(settings, limits, "lorawan.watch_all")
+    return Sensor("", limit, RADIO, wakes="on_interval", max_age_slots=deadline)
 
 
 def applications_of(lorawan: schema.Lorawan) -> list[str]:
@@ -131,7 +136,7 @@ def _check_topics(lorawan: schema.Lorawan) -> None:
 
 
 def _check_watch_all(settings: schema.Settings, lorawan: schema.Lorawan, watch_all: schema.WatchAll) -> None:
-    watched_limit_slots(settings, watch_all)
+    watched_device(settings, watch_all)
     listed = {device_key(sensor.id) for sensor in settings.sensors}
     for index, ignored in enumerate(watch_all.ignore):
         _check_id(lorawan, ignored, key := f"lorawan.watch_all.ignore[{index}]")

@@ -12,6 +12,7 @@ from aoi_controller.solvers import choose_solver
 
 _MAX_LINKS = 1_000_000  # sensors times subchannels
 _MAX_LIMIT_SLOTS = 10**7
+_MAX_DEADLINE_SLOTS = 10**8
 
 
 def plan_of(settings: schema.Settings, needs_v: bool = True) -> Plan:
@@ -50,25 +51,39 @@ def timing_of(settings: schema.Settings) -> Timing:
     return Timing(slot.clock, duration_s, window_s, reuse_slots, slot.update_timeout_slots, slot.offline_after_slots)
 
 
-def limit_of(settings: schema.Settings, sensor: schema.Sensor, key: str) -> float:
-    """In slots."""
-    limits = given(("max_mean_age", "max_mean_age_s", "max_mean_age_slots"), sensor)
-    if len(limits) != 1:
-        raise ConfigError("give exactly one of max_mean_age, max_mean_age_s and max_mean_age_slots", key=key)
-    [(name, value)] = limits.items()
-    limit: float = value if name == "max_mean_age_slots" else round(value / settings.slot_s, 9)
-    if not 1 <= limit <= _MAX_LIMIT_SLOTS:
-        cause = f"is {limit:g} slots, and must be from 1 (a sample every slot) to {_MAX_LIMIT_SLOTS:,}"
-        raise ConfigError(cause, key=f"{key}.{name}")
-    return limit
+def limits_of(settings: schema.Settings, sensor: schema.Sensor, key: str) -> tuple[float, int | None]:
+    """In slots: the limit on its mean age, and its deadline if it is given one."""
+    limit = _slots_of(settings, sensor, ("max_mean_age", "max_mean_age_s", "max_mean_age_slots"), key, _MAX_LIMIT_SLOTS)
+    deadline = _slots_of(settings, sensor, ("max_age", "max_age_slots"), key, _MAX_DEADLINE_SLOTS)
+    if deadline is not None:
+        whole = math.floor(deadline)  # ages are whole slots
+        return limit or (whole + 1) / 2, whole  # the mean age of a timer that just keeps the deadline
+    if limit is None:
+        raise ConfigError("give a limit, such as max_mean_age: 15m, or a deadline, such as max_age: 1h", key=key)
+    return limit, None
+
+
+def _slots_of(
+    settings: schema.Settings, sensor: schema.Sensor, forms: tuple[str, ...], key: str, max_slots: int
+) -> float | None:
+    values = given(forms, sensor)
+    if len(values) > 1:
+        raise ConfigError(f"give exactly one of {', '.join(forms[:-1])} and {forms[-1]}", key=key)
+    for name, value in values.items():
+        slots: float = value if name.endswith("_slots") else round(value / settings.slot_s, 9)
+        if not 1 <= slots <= max_slots:
+            cause = f"is {slots:g} slots, and must be from 1 (a sample every slot) to {max_slots:,}"
+            raise ConfigError(cause, key=f"{key}.{name}")
+        return slots
+    return None
 
 
 def _sensor(settings: schema.Settings, sensor: schema.Sensor, key: str) -> Sensor:
-    limit = limit_of(settings, sensor, key)
+    limit, deadline = limits_of(settings, sensor, key)
     for name in given(("model", "min_interval_s"), sensor):
         raise ConfigError("is for a LoRaWAN device, and this config has no `lorawan` section", key=f"{key}.{name}")
     own = given(("target_loss", "max_margin_db", "wakes", "name", "battery_replaced"), shared_radio(settings), sensor)
-    planned = Sensor(sensor.id, limit, radio_of(settings, sensor, key), **own)
+    planned = Sensor(sensor.id, limit, radio_of(settings, sensor, key), max_age_slots=deadline, **own)
     if planned.wakes == "to_send" and not planned.radio.levels_dbm:
         cause = "to_send needs to know the radio's full power: give a profile, tx_current_ma or max_power_dbm"
         raise ConfigError(cause, key=f"{key}.wakes")

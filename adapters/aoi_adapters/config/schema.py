@@ -116,9 +116,10 @@ class Policy(Section, frozen=True, kw_only=True):
 
 
 class WatchAll(Section, frozen=True, kw_only=True):
-    """Watch every LoRaWAN device that is heard, with this limit, unless its DevEUI is in `ignore`."""
+    """Watch every LoRaWAN device that is heard, with these limits, unless its DevEUI is in `ignore`."""
 
-    max_mean_age: Seconds
+    max_mean_age: Seconds | None = None  # it needs this, or the next, or both
+    max_age: Seconds | None = None
     ignore: list[str] = []
 
 
@@ -136,13 +137,15 @@ class Lorawan(Section, frozen=True, kw_only=True):
 
 
 class Sensor(Transmitter, frozen=True, kw_only=True):
-    """One sensor, with exactly one of the three forms of its limit."""
+    """One sensor, with a limit on its mean age, a deadline, or both. Each may be given in one of its forms."""
 
     id: str
     name: str | None = None
     max_mean_age: Seconds | None = None
     max_mean_age_slots: Annotated[float, Meta(ge=1, le=10**7)] | None = None
     max_mean_age_s: Seconds | None = None
+    max_age: Seconds | None = None
+    max_age_slots: Annotated[int, Meta(ge=1, le=10**8)] | None = None
     packet_bytes: PacketBytes | None = None
     battery_replaced: date | None = None
     model: str | None = None  # of a LoRaWAN device, as is the next

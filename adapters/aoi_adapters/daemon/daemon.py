@@ -27,7 +27,7 @@ from aoi_adapters.publishing.target import Target
 from aoi_adapters.state.checkpointer import Checkpointer
 from aoi_adapters.state.store import Store, broker_url_path
 
-# Round figures. Shorter times react sooner, and take more from the slots.
+# Shorter times react sooner, and take more from the slots.
 _HOUSEKEEPING_EVERY_S = 0.1
 _REPORT_EVERY_S = 0.5  # to the log and systemd; each report copies every sensor's figures
 _STUCK_AFTER_S = 5.0  # with no housekeeping for so long, /healthz fails
@@ -61,7 +61,6 @@ class Daemon:
                 until = time.monotonic() + min(_HOUSEKEEPING_EVERY_S, self._config.settings.state.checkpoint_interval_s)
                 while time.monotonic() < until and not self._stop_wanted:
                     self._driver.turn(until)
-                    self._driver.review_hearing(time.monotonic())
             self._notifier.send("STOPPING=1")
         log.info("stopped")
 
@@ -76,7 +75,7 @@ class Daemon:
         kind = LorawanDriver if config.settings.lorawan else SlotDriver
         self._driver: ProtocolDriver = kind(config, self._with_embedded(access), self._checkpointer, metrics)
         stack.callback(lambda: self._checkpointer.close(self._driver.cell))
-        stack.callback(self._driver.connection.close)
+        stack.callback(self._driver.close)
 
         embedded = self._embedded.address if self._embedded else None
         routes = routes_of(config.cell, self._driver, self._checkpointer, metrics, self._is_stuck, embedded)
@@ -101,6 +100,7 @@ class Daemon:
     def _housekeeping(self, now: float) -> None:
         self._looped_at = now
         self._notifier.feed(now)
+        self._driver.review_clock()
         self._checkpointer.checkpoint_if_due(self._driver.cell, self._config.settings.state.checkpoint_interval_s, now)
         if reload := self._reloader.poll(self._config):
             self._driver.reload_refused = not self._apply(reload)

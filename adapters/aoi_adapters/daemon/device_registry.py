@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from aoi_adapters.config import Config, schema
-from aoi_adapters.config.lorawan import RADIO, applications_of, watched_limit_slots
+from aoi_adapters.config.lorawan import applications_of, watched_device
 from aoi_adapters.lorawan.servers.server import Message, device_key, plain_application, preferred_id
 from aoi_adapters.state.known_devices import KnownDevice
-from aoi_controller.plan import Plan, Sensor
+from aoi_controller.plan import Plan
 
 _MOST_UNLISTED = 100  # enough to show that a list is out of date
 _MOST_NAME_CHARS = 100  # as many as ChirpStack allows
@@ -24,7 +24,7 @@ class DeviceRegistry:
         self._ignored = set(map(device_key, lorawan.watch_all.ignore if lorawan.watch_all else []))
         self._listed = {device_key(sensor.id): sensor for sensor in config.plan.sensors}
         self._sensors = {sensor.id: sensor for sensor in config.plan.sensors}  # those in the cell, in its order
-        self._limit_slots = watched_limit_slots(config.settings, self._watch_all) if self._watch_all else 0.0
+        self._watched = watched_device(config.settings, self._watch_all) if self._watch_all else None
         self.known: dict[str, KnownDevice] = {}  # by their ids in the cell
         self.unlisted: dict[str, str] = {}  # the names of the latest that were heard but are not in it
         for sensor_id, device in known.items():
@@ -67,9 +67,10 @@ class DeviceRegistry:
 
     def _remember(self, sensor_id: str, device: KnownDevice) -> None:
         self.known[sensor_id], self.changed = device, True
-        listed = self._listed.get(device_key(sensor_id))
-        # One that is not listed has no model, so it is never steered.
-        sensor = listed or Sensor(sensor_id, self._limit_slots, RADIO, wakes="on_interval")
+        sensor = self._listed.get(device_key(sensor_id))
+        if sensor is None:
+            assert self._watched is not None
+            sensor = replace(self._watched, id=sensor_id)
         self._sensors[sensor_id] = sensor if sensor.name or not device.name else replace(sensor, name=device.name)
 
 

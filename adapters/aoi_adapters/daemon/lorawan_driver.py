@@ -2,7 +2,7 @@
 
 import math
 import time
-from concurrent.futures import Future
+from functools import partial
 
 from aoi_adapters.config import Config
 from aoi_adapters.config.lorawan import application_of, server_of
@@ -21,15 +21,12 @@ from aoi_controller.plan import Plan
 
 # To add or rename a device, the cell is built again, which takes longer the larger it is. So changes are gathered
 # for this many times as long as the last took, and for at least so long. Less would add devices sooner, at more cost.
-_GATHER_PER_REBUILD, _LEAST_GATHER_S = 30, 0.5
-_SAVE_AGAIN_S = 60.0  # after the list of devices could not be written
+_GATHER_PER_REBUILD = 30
+_MIN_GATHER_S = 0.5
 
 
 class LorawanDriver(ProtocolDriver):
     """Feeds a network server's events to the cell, adds devices as they are heard, and publishes commands."""
-
-    _saved: Future[bool]  # whether the registry's last change reached the disk
-    _check_save_at = math.inf
 
     def plan_for(self, config: Config) -> Plan:
         known = self._checkpointer.read_file(known_devices.FILE_NAME, known_devices.decode)
@@ -37,15 +34,11 @@ class LorawanDriver(ProtocolDriver):
         return self._registry.plan()
 
     def turn(self, until: float) -> None:
-        self.connection.turn(lambda: min(self.cell.deadline, until))
+        self._listen(lambda: min(self.cell.deadline, until))
         with self._stepping:
             self._catch_up(now := time.monotonic())
         if self._registry.changed and now >= self._next_rebuild_at:
             self._rebuild(self._config, self.connection.access, reconnect=False)
-        if now >= self._check_save_at and self._saved.done():
-            self._check_save_at = math.inf
-            if not self._saved.result():
-                self._save_registry()
         self._outbox.turn(now)
 
     def switch(self, config: Config, access: Access, cell: Cell, reconnect: bool) -> None:
@@ -56,12 +49,16 @@ class LorawanDriver(ProtocolDriver):
         self._registry.changed = True
         self._rebuild(config, access, reconnect)
 
+    def close(self) -> None:
+        """Devices that wait to be added have been heard, so they are saved too."""
+        if self._registry.changed:
+            self._rebuild(self._config, self.connection.access, reconnect=False)
+        super().close()
+
     def _connect(self, config: Config, access: Access, client_id: str) -> BrokerConnection:
         assert config.settings.lorawan is not None
         subscriptions = server_of(config.settings.lorawan).subscriptions
-        connection = BrokerConnection(
-            access, client_id, subscriptions, self._on_message, lambda: self._devices.interrupted()
-        )
+        connection = BrokerConnection(access, client_id, subscriptions, self._on_message)
         self._outbox = Outbox(connection, lambda: self._checkpointer.checkpoint(self.cell), self._on_dropped)
         self._throttle = Throttle()
         self._waiting: list[tuple[str, Message, float]] = []  # for their devices to be added: topic, event, arrival
@@ -69,7 +66,7 @@ class LorawanDriver(ProtocolDriver):
         return connection
 
     def _adopt(self, config: Config) -> None:
-        settings, devices = config.settings, self.cell.scheduler.lorawan
+        settings, devices = config.settings, self.cell.lorawan
         assert settings.lorawan is not None
         assert devices is not None
         self._config, self._devices = config, devices
@@ -90,7 +87,7 @@ class LorawanDriver(ProtocolDriver):
         self._save_registry()
         self._registry.changed = False
         super().switch(config, access, Cell(self._registry.plan()), reconnect)
-        gather_s = max(_GATHER_PER_REBUILD * (time.thread_time() - began_cpu_s), _LEAST_GATHER_S)
+        gather_s = max(_GATHER_PER_REBUILD * (time.thread_time() - began_cpu_s), _MIN_GATHER_S)
         self._next_rebuild_at = time.monotonic() + gather_s
         waited, self._waiting = self._waiting, []
         with self._stepping:
@@ -102,16 +99,14 @@ class LorawanDriver(ProtocolDriver):
             log.info("devices were added", sensors=len(self.cell.plan.sensors))
 
     def _save_registry(self) -> None:
-        content = known_devices.pieces(dict(self._registry.known))
-        self._saved = self._checkpointer.save_file(known_devices.FILE_NAME, content)
-        self._check_save_at = time.monotonic() + _SAVE_AGAIN_S
+        self._checkpointer.save_file(known_devices.FILE_NAME, partial(known_devices.pieces, dict(self._registry.known)))
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         self._metrics.received += 1
         if (message := self._application.read(topic, payload, retained)) is None:
             return
         with self._stepping:
-            self._catch_up(now := time.monotonic())
+            self._catch_up(now := self._arrived_at(time.monotonic()))
             if notice := self._application.notice_of(message):
                 self._take(notice, topic, message, now)
             elif self._registry.add(message):

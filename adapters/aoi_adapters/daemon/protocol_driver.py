@@ -3,6 +3,7 @@
 import threading
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 from aoi_adapters.config import Config
 from aoi_adapters.monitoring.metrics import Metrics
@@ -15,10 +16,10 @@ from aoi_adapters.mqtt.broker_connection import BrokerConnection
 from aoi_adapters.mqtt.names import client_id, plain_id
 from aoi_adapters.state.checkpointer import Checkpointer
 from aoi_controller.cell import Cell
-from aoi_controller.clocks import is_long_silence
 from aoi_controller.plan import Plan
 
-_OUTAGES = (Trouble.NO_BROKER, Trouble.GATEWAY_SILENT)
+# A loop that has not turned for so long has stopped. It turns ten times a second, and a large reload takes about one.
+_STOPPED_AFTER_S = 3.0
 
 
 class ProtocolDriver(ABC):
@@ -30,12 +31,12 @@ class ProtocolDriver(ABC):
     def __init__(self, config: Config, access: Access, checkpointer: Checkpointer, metrics: Metrics) -> None:
         self._checkpointer, self._metrics = checkpointer, metrics
         self.reload_refused = False
-        self._deaf_since: float | None = None
-        self._outage: set[Trouble] = set()  # shown until the cell has allowed for it, so that no sensor looks silent
+        self._unread_since: float | None = None  # until the messages that came while the loop stood still are read
         self._stepping = threading.Lock()  # held while the cell changes, so that others see it whole
         cell = checkpointer.resume(self.plan_for(config))
         self.cell, self._timeline = cell, Timeline(cell)
-        cell.wait_from(now := time.monotonic())
+        self._turned_at = now = time.monotonic()
+        cell.listen(now, has_broker=False)
         self._origin = Origin.of(cell, now)
         self.connection = self._connect(config, access, _client_id(config))
         self._adopt(config)
@@ -48,18 +49,9 @@ class ProtocolDriver(ABC):
     def turn(self, until: float) -> None:
         """Take messages and do what falls due. Returns at `until`, or sooner."""
 
-    def review_hearing(self, now: float) -> None:
-        """Call after each turn. Tells the cell when it can hear its sensors again after an outage."""
-        cell = self.cell
-        if cell.started and (not self.connection.ready or cell.overdue_slots(now)):
-            self._deaf_since = self._deaf_since or now - cell.lag_s(now)
-            self._outage = {trouble for trouble in _OUTAGES if self._troubles().get(trouble)}
-        elif self._deaf_since:
-            deaf_s, self._deaf_since = now - self._deaf_since, None
-            if is_long_silence(deaf_s, cell.plan.timing.duration_s):
-                with self._stepping:
-                    cell.hears_again(deaf_s)
-            self._outage = set()
+    def review_clock(self) -> None:
+        with self._stepping:
+            self._checkpointer.review_clock(self.cell)
 
     def switch(self, config: Config, access: Access, cell: Cell, reconnect: bool) -> None:
         """Go on under a new config, with a fresh cell that takes over from the old."""
@@ -72,6 +64,9 @@ class ProtocolDriver(ABC):
         if reconnect:
             self.connection.reconnect()
 
+    def close(self) -> None:
+        self.connection.close()
+
     def snapshot(self) -> Snapshot:
         return self.observe()[0]
 
@@ -80,10 +75,27 @@ class ProtocolDriver(ABC):
             raise TimeoutError
         try:
             now = time.monotonic()
-            troubles = self._outage | {trouble for trouble, holds in self._troubles().items() if holds}
+            troubles = {trouble for trouble, holds in self._troubles().items() if holds}
             return Snapshot.of(self.cell, now, self._origin, troubles, self._unlisted()), self._timeline.past(now)
         finally:
             self._stepping.release()
+
+    def _listen(self, deadline: Callable[[], float]) -> None:
+        """Take messages until `deadline()`, and tell the cell whether it could be sent any."""
+        self.connection.turn(deadline)
+        now = time.monotonic()
+        self._arrived_at(now)
+        if self._unread_since is not None and not self.connection.has_unread:
+            self._unread_since = None
+        self._turned_at = now
+        with self._stepping:
+            self.cell.listen(now, self.connection.ready, holds_for_s=_STOPPED_AFTER_S)
+
+    def _arrived_at(self, now: float) -> float:
+        """The earliest time at which a message that is read `now` can have come, so that old data never looks new."""
+        if self._unread_since is None and now - self._turned_at > _STOPPED_AFTER_S:
+            self._unread_since = self._turned_at
+        return now if self._unread_since is None else self._unread_since
 
     @abstractmethod
     def _connect(self, config: Config, access: Access, client_id: str) -> BrokerConnection:

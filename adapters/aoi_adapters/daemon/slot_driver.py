@@ -4,7 +4,6 @@ import time
 
 from aoi_adapters.config import Config
 from aoi_adapters.daemon.protocol_driver import ProtocolDriver
-from aoi_adapters.monitoring.gateway_monitor import GatewayMonitor
 from aoi_adapters.monitoring.troubles import Trouble
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
@@ -23,8 +22,7 @@ class SlotDriver(ProtocolDriver):
     def turn(self, until: float) -> None:
         until = min(until, self._keep_retained(time.monotonic()))
         # The first beacon waits for the subscriptions, or its reports would be lost.
-        self.connection.turn(lambda: min(self.cell.deadline, until) if self._announced else until)
-        self._gateway.review(self.cell, self.connection.ready, time.monotonic())
+        self._listen(lambda: min(self.cell.deadline, until) if self._announced else until)
         if not self._announced:
             return
         with self._stepping:
@@ -57,11 +55,10 @@ class SlotDriver(ProtocolDriver):
         )
         self._presence = Presence(topics.status, connection)
         self._bookings = RetainedBookings(topics, connection)
-        self._gateway = GatewayMonitor(topics.batch)
         return connection
 
     def _troubles(self) -> dict[Trouble, bool]:
-        troubles = super()._troubles() | {Trouble.GATEWAY_SILENT: self._gateway.silent}
+        troubles = super()._troubles()
         troubles[Trouble.SECOND_CONTROLLER] |= self._presence.second_controller
         return troubles
 
@@ -103,7 +100,7 @@ class SlotDriver(ProtocolDriver):
         cell, now = self.cell, time.monotonic()
         slot = cell.slot
         with self._stepping:
-            refusal = cell.receive(event, now)
+            refusal = cell.receive(event, self._arrived_at(now))
             if not refusal and isinstance(event, Update):
                 self._timeline.received(event, value_of(payload))
         if refusal:

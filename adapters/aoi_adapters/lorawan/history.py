@@ -54,7 +54,9 @@ class History:
                 times_s.append(seen.sampled_at_s)
         if len(times_s) < 2:
             return None
-        readings = {name: None if math.isnan(one[0]) else float(one[0]) for name, one in estimator.readings().items()}
+        readings = {
+            str(name): None if math.isnan(one[0]) else float(one[0]) for name, one in estimator.readings().items()
+        }
         heard_at_s = np.asarray(times_s) - times_s[0]
         steady_s = readings["interval_s"] or math.inf
         by_time = np.maximum(np.rint(np.diff(heard_at_s) / np.maximum(intervals_s, steady_s)), 1)

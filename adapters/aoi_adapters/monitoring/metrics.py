@@ -13,37 +13,56 @@ from aoi_adapters.monitoring.rejections import Rejections
 from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_adapters.monitoring.troubles import Trouble
 from aoi_controller.accounting.sensor_state import SensorState
+from aoi_controller.readings import Reading
 
 _BUCKETS_S = (1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0)
 
 _STATE_SUFFIXES = np.array([f'state="{state.name.lower()}"}} 1\n'.encode() for state in SensorState], dtype=object)
-# What turns a column into base units. Those that end in _slots become seconds too.
-_SCALES = {"mean_current_ua": 1e-6, "battery_days": 86400.0, "battery_days_left": 86400.0, "battery_percent": 0.01}
+# What turns a column into base units. Slots become seconds too.
+_SCALES = {
+    Reading.MEAN_CURRENT_UA: 1e-6,
+    Reading.BATTERY_DAYS: 86400.0,
+    Reading.BATTERY_DAYS_LEFT: 86400.0,
+    Reading.BATTERY_PERCENT: 0.01,
+}
+_SLOT_POWERS = {"slots": 1, "slots2": 2}  # by the last word of its name
 # Name, column of the snapshot, help. A sensor has a series only where its value is known.
 _SENSOR_SERIES = (
-    ("age_seconds", "age_slots", "Age of the newest data."),
-    ("mean_age_seconds", "mean_age_slots", "Mean age over the sensor's lifetime."),
-    ("recent_mean_age_seconds", "recent_mean_age_slots", "Mean age over about the last 125 limits."),
-    ("age_limit_seconds", "limit_slots", "The limit on the mean age."),
-    ("over_limit", "over_limit", "1 once the recent mean age is 10 % over the limit, until it is within 5 %."),
-    ("virtual_queue", "virtual_queue", "The virtual queue of age above the limit, in slots."),
-    ("energy_joules_total", "energy_j", "Energy spent on samples, packets and reports."),
-    ("grants_total", "grants", "Packets sent: commands to sample, or a booked sensor's attempts."),
-    ("losses_total", "losses", "Packets that were reported lost, or never arrived."),
-    ("margin_db", "margin_db", "The link margin, in decibels."),
-    ("online", "online", "1 unless the sensor is silent, unreachable or unresponsive."),
-    ("mean_current_amperes", "mean_current_ua", "Recent mean supply current, with sleep."),
-    ("battery_life_seconds", "battery_days", "How long a full battery lasts at that current."),
-    ("battery_left_seconds", "battery_days_left", "How long the charge that is left will last."),
-    ("battery_ratio", "battery_percent", "The charge that it reports, from 0 to 1."),
-    ("interval_seconds", "interval_s", "The time between a LoRaWAN device's samples, if it is steady."),
-    ("asked_interval_seconds", "asked_interval_s", "The interval that it was last told to keep."),
-    ("sample_loss_ratio", "sample_loss", "The share of its frames with data that were lost."),
-    ("downlinks_total", "downlinks", "Commands to it that were charged to its budget."),
-    ("rejoins_total", "rejoins", "Times that its frame counter has restarted."),
-    ("rssi_dbm", "rssi_dbm", "Its last uplink's signal strength at the best gateway."),
-    ("snr_db", "snr_db", "Its last uplink's signal-to-noise ratio at the best gateway."),
-    ("spare_snr_db", "spare_snr_db", "The margin of a device that stays at a slower data rate than it needs."),
+    ("age_seconds", Reading.AGE_SLOTS, "Age of the newest data."),
+    ("max_age_seconds", Reading.MAX_AGE_SLOTS, "The deadline: the age that the newest data must not pass."),
+    ("stale", Reading.STALE, "1 while the age is past the deadline, whatever the sensor's state."),
+    (
+        "stale_seconds_total",
+        Reading.STALE_SLOTS,
+        "Time past the deadline, with the time for which the daemon was down.",
+    ),
+    (
+        "age_integral_total",
+        Reading.AGE_INTEGRAL_SLOTS2,
+        "Age summed over time, in square seconds. Its rate is the mean age.",
+    ),
+    ("mean_age_seconds", Reading.MEAN_AGE_SLOTS, "Mean age over the sensor's lifetime."),
+    ("recent_mean_age_seconds", Reading.RECENT_MEAN_AGE_SLOTS, "Mean age over about the last 125 limits."),
+    ("age_limit_seconds", Reading.LIMIT_SLOTS, "The limit on the mean age."),
+    ("over_limit", Reading.OVER_LIMIT, "1 once the recent mean age is 10 % over the limit, until it is within 5 %."),
+    ("virtual_queue", Reading.VIRTUAL_QUEUE, "The virtual queue of age above the limit, in slots."),
+    ("energy_joules_total", Reading.ENERGY_J, "Energy spent on samples, packets and reports."),
+    ("grants_total", Reading.GRANTS, "Packets sent: commands to sample, or a booked sensor's attempts."),
+    ("losses_total", Reading.LOSSES, "Packets that were reported lost, or never arrived."),
+    ("margin_db", Reading.MARGIN_DB, "The link margin, in decibels."),
+    ("online", Reading.ONLINE, "1 unless the sensor is silent, unreachable or unresponsive."),
+    ("mean_current_amperes", Reading.MEAN_CURRENT_UA, "Recent mean supply current, with sleep."),
+    ("battery_life_seconds", Reading.BATTERY_DAYS, "How long a full battery lasts at that current."),
+    ("battery_left_seconds", Reading.BATTERY_DAYS_LEFT, "How long the charge that is left will last."),
+    ("battery_ratio", Reading.BATTERY_PERCENT, "The charge that it reports, from 0 to 1."),
+    ("interval_seconds", Reading.INTERVAL_S, "The time between a LoRaWAN device's samples, if it is steady."),
+    ("asked_interval_seconds", Reading.ASKED_INTERVAL_S, "The interval that it was last told to keep."),
+    ("sample_loss_ratio", Reading.SAMPLE_LOSS, "The share of its frames with data that were lost."),
+    ("downlinks_total", Reading.DOWNLINKS, "Commands to it that were charged to its budget."),
+    ("rejoins_total", Reading.REJOINS, "Times that its frame counter has restarted."),
+    ("rssi_dbm", Reading.RSSI_DBM, "Its last uplink's signal strength at the best gateway."),
+    ("snr_db", Reading.SNR_DB, "Its last uplink's signal-to-noise ratio at the best gateway."),
+    ("spare_snr_db", Reading.SPARE_SNR_DB, "The margin of a device that stays at a slower data rate than it needs."),
 )
 
 
@@ -110,6 +129,8 @@ class Metrics:
             ),
             ("nothing_heard", "", Trouble.NOTHING_HEARD in troubles, "1 if the sensors have stopped together."),
             ("second_controller", "", Trouble.SECOND_CONTROLLER in troubles, "1 if another seems to run this cell."),
+            ("second_gateway", "", Trouble.SECOND_GATEWAY in troubles, "1 if two gateways number the cell's slots."),
+            ("loop_stopped", "", Trouble.LOOP_STOPPED in troubles, "1 if the control loop has stopped turning."),
             ("slot_overdue_seconds", "", overdue_s, "How long the cell has stood still, with no radio or broker."),
             ("slots_total", "", counts.slots, "Slots begun or passed over."),
             ("slot_overruns_total", "", counts.overruns, "Slots whose commands did not go out before their end."),
@@ -144,7 +165,7 @@ class Metrics:
             if column not in snapshot.sensors:
                 continue
             values = snapshot.counters.get(column, snapshot.sensors[column])
-            values = values * (slot_s if column.endswith("_slots") else _SCALES.get(column, 1.0))
+            values = values * slot_s ** _SLOT_POWERS.get(column.rpartition("_")[2], 0) * _SCALES.get(column, 1.0)
             if (known := np.isfinite(values)).any():
                 texts = msgspec.json.encode(values[known].tolist())[1:-1].split(b",")
                 prefix = f"\naoi_sensor_{name}".encode()

@@ -6,10 +6,13 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from aoi_controller.arrays import Readings
 from aoi_controller.cell import Cell
+from aoi_controller.readings import Reading, Readings
 
-_TOTALS = ("energy_j", "grants", "losses", "downlinks", "rejoins")  # the readings that are exported as counters
+_TOTALS = (Reading.ENERGY_J, Reading.GRANTS, Reading.LOSSES, Reading.DOWNLINKS, Reading.REJOINS)
+# These grow while the daemon is down, by at least what a crash loses, so they are exported for life. Counted from the
+# start, they could begin above their last value, and Prometheus would miss the reset.
+_TOTALS_OF_TIME = (Reading.STALE_SLOTS, Reading.AGE_INTEGRAL_SLOTS2)
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Origin:
 
     def counters(self, readings: Readings) -> Readings:
         """They never fall, although `losses` does when a packet that was given up turns out to be only late."""
-        names = [name for name in _TOTALS if name in readings]
+        names = [name for name in _TOTALS + _TOTALS_OF_TIME if name in readings]
         for name in names:
             self.highest[name] = np.maximum(self.highest.get(name, 0), readings[name])
         return {name: self.highest[name] - self.totals.get(name, 0) for name in names}

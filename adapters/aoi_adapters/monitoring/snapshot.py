@@ -3,7 +3,6 @@
 Every view reads it: /status, the metrics, the page, the log, the line for systemd, and state on MQTT.
 """
 
-import time
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -18,10 +17,12 @@ from aoi_adapters.monitoring.origin import Origin
 from aoi_adapters.monitoring.printable import printable
 from aoi_adapters.monitoring.states import tally
 from aoi_adapters.monitoring.troubles import Trouble
+from aoi_controller.accounting.health_monitor import Health
 from aoi_controller.accounting.sensor_state import SensorState
-from aoi_controller.arrays import Bools, Floats, Ints, Readings
+from aoi_controller.arrays import Floats, Ints
 from aoi_controller.cell import Cell, Counts
 from aoi_controller.plan import Plan
+from aoi_controller.readings import Reading, Readings
 
 _MAX_NAME_CHARACTERS = 100  # as ChirpStack allows
 _NO_DEVICES: Mapping[str, str] = MappingProxyType({})
@@ -37,6 +38,8 @@ class SensorSummary(msgspec.Struct, frozen=True):
     limit_s: float
     battery_percent: float | None
     battery_days_left: int | None
+    stale: bool
+    max_age_s: float
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,6 @@ class Snapshot:
     troubles: tuple[Trouble, ...]  # gravest first
     sensors: Readings  # NaN where unknown
     counters: Readings  # the totals among them, since this process began
-    last_seen_s: Floats  # the Unix time of each sensor's newest sample; NaN if it has never been heard
     _unlisted: Mapping[str, str]
 
     @classmethod
@@ -63,31 +65,34 @@ class Snapshot:
         unlisted: Mapping[str, str] = _NO_DEVICES,
     ) -> Self:
         """`troubles` are those that only the daemon can see. `unlisted` has LoRaWAN devices' names, by id."""
-        found = set(troubles)
-        listening = found.isdisjoint({Trouble.NO_BROKER, Trouble.GATEWAY_SILENT})
-        wall_s = time.time()
-        sensors = cell.readings(now, listening, wall_s)
-        if cell.scheduler.overloaded():
-            found.add(Trouble.OVERLOADED)
-        heard = cell.scheduler.age_tracker.has_delivered > 0
-        if _stopped_together(sensors, heard, cell.plan.timing.duration_s):
-            found.add(Trouble.NOTHING_HEARD)
+        sensors = cell.readings(now, has_broker=Trouble.NO_BROKER not in troubles)
+        found = {
+            Trouble.LOOP_STOPPED: cell.loop_has_stopped(now),
+            Trouble.GATEWAY_SILENT: cell.gateway_is_silent(now),
+            Trouble.NOTHING_HEARD: _stopped_together(sensors, cell.plan.timing.duration_s),
+            Trouble.SECOND_GATEWAY: cell.has_second_gateway(now),
+            Trouble.OVERLOADED: cell.is_overloaded(),
+        }
         return cls(
             plan=cell.plan,
             slot=cell.slot,
             counts=replace(cell.counts),
             overdue_slots=cell.overdue_slots(now),
-            troubles=tuple(trouble for trouble in Trouble if trouble in found),
+            troubles=tuple(trouble for trouble in Trouble if found.get(trouble) or trouble in troubles),
             sensors=sensors,
             counters=origin.counters(sensors) if origin else {},
-            last_seen_s=np.where(heard, wall_s - _newest_age_s(cell, now), np.nan),
             _unlisted=unlisted,
         )
 
     @property
     def states(self) -> Ints:
         """Each sensor's `SensorState`."""
-        return self.sensors["state"]
+        return self.sensors[Reading.STATE]
+
+    @property
+    def last_seen_s(self) -> Floats:
+        """The Unix time of each sensor's newest sample; NaN if it has delivered none."""
+        return self.sensors[Reading.LAST_SEEN]
 
     @property
     def state_counts(self) -> dict[SensorState, int]:
@@ -117,8 +122,10 @@ class Snapshot:
 
         A silent sensor's battery has no rank, because it may already be empty.
         """
-        days, percent = self.column("battery_days_left"), self.column("battery_percent")
-        days, percent = (np.where(self.states == SensorState.SILENT, np.nan, one) for one in (days, percent))
+        days, percent = self.column(Reading.BATTERY_DAYS_LEFT), self.column(Reading.BATTERY_PERCENT)
+        days, percent = (
+            np.where(self.sensors[Reading.HEALTH] == Health.SILENT, np.nan, one) for one in (days, percent)
+        )
         return percent if np.isfinite(percent).sum() > np.isfinite(days).sum() else days
 
     @property
@@ -126,21 +133,21 @@ class Snapshot:
         """The sensor whose battery runs out first."""
         return int(np.nanargmin(self.battery_left)) if np.isfinite(self.battery_left).any() else None
 
-    def column(self, name: str) -> Floats:
+    def column(self, name: Reading) -> Floats:
         """NaN throughout if this kind of cell has no such reading."""
         return self.sensors[name] if name in self.sensors else np.full(len(self.plan.sensors), np.nan)
 
     def summary(self, sensor: int) -> SensorSummary:
-        def known(name: str) -> float | None:
+        def known(name: Reading) -> float | None:
             value = self.sensors[name].item(sensor) if name in self.sensors else np.nan
             return float(value) if np.isfinite(value) else None
 
         slot_s = self.plan.timing.duration_s
         last_seen = mean_age_s = None
         if np.isfinite(last_seen_s := self.last_seen_s.item(sensor)):
-            last_seen = datetime.fromtimestamp(round(max(last_seen_s, 0)), UTC)
-            mean_age_s = round(self.sensors["recent_mean_age_slots"].item(sensor) * slot_s, 3)
-        percent, days_left = known("battery_percent"), known("battery_days_left")
+            last_seen = clock_time(last_seen_s)
+            mean_age_s = round(self.sensors[Reading.RECENT_MEAN_AGE_SLOTS].item(sensor) * slot_s, 3)
+        percent, days_left = known(Reading.BATTERY_PERCENT), known(Reading.BATTERY_DAYS_LEFT)
         return SensorSummary(
             state=SensorState(self.states[sensor]).name.lower(),
             name=self.names[sensor] or self.plan.sensors[sensor].id,
@@ -149,6 +156,8 @@ class Snapshot:
             limit_s=round(self.plan.sensors[sensor].limit_slots * slot_s, 6),
             battery_percent=None if percent is None else round(percent, 1),
             battery_days_left=None if days_left is None else round(days_left),
+            stale=self.sensors[Reading.STALE].item(sensor),
+            max_age_s=round(self.sensors[Reading.MAX_AGE_SLOTS].item(sensor) * slot_s, 6),
         )
 
     def summary_line(self) -> str:
@@ -158,24 +167,25 @@ class Snapshot:
         return ", ".join([fresh, *tally(counts), *(trouble.title for trouble in self.troubles)])
 
 
-def _newest_age_s(cell: Cell, now: float) -> Floats:
-    """Unlike the age that is shown, it falls as soon as a sample is in, and it grows within a slot."""
-    return cell.scheduler.age_tracker.closing_age_slots * cell.plan.timing.duration_s + cell.lag_s(now)
+def clock_time(unix_s: float) -> datetime:
+    """To the second, as every view gives `last_seen`."""
+    return datetime.fromtimestamp(round(max(unix_s, 0)), UTC)
 
 
-def _stopped_together(sensors: Readings, heard: Bools, slot_s: float) -> bool:
+def _stopped_together(sensors: Readings, slot_s: float) -> bool:
     """Whether the cause of a silence is likely shared, such as a LoRaWAN gateway that is down.
 
     At least two sensors must have missed a packet, with nothing heard in the cell for two of their limits. One that
     had already missed two packets by then stopped for a reason of its own, and does not count. Until one of them
     is silent, they may only be waiting for their turn after a restart.
     """
-    silent = sensors["state"] == SensorState.SILENT
+    silent = sensors[Reading.HEALTH] == Health.SILENT
     if not silent.any():
         return False
-    age_slots, two_limits = sensors["age_slots"], 2 * sensors["limit_slots"]
+    age_slots, two_limits = sensors[Reading.AGE_SLOTS], 2 * sensors[Reading.LIMIT_SLOTS]
+    heard = np.isfinite(sensors[Reading.LAST_SEEN])
     # A sensor sends about once in two limits, unless it is a LoRaWAN device that keeps a longer interval.
-    period_slots = np.fmax(two_limits, sensors.get("interval_s", np.nan) / slot_s)
+    period_slots = np.fmax(two_limits, sensors.get(Reading.INTERVAL_S, np.nan) / slot_s)
     quiet_slots = age_slots[heard].min() if heard.any() else age_slots.max()
     stopped = (quiet_slots > two_limits) & (age_slots > period_slots) & (age_slots - quiet_slots <= 2 * period_slots)
     return bool(np.count_nonzero(stopped) >= 2 and (stopped & silent).any())

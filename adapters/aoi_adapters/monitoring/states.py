@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from aoi_controller.accounting.sensor_state import SensorState
 
 OFFLINE = frozenset({SensorState.SILENT, SensorState.UNREACHABLE, SensorState.UNRESPONSIVE})
-PROBLEMS = OFFLINE | {SensorState.OVER_LIMIT}  # those that a person should act on
+PROBLEMS = OFFLINE | {SensorState.OVER_LIMIT, SensorState.STALE}  # those that a person should act on
 
 _GROUPS = {
     "offline": OFFLINE,
     "over the limit": {SensorState.OVER_LIMIT},
+    "stale": {SensorState.STALE},
     "unknown": {SensorState.UNKNOWN},
     "not heard yet": {SensorState.NOT_HEARD},
     "settling": {SensorState.SETTLING},

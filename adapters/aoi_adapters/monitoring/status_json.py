@@ -7,10 +7,11 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from aoi_adapters.monitoring.snapshot import Snapshot
+from aoi_adapters.monitoring.snapshot import Snapshot, clock_time
 from aoi_adapters.monitoring.troubles import Trouble
 from aoi_controller.accounting.health_monitor import Health
 from aoi_controller.accounting.sensor_state import SensorState
+from aoi_controller.readings import Reading
 
 _HEALTH_NAMES = np.array([health.name.lower() for health in Health], dtype=object)
 _STATE_NAMES = np.array([state.name.lower() for state in SensorState], dtype=object)
@@ -19,8 +20,14 @@ _STATE_NAMES = np.array([state.name.lower() for state in SensorState], dtype=obj
 def status_json(cell_name: str, snapshot: Snapshot) -> bytes:
     """What is unknown is UNSET, which leaves its key out."""
     plan = snapshot.plan
-    words = {"health": _HEALTH_NAMES[snapshot.sensors["health"]], "state": _STATE_NAMES[snapshot.states]}
-    columns = {name: _listed(column) for name, column in (snapshot.sensors | words).items()}
+    words = {
+        Reading.HEALTH: _HEALTH_NAMES[snapshot.sensors[Reading.HEALTH]],
+        Reading.STATE: _STATE_NAMES[snapshot.states],
+    }
+    columns = {name.value: _listed(column) for name, column in (snapshot.sensors | words).items()}
+    columns[Reading.LAST_SEEN] = [
+        one if one is msgspec.UNSET else clock_time(one) for one in columns[Reading.LAST_SEEN]
+    ]
     columns["wakes"] = [sensor.wakes for sensor in plan.sensors]
     columns["name"] = [name or msgspec.UNSET for name in snapshot.names]
     rows = map(_row_type(*columns), *columns.values())

@@ -35,7 +35,6 @@ class Timeline:
     def __init__(self, cell: Cell, previous: "Timeline | None" = None) -> None:
         """After a reload, each sensor that stays keeps what the `previous` timeline knew of it."""
         self._cell, self._began = cell, cell.counts.slots + 1
-        self._age_slots = cell.scheduler.age_tracker.closing_age_slots  # falls as soon as a sample is in
         self._deliveries = [b""] * len(cell.plan.sensors)  # immutable, so that a copy of the list is a copy of all
         self._readings = [b""] * len(cell.plan.sensors)
         self._schedules: deque[tuple[int, Schedule]] = deque(maxlen=4 * COLUMNS)
@@ -62,7 +61,7 @@ class Timeline:
         for kept in (self._schedules, self._packets):
             if len(kept) == kept.maxlen:
                 known_from = max(known_from, kept[0][0] + 1)
-        slots = self._cell.counts.slots + self._cell.overdue_slots(now)
+        slots = self._cell.counts.slots + self._cell.ended_slots(now)
         deliveries, readings = self._deliveries.copy(), self._readings.copy()
         return Past(slots, known_from, deliveries, readings, list(self._schedules), list(self._packets))
 
@@ -79,7 +78,7 @@ class Timeline:
 
     def _deliver(self, event: Update | Notice, reading: bytes) -> None:
         arrived, kept = self._cell.counts.slots, self._deliveries[event.sensor]
-        sampled = arrived - int(self._age_slots.item(event.sensor))
+        sampled = arrived - self._cell.sample_age_slots(event.sensor)
         if kept and sampled <= _DELIVERY.unpack_from(kept, -_DELIVERY.size)[1]:  # repeated, or overtaken
             is_of_this_slot = sampled == arrived
             if isinstance(event, Notice) and is_of_this_slot:  # a second uplink, as when a door shuts again

@@ -6,10 +6,15 @@ from enum import Enum
 class Trouble(Enum):
     """A fault of the whole cell, with what to do about it. The gravest comes first."""
 
+    LOOP_STOPPED = "controller stuck", "Its loop has stopped, so it hears no sensor. Check its machine, or restart it."
     NO_BROKER = "no broker", "The controller has no broker that answers, so it hears no sensor. It keeps trying."
     GATEWAY_SILENT = "gateway radio silent", "No batch comes from it, so no slot begins. Check it and its login."
     NOTHING_HEARD = "nothing heard", "The sensors have stopped together. Check the gateway and its link to the broker."
     SECOND_CONTROLLER = "second controller", "Another controller seems to run this cell. Stop one of them."
+    SECOND_GATEWAY = (
+        "second gateway",
+        "Two gateways number this cell's slots, and one is ignored. Give each its own cell.",
+    )
     OVERLOADED = "overloaded", "The limits cannot fit the subchannels. Raise the limits, or add subchannels."
     RELOAD_REFUSED = "reload refused", "The old config still runs. The log names the fault in the new one."
 

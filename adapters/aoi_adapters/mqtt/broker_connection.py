@@ -65,6 +65,11 @@ class BrokerConnection:
         return self._session is not None and self._session.backlogged
 
     @property
+    def has_unread(self) -> bool:
+        """The last turn ended before all that had arrived was delivered."""
+        return self._session is not None and self._session.client.has_unread
+
+    @property
     def evicted(self) -> bool:
         """Another client seems to be using our client id."""
         return self._backoff.evicted

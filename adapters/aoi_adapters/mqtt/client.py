@@ -69,6 +69,10 @@ class Client:
                     return
                 check_at = now + _LEAST_READ_S
 
+    @property
+    def has_unread(self) -> bool:
+        return self._readable(timeout_ms=0)
+
     def wait_until(self, done: Callable[[], object], timeout_s: float) -> None:
         """Blocks, and discards the messages that arrive meanwhile."""
         give_up_at = time.monotonic() + timeout_s

@@ -31,13 +31,13 @@ class RetainedBookings:
         self._echo_due_at: float | None = None  # None until the connection's first booking; inf once one has come back
 
     def adopt(self, cell: Cell) -> None:
-        """A new cell books its sensors afresh. Until then their old bookings stand, and all others go."""
+        """A sensor's booking stands until the new cell replaces it, unless the sensor is no longer `to_send`."""
         self._cell = cell
         booked = ((index, sensor) for index, sensor in enumerate(cell.plan.sensors) if sensor.wakes == "to_send")
         self._topic_of = {index: self._topics.booking(sensor.id) for index, sensor in booked}
         before, self._wanted = self._wanted, set(self._topic_of.values())
-        uncleared = {topic for topic, booking in self._pending.items() if booking is None}
-        self._pending = dict.fromkeys((before | uncleared) - self._wanted)
+        self._pending = {topic: one for topic, one in self._pending.items() if bool(one) == (topic in self._wanted)}
+        self._pending |= dict.fromkeys(before - self._wanted)
 
     def connected(self) -> None:
         """The first batch goes out at once, ahead of any beacon, so that a joiner's first packet finds a booking."""

@@ -1,6 +1,5 @@
 """Decides which retained messages the broker lacks, and sends them in small batches."""
 
-import time
 from collections import deque
 
 import msgspec
@@ -11,24 +10,24 @@ from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
 from aoi_adapters.protocol.topics import Topics
 from aoi_adapters.publishing.discovery import Discovery
+from aoi_controller.readings import Reading
 
 # A round figure. A shorter one keeps a fast sensor's `last_seen` more exact, and Home Assistant stores every change.
 REFRESH_AFTER_S = 60.0
 # Round figures, about 50 messages either way. Larger batches catch up sooner, and compete for longer with a slot.
 _MESSAGES_PER_BATCH, _DEVICES_PER_BATCH = 50, 8
-_CLOCK_JITTER_S = 0.5  # `last_seen` is published in whole seconds
-_CLOCK_STEP_S = 30.0  # a round figure, longer than a snapshot can take; a smaller step waits for the next packet
 
 _RECORD = np.dtype(
     [
-        ("state", int),  # as last published, as is the next
+        ("state", int),  # as last published, as are the next two
+        ("stale", bool),
         ("last_seen_s", float),  # -inf for never
         ("published_at", float),  # on the monotonic clock
         ("state_due", bool),
         ("configs_due", bool),
     ]
 )
-_UNPUBLISHED = np.array([(-1, -np.inf, -np.inf, True, True)], dtype=_RECORD)
+_UNPUBLISHED = np.array([(-1, False, -np.inf, -np.inf, True, True)], dtype=_RECORD)
 
 
 class RetainedStates:
@@ -38,7 +37,6 @@ class RetainedStates:
         self._topics, self._discovery, self._connection = Topics(cell), Discovery(cell), connection
         self._home_assistant = False
         self._snapshot: Snapshot | None = None
-        self._wall_offset_s = -np.inf  # of the wall clock from the monotonic one
         self._ids: list[str] = []
         self._names: list[str] = []
         self._records = np.zeros(0, dtype=_RECORD)  # one for each sensor
@@ -81,13 +79,12 @@ class RetainedStates:
             self._follow_sensors(ids, [name or one for name, one in zip(snapshot.names, ids, strict=True)])
         self._snapshot = snapshot
         self._clear_unwanted()
-        self._follow_wall_clock(now)
         records = self._records
-        # A new sample is at least a slot newer. Smaller moves come from reading the clocks at different moments.
-        least_move_s = max(snapshot.plan.timing.duration_s / 2, _CLOCK_JITTER_S)
-        heard_since = snapshot.last_seen_s > records["last_seen_s"] + least_move_s
-        refresh = heard_since & (now - records["published_at"] >= REFRESH_AFTER_S)
-        records["state_due"] |= refresh | (snapshot.states != records["state"])
+        # It moves with a new sample, or when a wrong clock is set.
+        has_moved = np.nan_to_num(snapshot.last_seen_s, nan=-np.inf) != records["last_seen_s"]
+        refresh = has_moved & (now - records["published_at"] >= REFRESH_AFTER_S)
+        has_changed = (snapshot.states != records["state"]) | (snapshot.sensors[Reading.STALE] != records["stale"])
+        records["state_due"] |= refresh | has_changed
 
     def send_batch(self, now: float) -> None:
         """Topics are cleared first, so that a sensor that was removed and then added again keeps its own."""
@@ -106,13 +103,6 @@ class RetainedStates:
         places[np.array(renamed, dtype=bool)] = -1
         self._records = np.concatenate([self._records, _UNPUBLISHED])[places]
         self._ids, self._names = ids, names
-
-    def _follow_wall_clock(self, now: float) -> None:
-        """A gateway may boot with the wrong time. When that is put right, so must every `last_seen` be."""
-        offset_s = time.time() - now
-        if abs(offset_s - self._wall_offset_s) > _CLOCK_STEP_S:
-            self._wall_offset_s = offset_s
-            self._records["state_due"] = True
 
     def _wanted_topics(self) -> set[str]:
         return self._topics_of(set(self._ids))
@@ -146,6 +136,7 @@ class RetainedStates:
         ]
         if self._connection.publish(messages, retain=True):
             records["state"][sensors] = snapshot.states[sensors]
+            records["stale"][sensors] = snapshot.sensors[Reading.STALE][sensors]
             records["last_seen_s"][sensors] = np.nan_to_num(snapshot.last_seen_s[sensors], nan=-np.inf)
             records["published_at"][sensors] = now
             records["state_due"][sensors] = False

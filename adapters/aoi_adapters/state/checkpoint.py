@@ -1,23 +1,20 @@
 """The checkpoint's format: JSON, with a version and a checksum. docs/architecture.md describes it."""
 
 import re
-import time
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated
 
 import msgspec
 import numpy as np
 from msgspec import json
 
+from aoi_adapters.state.wall_clock import Moment
 from aoi_controller.arrays import Floats
 from aoi_controller.saved_state import SavedState
 
 VERSION = 1
-_MAX_DOWNTIME_S = 30 * 86400.0  # a wall clock that says more is probably wrong
 
 
 class CorruptError(Exception):
@@ -28,25 +25,6 @@ class NewerVersionError(Exception):
     """A file of state was written by a later release."""
 
 
-class Moment(msgspec.Struct, frozen=True):
-    """A time by two clocks. Gateways boot with a wrong wall clock, and the boot clock ends with the boot."""
-
-    wall_s: float
-    boot_id: str
-    boot_s: float
-
-    @classmethod
-    def now(cls) -> Self:
-        return cls(time.time(), _boot_id(), time.clock_gettime(time.CLOCK_BOOTTIME))
-
-    def since(self, earlier: "Moment") -> float:
-        if self.boot_id and self.boot_id == earlier.boot_id:
-            return min(max(self.boot_s - earlier.boot_s, 0), _MAX_DOWNTIME_S)
-        by_wall_s = self.wall_s - earlier.wall_s
-        # Whatever the wall clock says, at least this boot's uptime has passed.
-        return max(by_wall_s if by_wall_s <= _MAX_DOWNTIME_S else 0, min(self.boot_s, _MAX_DOWNTIME_S))
-
-
 @dataclass(frozen=True)
 class Checkpoint:
     """What state.json holds."""
@@ -55,6 +33,7 @@ class Checkpoint:
     next_slot: int
     saved_state: SavedState
     lag_s: float = 0.0  # as `Cell.lag_s`, when it was saved
+    runs_on_s: float = 0.0  # at most, until the next checkpoint; 0 for the last of a run
 
 
 class _Versioned(msgspec.Struct):
@@ -68,6 +47,7 @@ class _Body(msgspec.Struct):
     columns: dict[str, msgspec.Raw]
     cell: dict[str, list[float]] = {}
     lag_s: Annotated[float, msgspec.Meta(ge=-1e12, le=1e12)] = 0.0
+    runs_on_s: Annotated[float, msgspec.Meta(ge=0, le=1e12)] = 0.0
 
 
 class _File(msgspec.Struct):
@@ -96,6 +76,7 @@ def pieces(checkpoint: Checkpoint) -> Iterator[bytes]:
         "saved_at": checkpoint.saved_at,
         "next_slot": checkpoint.next_slot,
         "lag_s": checkpoint.lag_s,
+        "runs_on_s": checkpoint.runs_on_s,
         "sensors": saved_state.ids,
     }
     for piece in _pieces(heading | {"columns": saved_state.columns, "cell": saved_state.cell}):
@@ -135,7 +116,8 @@ def decode(data: bytes) -> Checkpoint:
     for name, column in columns.items():
         if column.shape[-1:] != (len(body.sensors),) or not np.isfinite(column).all():
             raise CorruptError(f"{name!r} is not one finite value for each sensor")
-    return Checkpoint(body.saved_at, body.next_slot, SavedState(body.sensors, columns, cell), body.lag_s)
+    saved_state = SavedState(body.sensors, columns, cell, counted_to_s=body.saved_at.wall_s - body.lag_s)
+    return Checkpoint(body.saved_at, body.next_slot, saved_state, body.lag_s, body.runs_on_s)
 
 
 def _array(raw: msgspec.Raw) -> Floats:
@@ -143,11 +125,3 @@ def _array(raw: msgspec.Raw) -> Floats:
     if re.match(rb"\[\s*\[", raw):
         return np.array([_array(row) for row in json.decode(raw, type=list[msgspec.Raw])])
     return np.array(json.decode(raw), dtype=float)
-
-
-@cache
-def _boot_id() -> str:
-    try:
-        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
-    except OSError:
-        return ""

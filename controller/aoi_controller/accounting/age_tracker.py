@@ -1,20 +1,24 @@
-"""Each sensor's age and virtual queue, and their averages."""
+"""Each sensor's mean age, and the paper's virtual queue of age above its limit."""
 
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from aoi_controller.arrays import Bools, Floats, Ints, Readings
+from aoi_controller.accounting.freshness import Freshness
+from aoi_controller.arrays import Bools, Floats, Ints
 from aoi_controller.columns import Column, Resets
+from aoi_controller.readings import Reading, Readings
 
 # The recent mean spans some sixty samples, which is steady at any limit. A longer one would show a change later.
-_RECENT_LIMITS, _LEAST_RECENT_SLOTS = 125, 500
-# A recent mean is too high beyond this share of the limit, once it spans about five samples. Both are round figures
-# that keep chance from raising the alert.
+_RECENT_LIMITS = 125
+_MIN_RECENT_SLOTS = 500
+# A recent mean is too high beyond this share of the limit. Less would let chance raise the alert.
 _TOLERANCE = 1.1
-_SETTLED_LIMITS, _SETTLED_EXTRA_SLOTS = 10, 100
 # It then stays too high until it is this much lower. A mean of five periods rises and falls by as much within each.
 _HYSTERESIS = 0.05
+# It is judged only once it spans about five samples, which is the sum of these two.
+_SETTLED_LIMITS = 10
+_SETTLED_EXTRA_SLOTS = 100
 
 
 class Ages(NamedTuple):
@@ -27,128 +31,107 @@ class Ages(NamedTuple):
 
 
 class AgeTracker:
-    """Counts each sensor's Age of Information slot by slot, with its means and the paper's virtual queue."""
+    """Sums each sensor's ages into its means and its virtual queue.
 
-    age_slots: Annotated[Floats, Column("age_slots", "slots")]
-    # As `age_slots`, but 0 once this slot's sample is in.
-    closing_age_slots: Annotated[Floats, Column("closing_age_slots", "slots")]
+    The gap between two samples counts as a whole, or is excused as a whole. An excused gap stays in the lifetime mean,
+    but the queue and the recent mean go back to where they stood when it began.
+    """
+
     virtual_queue: Annotated[Floats, Column("virtual_queue", "slots²", Resets.WITH_LIMIT)]
-    _queue_at_last_update: Annotated[Floats, Column("settled_queue", "slots²", Resets.WITH_LIMIT)]
-    slots: Annotated[Floats, Column("slots", "slots")]  # of its lifetime
-    age_sum: Annotated[Floats, Column("age_sum", "slots²")]
-    recent_age_slots: Annotated[Floats, Column("recent_age_slots", "slots")]  # a moving average
-    # Since the start, or the end of the last outage.
-    _recent_slots: Annotated[Floats, Column("recent_slots", "slots", Resets.WITH_LIMIT)]
-    # 0 from an outage until the next update, because no decision could have prevented that age.
-    accrues_debt: Annotated[Floats, Column("liable", "flag")]
+    slots: Annotated[Floats, Column("slots", "slots")]  # of its lifetime, while the controller ran
+    _age_sum: Annotated[Floats, Column("age_sum", "slots²")]
+    _recent_age_slots: Annotated[Floats, Column("recent_age_slots", "slots")]  # a moving average
+    _recent_slots: Annotated[Floats, Column("recent_slots", "slots", Resets.WITH_LIMIT)]  # that it spans
+    # The next three are as they stood at the newest sample.
+    _queue_at_sample: Annotated[Floats, Column("settled_queue", "slots²", Resets.WITH_LIMIT)]
+    _recent_age_at_sample: Annotated[Floats, Column("settled_recent_age_slots", "slots")]
+    _recent_slots_at_sample: Annotated[Floats, Column("settled_recent_slots", "slots", Resets.WITH_LIMIT)]
+    accrues_debt: Annotated[Floats, Column("liable", "flag")]  # 0 in a gap that is excused
     _was_over_limit: Annotated[Floats, Column("over_limit", "flag", Resets.WITH_LIMIT)]  # when the last slot ended
-    # Until it has, its age is only the time for which it has been in the cell.
-    has_delivered: Annotated[Floats, Column("has_delivered", "flag")]
 
-    def __init__(self, limit_slots: Floats, queue_cap: Floats) -> None:
-        self.limit_slots = limit_slots
-        self._queue_cap = queue_cap
-        self._recent_window = np.maximum(_RECENT_LIMITS * limit_slots, _LEAST_RECENT_SLOTS)
-        sensors = len(limit_slots)
-        self.age_slots, self.closing_age_slots, self.age_sum, self.recent_age_slots = np.zeros((4, sensors))
-        self.virtual_queue, self._queue_at_last_update, self.slots, self._recent_slots = np.zeros((4, sensors))
-        self.accrues_debt = np.ones(sensors)
-        self.has_delivered, self._was_over_limit = np.zeros((2, sensors))
+    def __init__(self, freshness: Freshness, limit_slots: Floats, queue_cap: Floats) -> None:
+        self._freshness, self._limit_slots, self._queue_cap = freshness, limit_slots, queue_cap
+        self._recent_window = np.maximum(_RECENT_LIMITS * limit_slots, _MIN_RECENT_SLOTS)
         self._settled_after_slots = _SETTLED_EXTRA_SLOTS + _SETTLED_LIMITS * limit_slots
+        sensors = len(limit_slots)
+        self.virtual_queue, self.slots, self._age_sum, self._was_over_limit = np.zeros((4, sensors))
+        self._recent_age_slots, self._recent_slots = np.zeros((2, sensors))
+        self._queue_at_sample, self._recent_age_at_sample, self._recent_slots_at_sample = np.zeros((3, sensors))
+        self.accrues_debt = np.ones(sensors)
 
     def ages(self, sensors: Ints | slice) -> Ages:
-        return Ages(
-            self.age_slots[sensors], self.limit_slots[sensors], self.virtual_queue[sensors], self.accrues_debt[sensors]
-        )
+        age_slots, limit_slots = self._freshness.age_slots[sensors], self._limit_slots[sensors]
+        return Ages(age_slots, limit_slots, self.virtual_queue[sensors], self.accrues_debt[sensors])
 
-    def readings(self, after_slots: int) -> Readings:
-        """The figures as they would stand after so many more slots with no update."""
-        age_slots = self.closing_age_slots + after_slots if after_slots else self.age_slots
-        age_sum = after_slots * (self.closing_age_slots + (after_slots + 1) / 2)
+    def readings(self, after_slots: int, excused: Bools) -> Readings:
+        """The figures as they would stand after so many more slots with no sample."""
+        age_sum = after_slots * (self._freshness.sample_age_slots + (after_slots + 1) / 2)
         share = after_slots / np.maximum(np.minimum(self._recent_slots + after_slots, self._recent_window), 1)
-        recent = self.recent_age_slots + np.minimum(share, 1) * (age_sum / max(after_slots, 1) - self.recent_age_slots)
+        recent = self._recent_age_slots
+        recent = recent + np.minimum(share, 1) * (age_sum / max(after_slots, 1) - recent)
         return {
-            "age_slots": age_slots.astype(int),
-            "mean_age_slots": (self.age_sum + age_sum) / np.maximum(self.slots + after_slots, 1),
-            "recent_mean_age_slots": recent,
-            "limit_slots": self.limit_slots,
-            "over_limit": self._too_high(recent),
-            "virtual_queue": self.virtual_queue.copy(),
+            Reading.MEAN_AGE_SLOTS: (self._age_sum + age_sum) / np.maximum(self.slots + after_slots, 1),
+            Reading.RECENT_MEAN_AGE_SLOTS: recent,
+            Reading.LIMIT_SLOTS: self._limit_slots,
+            Reading.OVER_LIMIT: self._is_over_limit(recent, excused),
+            Reading.VIRTUAL_QUEUE: self.virtual_queue.copy(),
         }
 
     def over_limit(self) -> Bools:
         """Sensors whose recent mean age is clearly too high, and not just by chance."""
-        return self._too_high(self.recent_age_slots)
+        return self._is_over_limit(self._recent_age_slots, self.accrues_debt == 0)
 
-    def deliver(self, sensor: int, slots_ago: int) -> None:
-        """A sample taken `slots_ago` has arrived."""
-        is_first, self.has_delivered[sensor] = not self.has_delivered[sensor], 1
-        if slots_ago >= self.closing_age_slots[sensor]:
-            if is_first:  # its data is older than its time in the cell, as after downtime
-                self.closing_age_slots[sensor] = self.age_slots[sensor] = slots_ago
-                self.accrues_debt[sensor] *= slots_ago <= 2 * self.limit_slots[sensor]
-            return
-        self.closing_age_slots[sensor] = slots_ago
-        if slots_ago:
-            # The queue has already been charged this slot's age.
-            refund = (self.age_slots[sensor] - slots_ago) * self.accrues_debt[sensor]
-            self.virtual_queue[sensor] = max(self.virtual_queue[sensor] - refund, 0)
-            self._queue_at_last_update[sensor] = self.virtual_queue[sensor]
-            self.age_slots[sensor] = slots_ago
-            if not self.accrues_debt[sensor]:
-                self._end_outage(sensor)
+    def is_high(self, mean_age_slots: Floats) -> Bools:
+        return mean_age_slots > (_TOLERANCE - _HYSTERESIS * self._was_over_limit) * self._limit_slots
 
-    def suspend_debt(self, sensors: Bools) -> None:
-        """Forgive the debt run up since each one's last update, and charge no more until its next."""
+    def sampled_late(self, sensor: int, lowered_by_slots: float) -> None:
+        """A sample from an earlier slot has lowered this slot's age, which the queue has already been charged."""
+        if self.accrues_debt[sensor]:
+            self.virtual_queue[sensor] = max(self.virtual_queue[sensor] - lowered_by_slots, 0)
+        else:
+            self._end_excuse(sensor)
+        self._queue_at_sample[sensor] = self.virtual_queue[sensor]
+        self._recent_age_at_sample[sensor] = self._recent_age_slots[sensor]
+        self._recent_slots_at_sample[sensor] = self._recent_slots[sensor]
+
+    def excuse(self, sensors: Bools, offline: Bools) -> None:
+        """No decision could have prevented these sensors' gaps. Those that are `offline` come back with no past."""
         self.accrues_debt[sensors] = 0
-        np.minimum(self.virtual_queue, self._queue_at_last_update, out=self.virtual_queue, where=sensors)
+        np.minimum(self.virtual_queue, self._queue_at_sample, out=self.virtual_queue, where=sensors)
+        self._recent_slots_at_sample[offline] = 0
 
     def advance(self, slots: int) -> Floats:
         """Close this slot and pass over `slots - 1` more. Returns the age above the limit that counts as debt."""
-        passed_sum = (slots - 1) * (self.closing_age_slots + slots / 2)
-        age_sum = self.age_slots + passed_sum
-        excess = (age_sum - slots * self.limit_slots) * self.accrues_debt
-        self.age_sum += age_sum
+        age_slots, sample_age_slots = self._freshness.age_slots, self._freshness.sample_age_slots
+        passed_sum = (slots - 1) * (sample_age_slots + slots / 2)
+        age_sum = age_slots + passed_sum
+        excess = (age_sum - slots * self._limit_slots) * self.accrues_debt
+        self._age_sum += age_sum
         self.slots += slots
         self._recent_slots += slots
         share = np.minimum(slots / np.minimum(self._recent_slots, self._recent_window), 1)
-        self.recent_age_slots += share * (age_sum / slots - self.recent_age_slots)
+        self._recent_age_slots += share * (age_sum / slots - self._recent_age_slots)
 
-        delivered = self.closing_age_slots < self.age_slots
-        if np.count_nonzero(self.accrues_debt) < len(delivered):
-            self._end_outage(delivered & (self.accrues_debt == 0))
-        self.closing_age_slots += slots
-        self.age_slots[:] = self.closing_age_slots
-        queue = np.maximum(self.virtual_queue + passed_sum - slots * self.limit_slots, 0) + self.age_slots
+        sampled = sample_age_slots < age_slots
+        if np.count_nonzero(self.accrues_debt) < len(sampled):
+            self._end_excuse(sampled & (self.accrues_debt == 0))
+        queue = np.maximum(self.virtual_queue + passed_sum - slots * self._limit_slots, 0) + (sample_age_slots + slots)
         np.minimum(queue, self._queue_cap, out=self.virtual_queue, where=self.accrues_debt > 0)
-        np.copyto(self._queue_at_last_update, self.virtual_queue, where=delivered)
+        np.copyto(self._queue_at_sample, self.virtual_queue, where=sampled)
+        np.copyto(self._recent_age_at_sample, self._recent_age_slots, where=sampled)
+        np.copyto(self._recent_slots_at_sample, self._recent_slots, where=sampled)
         self._was_over_limit[:] = self.over_limit()
         return excess
 
-    def resume_after(self, slots: Ints) -> None:
-        """The controller was down: the data grew older, but that age does not count as debt."""
-        self.closing_age_slots += slots
-        self.age_slots[:] = self.closing_age_slots
-        self.accrues_debt[(slots > 1) & (self.age_slots > 2 * self.limit_slots)] = 0  # it has missed a sample
+    def _end_excuse(self, sensors: int | Bools) -> None:
+        self.accrues_debt[sensors] = 1
+        self._recent_slots[sensors] = self._recent_slots_at_sample[sensors]
+        self._recent_age_slots[sensors] = self._recent_age_at_sample[sensors] * (self._recent_slots[sensors] > 0)
 
-    def restored(self) -> None:
-        self.has_delivered[self.closing_age_slots < self.slots] = 1  # earlier releases did not save it
-        for age_slots in (self.age_slots, self.closing_age_slots):  # which may be from slots of another length
-            np.ceil(age_slots - 1e-9, out=age_slots)
-
-    def is_high(self, mean_age_slots: Floats) -> Bools:
-        return mean_age_slots > (_TOLERANCE - _HYSTERESIS * self._was_over_limit) * self.limit_slots
-
-    def stale_from_outage(self, after_slots: int) -> Bools:
-        """Sensors that have delivered nothing since an outage, and whose data is older than a whole period."""
-        in_outage: Bools = (self.accrues_debt == 0) | (after_slots > 0)
-        return in_outage & (self.closing_age_slots + after_slots > 2 * self.limit_slots)
-
-    def _end_outage(self, sensors: int | Bools) -> None:
-        """The recent mean starts afresh, so that it says how the sensor has fared since."""
-        self.accrues_debt[sensors], self._recent_slots[sensors] = 1, 0
-        self.recent_age_slots[sensors] = self.closing_age_slots[sensors]
-
-    def _too_high(self, recent_age_slots: Floats) -> Bools:
-        settled = self._recent_slots >= self._settled_after_slots
-        return settled & self.is_high(recent_age_slots) & (self.accrues_debt > 0)
+    def _is_over_limit(self, recent_age_slots: Floats, excused: Bools) -> Bools:
+        """In an excused gap the last judgement stands, because nothing has been learnt since."""
+        recent_slots = self._recent_slots
+        if np.count_nonzero(excused):
+            recent_age_slots = np.where(excused, self._recent_age_at_sample, recent_age_slots)
+            recent_slots = np.where(excused, self._recent_slots_at_sample, recent_slots)
+        return (recent_slots >= self._settled_after_slots) & self.is_high(recent_age_slots)

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from aoi_controller.accounting.energy_meter import EnergyMeter
-from aoi_controller.arrays import Bools, Floats, Ints
+from aoi_controller.arrays import Floats
 from aoi_controller.columns import Column
 from aoi_controller.plan import Plan
 
@@ -42,22 +42,22 @@ class BatteryGauge:
         self._unmetered_slots[changed] = 0
         self._replaced_at_s[:] = self._configured_at_s
 
-    def leave_out(self, sensors: Bools, slots: int) -> None:
-        """So many slots of these sensors' lifetimes have passed in which they were not heard."""
-        self._start_slots[sensors] += slots
-        self.add_unmetered(sensors * slots)
+    def leave_out(self, slots: Floats) -> None:
+        """So many slots of each sensor's lifetime have passed in which it was not heard."""
+        self._start_slots += slots
+        self.add_unmetered(slots)
 
-    def add_unmetered(self, slots: Ints | int) -> None:
+    def add_unmetered(self, slots: Floats | int) -> None:
         self._unmetered_slots += slots * (self._meter.updates > 0)
 
-    def days_left(self, slots: Floats, reported_percent: Floats, wall_s: float | None) -> Floats:
+    def days_left(self, slots: Floats, reported_percent: Floats, wall_s: float) -> Floats:
         """NaN where unknown. A level that the device reports goes before our own count."""
         meter = self._meter
         metered_s = (slots - self._start_slots) * self._slot_s
         in_use_s = metered_s + self._unmetered_slots * self._slot_s
-        is_dated = (self._replaced_at_s > 0) & (wall_s is not None)
+        is_dated = self._replaced_at_s > 0
         # The gateway's wall clock may be behind, and our own count is the least that has passed.
-        in_use_s = np.maximum(in_use_s, np.where(is_dated, (wall_s or 0) - self._replaced_at_s, 0))
+        in_use_s = np.maximum(in_use_s, np.where(is_dated, wall_s - self._replaced_at_s, 0))
 
         current_ua = meter.mean_current_ua(slots)
         used_uc = meter.charge_uc(meter.energy_j - self._start_energy_j, metered_s)

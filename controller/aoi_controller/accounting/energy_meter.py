@@ -6,23 +6,25 @@ from typing import Annotated
 
 import numpy as np
 
-from aoi_controller.arrays import Bools, Floats, Readings
+from aoi_controller.arrays import Floats, Ints
 from aoi_controller.columns import Column
 from aoi_controller.plan import Plan
+from aoi_controller.readings import Reading, Readings
 
 # The mean current looks back over one to two of these: up to a week, or enough packets at a long limit. A longer
 # window is steadier, and slower to follow a link that changes.
-_WINDOW_S, _WINDOW_LIMITS = 3.5 * 86400, 200
+_WINDOW_S = 3.5 * 86400
+_WINDOW_LIMITS = 200
 
 
 class EnergyMeter:
     """Counts each sensor's packets and energy. Where a method takes `slots`, they are each sensor's lifetime."""
 
-    power_sum_w: Annotated[Floats, Column("power_sum_w", "W slots")]  # radiated, summed over packets
+    _power_sum_w: Annotated[Floats, Column("power_sum_w", "W slots")]  # radiated, summed over packets
     energy_j: Annotated[Floats, Column("energy_j", "J")]  # samples, packets and reports: all but sleep
-    grants: Annotated[Floats, Column("grants", "count")]  # packets sent
+    _grants: Annotated[Floats, Column("grants", "count")]  # packets sent
     updates: Annotated[Floats, Column("updates", "count")]  # packets delivered
-    losses: Annotated[Floats, Column("losses", "count")]
+    _losses: Annotated[Floats, Column("losses", "count")]
     # The window of the mean current: a digest of the settings in it, and the totals when it began.
     _settings: Annotated[Floats, Column("window_settings", "code")]
     _energy_before_j: Annotated[Floats, Column("window_start_energy_j", "J")]
@@ -44,8 +46,24 @@ class EnergyMeter:
             [digest(one.radio, one.wakes, one.limit_slots, self._duration_s) for one in plan.sensors], dtype=float
         )
         self._settings, self._energy_before_j, self._slots_before = np.zeros((3, len(radios)))
-        self.grants, self.updates, self.losses = np.zeros((3, len(radios)))
-        self.power_sum_w, self.energy_j = np.zeros((2, len(radios)))
+        self._grants, self.updates, self._losses = np.zeros((3, len(radios)))
+        self._power_sum_w, self.energy_j = np.zeros((2, len(radios)))
+
+    def count(self, sensor: int, sent: int = 0, delivered: int = 0, lost: int = 0) -> None:
+        """`lost` is negative for a packet that was given up, and then came."""
+        if sent:
+            self._grants[sensor] += sent
+        if delivered:
+            self.updates[sensor] += delivered
+        if lost:
+            self._losses[sensor] += lost
+
+    def spend(self, sensors: int | Ints | slice, energy_j: Floats | float) -> None:
+        self.energy_j[sensors] += energy_j
+
+    def radiate(self, sensors: int | Ints, power_w: Floats | float) -> None:
+        """A packet has gone out at this power."""
+        self._power_sum_w[sensors] += power_w
 
     def restart_changed(self, slots: Floats) -> None:
         """Begin a new window for each sensor whose settings are not those of its last."""
@@ -53,9 +71,9 @@ class EnergyMeter:
         self._energy_before_j[changed], self._slots_before[changed] = self.energy_j[changed], slots[changed]
         self._settings[:] = self._own_settings
 
-    def leave_out(self, sensors: Bools, slots: int) -> None:
-        """What a silent sensor draws is unknown, and must not pass for a saving."""
-        self._slots_before[sensors] += slots
+    def leave_out(self, slots: Floats) -> None:
+        """Each sensor could not be heard for so long. What it drew is unknown, and must not pass for a saving."""
+        self._slots_before += slots
 
     def advance(self, passed: int, slots: Floats) -> None:
         """Now and then, drop the older half of each window that has grown to twice its length."""
@@ -70,14 +88,14 @@ class EnergyMeter:
         """NaN where unknown. `battery_days` is a full battery's life."""
         current_ua = self.mean_current_ua(slots)
         return {
-            "mean_power_w": self.power_sum_w / np.maximum(slots, 1),
-            "mean_draw_w": self.energy_j / (np.maximum(slots, 1) * self._duration_s),
-            "energy_j": self.energy_j.copy(),
-            "grants": self.grants.astype(int),
-            "updates": self.updates.astype(int),
-            "losses": self.losses.astype(int),
-            "mean_current_ua": current_ua,
-            "battery_days": self.battery_days(current_ua),
+            Reading.MEAN_POWER_W: self._power_sum_w / np.maximum(slots, 1),
+            Reading.MEAN_DRAW_W: self.energy_j / (np.maximum(slots, 1) * self._duration_s),
+            Reading.ENERGY_J: self.energy_j.copy(),
+            Reading.GRANTS: self._grants.astype(int),
+            Reading.UPDATES: self.updates.astype(int),
+            Reading.LOSSES: self._losses.astype(int),
+            Reading.MEAN_CURRENT_UA: current_ua,
+            Reading.BATTERY_DAYS: self.battery_days(current_ua),
         }
 
     def mean_current_ua(self, slots: Floats) -> Floats:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
+from aoi_controller.accounting.freshness import Elapsed, Freshness
 from aoi_controller.arrays import Floats, Ints
 from aoi_controller.columns import Column
 from aoi_controller.plan import Plan
@@ -17,7 +18,7 @@ class Health(IntEnum):
     """Why a sensor is offline, if it is."""
 
     OK = 0
-    SILENT = 1  # sends no reports; or, if it never reports, no packets
+    SILENT = 1  # sends no reports; or, if it never reports, no data
     UNREACHABLE = 2  # reports, but no power within its range carries a packet; or no interval keeps its limit
     UNRESPONSIVE = 3  # is granted, but no update arrives; or it keeps an interval of its own
 
@@ -25,48 +26,35 @@ class Health(IntEnum):
 class HealthMonitor:
     """Decides when a sensor is silent, unreachable or unresponsive, from what its group has heard of it."""
 
-    losses_in_a_row: Annotated[Floats, Column("losses_in_a_row", "count")]
-    # These two run from when the sensor was due, so they are negative while it sleeps.
-    silent_slots: Annotated[Floats, Column("silent_slots", "slots")]
-    unreachable_slots: Annotated[Floats, Column("unreachable_slots", "slots")]
+    _losses_in_a_row: Annotated[Floats, Column("losses_in_a_row", "count")]
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, freshness: Freshness) -> None:
+        self._freshness = freshness
         # A sensor need not report more often than it samples.
         self._timeout_slots = np.maximum(plan.timing.offline_after_slots, 2 * plan.limit_slots)
-        # A sleeper that has never been heard may be anywhere in its sleep.
-        self._longest_sleep = 2 * plan.limit_slots * [sensor.wakes != "every_slot" for sensor in plan.sensors]
-        self.silent_slots = 0 - self._longest_sleep
-        self.unreachable_slots = 0 - self._longest_sleep
-        self.losses_in_a_row = np.zeros(len(plan.sensors))
-        self.finding = np.zeros(len(plan.sensors), dtype=np.intp)  # by a group, of a sensor whose data still arrives
-        self.health = np.zeros(len(plan.sensors), dtype=np.intp)
+        self._losses_in_a_row = np.zeros(len(plan.sensors))
+        self._findings = np.zeros(len(plan.sensors), dtype=np.intp)
 
-    def resume_after(self, downtime_slots: int) -> None:
-        if downtime_slots > 1:  # what became of the sleepers since the checkpoint is unknown
-            healthy = (self._longest_sleep > 0) & (self.health_after(0) == 0)
-            for count in (self.silent_slots, self.unreachable_slots):
-                np.minimum(count, -self._longest_sleep, out=count, where=healthy)
-        self.advance(0)
+    def lost(self, sensor: int) -> None:
+        self._losses_in_a_row[sensor] += 1
 
-    def discount(self, slots: int) -> None:
-        """The last so many slots say nothing about the sensors, because the cell could not have heard them."""
-        for count in (self.silent_slots, self.unreachable_slots):
-            np.minimum(count, np.maximum(count - slots, -self._longest_sleep), out=count)
-        self.resume_after(slots)
+    def answered(self, sensor: int) -> None:
+        self._losses_in_a_row[sensor] = 0
 
-    def expect(self, sensor: int, in_slots: float) -> None:
-        """The sensor has been heard, and is not due again for so long."""
-        self.silent_slots[sensor] = self.unreachable_slots[sensor] = -in_slots
+    def losses_in_a_row(self, sensor: int) -> float:
+        return self._losses_in_a_row.item(sensor)
 
-    def advance(self, slots: int) -> None:
-        self.silent_slots += slots
-        self.unreachable_slots += slots
-        self.health = self.health_after(0)
+    def find(self, sensor: int, health: Health) -> None:
+        """Its group has judged a sensor whose data still arrives."""
+        self._findings[sensor] = health
 
-    def health_after(self, slots: int) -> Ints:
-        """If nothing were heard for so many more slots."""
-        health = self.finding.copy()
-        health[self.losses_in_a_row >= UNRESPONSIVE_AFTER_LOSSES] = int(Health.UNRESPONSIVE)
-        health[self.unreachable_slots > self._timeout_slots] = int(Health.UNREACHABLE)
-        health[self.silent_slots > self._timeout_slots - slots] = int(Health.SILENT)
+    def outage(self, elapsed: Elapsed) -> Ints:
+        """Why each sensor's data does not arrive, or `Health.OK`."""
+        health = (self._losses_in_a_row >= UNRESPONSIVE_AFTER_LOSSES) * int(Health.UNRESPONSIVE)
+        health[self._freshness.unreachable_slots(elapsed) > self._timeout_slots] = int(Health.UNREACHABLE)
+        health[self._freshness.overdue_slots(elapsed) > self._timeout_slots] = int(Health.SILENT)
         return health
+
+    def health(self, elapsed: Elapsed) -> Ints:
+        outage = self.outage(elapsed)
+        return np.where(outage, outage, self._findings)

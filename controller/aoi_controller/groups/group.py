@@ -1,14 +1,17 @@
 """What the scheduler asks of each kind of sensor."""
 
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
 from aoi_controller.accounting.accounting import Accounting
-from aoi_controller.arrays import Floats, Ints, Readings
+from aoi_controller.accounting.freshness import Elapsed
+from aoi_controller.arrays import Floats, Ints
 from aoi_controller.columns import Columns, columns_of
 from aoi_controller.events import Batch, Notice, Refusal, Report, Schedule, Update
 from aoi_controller.plan import Kind, Plan
+from aoi_controller.readings import Readings
 
 
 class Group:
@@ -53,11 +56,14 @@ class Group:
         """A network server has news of a member."""
         return None
 
-    def close(self, slots: int) -> None:
-        """`slots` have ended, and the accounting is about to advance."""
+    def close(self, elapsed: Elapsed) -> None:
+        """Slots have ended, and the accounting is about to advance."""
 
     def advance(self, slots: int, excess_age: Floats) -> None:
         """The accounting has advanced: over those slots, the members' ages stood `excess_age` above their limits."""
+
+    def skip(self, slots: int) -> None:
+        """So many slots' worth of time has passed outside any slot, as when the controller was down."""
 
     @property
     def awaited(self) -> int:
@@ -86,5 +92,15 @@ class Group:
         """Its saved state, and that of its parts."""
         return columns_of(self)
 
-    def restored(self, downtime_slots: int) -> None:
-        """The columns have been filled in from an earlier run, or nobody has been listening for so long."""
+    def loaded(self) -> None:
+        """The columns have been filled in, perhaps under other settings."""
+
+    def take_over(self, old: Self) -> None:
+        """After a reload, with the columns loaded: carry on with what is under way, which is not saved."""
+
+    def _rows_in(self, old: Self) -> Ints:
+        """Each member's row in the old group, or -1 if it is new there or is commanded in another way now."""
+        if self._plan.timing.duration_s != old._plan.timing.duration_s:
+            return np.full(len(self.members), -1)
+        rows = {sensor.settings: row for row, sensor in enumerate(old._plan.sensors)}
+        return np.array([rows.get(sensor.settings, -1) for sensor in self._plan.sensors], dtype=np.intp)

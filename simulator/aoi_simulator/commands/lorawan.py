@@ -3,6 +3,7 @@
 import contextlib
 import threading
 import time
+from functools import partial
 from pathlib import Path
 
 from aoi_adapters.cli import terminal
@@ -83,8 +84,8 @@ def _watched(config: Config, traced: list[Traced] | None) -> list[schema.Sensor]
         in_cell = plain_application(device.application) in applications if device.server else dev_eui_of(device.ids[0])
         if in_cell and left_out.isdisjoint(device.ids):
             names[preferred_id(device.ids, len(applications))] = device.name
-    limit_s = lorawan.watch_all.max_mean_age
-    return [schema.Sensor(id=sensor_id, name=name or None, max_mean_age=limit_s) for sensor_id, name in names.items()]
+    watched = partial(schema.Sensor, max_mean_age=lorawan.watch_all.max_mean_age, max_age=lorawan.watch_all.max_age)
+    return [watched(id=sensor_id, name=name or None) for sensor_id, name in names.items()]
 
 
 def study(trials: list[Trial], comparing: bool, as_json: bool) -> None:

@@ -50,6 +50,7 @@ def _beacon_schedules(cell: Cell, fleet: Fleet, end: int) -> Iterator[Schedule]:
             if fleet.slots >= end:
                 return
             if idle := _idle_slots(cell, fleet, end):
+                cell.jump(idle)
                 # A little into the slot, so that rounding cannot leave it in the one before.
                 now = cell.opened_at + (idle + 1.001) * cell.plan.timing.duration_s
 
@@ -65,7 +66,8 @@ def _gateway_schedules(cell: Cell, fleet: Fleet, end: int) -> Iterator[Schedule]
         if isinstance(step := cell.poll(now), Schedule):
             _carry_out(step, cell, fleet, now)
             yield step
-            count += _idle_slots(cell, fleet, end)
+            cell.jump(idle := _idle_slots(cell, fleet, end))
+            count += idle
     if fleet.faults.gateway_is_down(end - 1):  # the sensors age and spend to the end of the run
         fleet.begin(end - 1, end - fleet.slots)
         fleet.end()
@@ -95,7 +97,6 @@ def _restart_after(cell: Cell, fleet: Fleet, slots: int) -> Cell:
     if slots:
         fleet.begin((fleet.slot or 0) + slots, slots)
         fleet.end()
-    cell.catch_up()
     successor = Cell(cell.plan, cell.next_slot + slots + LEASE_SLOTS)
-    successor.scheduler.restore(cell.scheduler.saved_state(), downtime_slots=slots + 1)
+    successor.scheduler.resume(cell.saved_state(), slots + 1)
     return successor

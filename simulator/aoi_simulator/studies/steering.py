@@ -8,8 +8,10 @@ from msgspec import structs
 from aoi_adapters.config import schema
 from aoi_adapters.config.lorawan import application_of, models_of, plan_of
 from aoi_adapters.lorawan.history import History, mean_age_s
+from aoi_controller.accounting.freshness import Elapsed
 from aoi_controller.accounting.health_monitor import Health
 from aoi_controller.cell import Cell
+from aoi_controller.readings import Reading
 from aoi_simulator.world.class_a import ClassADevice, Habits
 from aoi_simulator.world.faults import Faults
 from aoi_simulator.world.network_server import NetworkServer
@@ -119,20 +121,21 @@ def play(trial: Trial) -> Outcome:
     cell, device = trial.cell(), trial.device()
     server = NetworkServer(trial.lorawan, [device], _EPOCH_S)
     application = application_of(trial.lorawan, [trial.sensor], cell.plan.ids, _never_rejected)
-    devices, flags = cell.scheduler.lorawan, set()
+    devices, flags = cell.lorawan, set()
     assert devices is not None
+    accounting = cell.scheduler.accounting
     cell.poll(0.0)
     while (now := server.next_at_s) < trial.duration_s:
         cell.poll(now)
         cell.catch_up()
-        flags.add(Health(cell.scheduler.health_monitor.health[0]).name.lower())
-        flags.add("over_limit" if cell.scheduler.age_tracker.over_limit()[0] else "ok")
+        flags.add(Health(accounting.health_monitor.health(Elapsed())[0]).name.lower())
+        flags.add("over_limit" if accounting.age_tracker.over_limit()[0] else "ok")
         for event in server.step():
             if (message := application.read(*event)) and (notice := application.notice_of(message)):
                 cell.receive(notice, now)
                 for request in devices.take_requests():
                     server.command(*application.command(request, message, _EPOCH_S + now))
-    flags.add("rejoined" if devices.readings()["rejoins"][0] else "ok")
+    flags.add("rejoined" if devices.readings()[Reading.REJOINS][0] else "ok")
     return replace(outcome_of(device, trial.duration_s), flags=sorted(flags - {"ok"}))
 
 

@@ -25,7 +25,7 @@ def test_with_no_broker_no_sensor_is_listed_as_fresh():
 
 def test_a_sensor_that_has_never_been_heard_is_not_called_fresh():
     cell = gateway_cell(Sensor("a", 900, REAL, wakes="to_send"))
-    assert shown(status(Snapshot.of(cell, 3000)))[0] == "c: 1 not heard yet"
+    assert shown(status(Snapshot.of(run(cell, 3), 2)))[0] == "c: 1 not heard yet"
 
 
 def test_a_mean_age_well_over_the_limit_is_not_called_fresh_while_it_is_too_soon_to_judge():
@@ -57,6 +57,6 @@ def test_a_narrow_terminal_loses_the_least_important_columns_and_no_figure_is_cu
     cell = run(gateway_cell(Sensor("s1", 4, REAL, name="Freezer in the north hall")), 50)
     fetched = status(Snapshot.of(cell, 49))
     titles = {width: " ".join(shown(fetched, width)[-2].split()) for width in (400, 80)}
-    assert titles[400] == "sensor id state age recent mean limit queue current battery lost"
-    assert titles[80] == "sensor state age recent limit current battery lost"
+    assert titles[400] == "sensor id state age deadline last seen recent mean limit queue current battery lost"
+    assert titles[80] == "sensor state age deadline recent limit battery lost"
     assert "…" not in "".join(shown(fetched, 80))

@@ -37,8 +37,16 @@ def test_a_reload_logs_no_change_twice_and_none_for_a_sensor_that_is_gone():
 
 def test_a_gateway_that_stops_is_not_logged_as_silent_sensors():
     with capture_logs() as lines:
-        HealthLog().review(Snapshot.of(run(gateway_cell(), 20), 140, troubles=[Trouble.GATEWAY_SILENT]))
-    assert lines == []
+        HealthLog().review(Snapshot.of(run(gateway_cell(), 20), 140))
+    assert [line["event"].partition(":")[0] for line in lines] == ["sensors are stale", "the gateway radio is silent"]
+
+
+def test_the_radio_is_called_silent_only_for_time_in_which_it_could_have_been_heard():
+    cell, verdicts = run(gateway_cell(), 20), []
+    for has_broker, now in ((False, 20), (False, 100), (True, 101), (True, 112), (False, 113)):
+        cell.listen(now, has_broker)
+        verdicts.append(Trouble.GATEWAY_SILENT in Snapshot.of(cell, now).troubles)
+    assert verdicts == [False, False, False, True, True]
 
 
 def test_a_silence_and_its_end_are_each_logged_once():
@@ -48,6 +56,7 @@ def test_a_silence_and_its_end_are_each_logged_once():
             health_log.review(network.send_for(hours=3, devices=devices).snapshot())
     assert [line["event"].partition(":")[0] for line in lines] == [
         "sensors are offline, silent",
+        "sensors are stale",
         "sensors are back to normal",
     ]
-    assert [line["sensors"] for line in lines] == [network.plan.ids[1:]] * 2
+    assert [line["sensors"] for line in lines] == [network.plan.ids[1:]] * 3

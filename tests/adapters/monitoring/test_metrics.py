@@ -39,8 +39,8 @@ def test_counters_count_from_the_start_and_through_a_reload_while_status_keeps_t
 def test_a_counter_does_not_fall_when_a_loss_is_taken_back():
     cell = gateway_cell()
     origin, counted = Origin.of(cell, 0), []
-    for losses in (2, 1, 3):
-        cell.scheduler.meter.losses[0] = losses
+    for lost in (2, -1, 2):
+        cell.scheduler.accounting.meter.count(0, lost=lost)
         counted.append(metrics(Snapshot.of(cell, 0, origin))['aoi_sensor_losses_total{sensor="a"}'])
     assert counted == [2, 2, 3]
 

@@ -1,11 +1,10 @@
 """One snapshot feeds every view."""
 
-import time
-
 import msgspec
 import pytest
 from structlog.testing import capture_logs
 
+from aoi_adapters.cli.status_reply import SensorStatus
 from aoi_adapters.monitoring.health_log import HealthLog
 from aoi_adapters.monitoring.page.overview import Overview, Question
 from aoi_adapters.monitoring.snapshot import Snapshot
@@ -14,6 +13,7 @@ from aoi_adapters.monitoring.troubles import Trouble
 from aoi_controller.accounting.sensor_state import SensorState
 from aoi_controller.events import Update
 from aoi_controller.plan import Sensor
+from aoi_controller.readings import Reading
 from tests.adapters.monitoring.views import REAL, Network, gateway_cell, metrics, run, shown, status
 
 AWKWARD = 'Cold "store" \\ {2} [red] <b>'
@@ -49,6 +49,8 @@ def test_every_view_gives_the_controllers_state(cell, state):
         (Trouble.GATEWAY_SILENT, "gateway_silent", "aoi_gateway_silent"),
         (Trouble.NOTHING_HEARD, "nothing_heard", "aoi_nothing_heard"),
         (Trouble.SECOND_CONTROLLER, "second_controller", "aoi_second_controller"),
+        (Trouble.SECOND_GATEWAY, "second_gateway", "aoi_second_gateway"),
+        (Trouble.LOOP_STOPPED, "loop_stopped", "aoi_loop_stopped"),
         (Trouble.OVERLOADED, "overloaded", "aoi_cell_overloaded"),
         (Trouble.RELOAD_REFUSED, "reload_refused", "aoi_config_last_reload_successful"),
     ],
@@ -61,6 +63,10 @@ def test_every_view_names_each_trouble(cell, trouble, flag, series):
     assert [one["title"] for one in page(troubled, cell)["cell"]["troubles"]] == [trouble.title]
     assert shown(status(troubled))[0].startswith(f"c: {trouble.title.upper()}, ")
     assert troubled.summary_line().endswith(trouble.title)
+
+
+def test_the_terminal_asks_for_no_figure_that_the_cell_lacks():
+    assert set(SensorStatus.__struct_fields__) - set(Reading) == {"name", "wakes"}
 
 
 def test_a_name_is_text_in_every_view_and_a_label_of_one_series(cell):
@@ -90,8 +96,8 @@ def test_when_the_batches_stop_ages_go_on_growing(cell):
     assert series['aoi_sensor_age_seconds{sensor="a"}'] == sensor["age_slots"] >= 120
     assert series["aoi_slot_overdue_seconds"] == 120
     assert sensor["state"] == "unknown"
-    assert sensor["health"] == "silent"
-    assert series['aoi_sensor_online{sensor="a"}'] == 0
+    assert sensor["stale"] == series['aoi_sensor_stale{sensor="a"}'] == 1
+    assert sensor["health"] == "ok"
 
 
 def test_a_summary_is_the_state_topics_json_and_is_right_in_the_slot_of_a_packet():
@@ -104,9 +110,12 @@ def test_a_summary_is_the_state_topics_json_and_is_right_in_the_slot_of_a_packet
         "limit_s": 900,
         "battery_percent": None,
         "battery_days_left": None,
+        "stale": False,
+        "max_age_s": 3600,
     }
+    cell.set_clock(1e9)
     cell.receive(Update(99, 0), 99)
-    assert Snapshot.of(cell, 99).summary(0).last_seen.timestamp() == pytest.approx(time.time(), abs=30)
+    assert Snapshot.of(cell, 99).summary(0).last_seen.timestamp() == 1e9 + 99
 
 
 def test_a_silent_sensors_mean_age_is_a_mean_and_not_its_age_now():

@@ -22,7 +22,7 @@ REAL = radio(4, tx_current_ma={0: 5}, sensitivity_dbm=-95, sleep_current_ua=3, b
 
 def gateway_cell(*sensors):
     cell = Cell(Plan(sensors or (Sensor("a", 4, IDEAL), Sensor("b", 4, REAL)), Timing("gateway")))
-    cell.wait_from(0)
+    cell.listen(0)
     return cell
 
 

@@ -2,7 +2,6 @@
 
 import json
 import re
-import time
 from dataclasses import replace
 
 import pytest
@@ -41,9 +40,8 @@ class FakeBroker:
 class Site:
     """LoRaWAN devices with a limit of 15 minutes, whose state is published."""
 
-    def __init__(self, monkeypatch):
+    def __init__(self):
         self.now, self.cell, self.frames, self.broker = 0, None, 0, FakeBroker()
-        monkeypatch.setattr(time, "time", lambda: NEW_YEAR + self.now)
 
     def start(self, ids, home_assistant=False):
         """As a daemon that has just connected."""
@@ -57,6 +55,7 @@ class Site:
     def set_sensors(self, ids, **names):
         device = Sensor("", LIMIT_S / SLOT_S, radio(1), wakes="on_interval")
         cell = Cell(Plan(tuple(replace(device, id=one, name=names.get(one)) for one in ids), Timing(duration_s=SLOT_S)))
+        cell.set_clock(NEW_YEAR)
         if self.cell:
             cell.take_over(self.cell)
         self.cell = cell
@@ -83,14 +82,15 @@ class Site:
 
 
 @pytest.fixture
-def site(monkeypatch):
-    return Site(monkeypatch)
+def site():
+    return Site()
 
 
 def test_what_is_unknown_is_null_and_the_id_stands_in_for_a_name(site):
     site.start(["a"])
+    limits = {"limit_s": 900, "max_age_s": 3600}
     unknown = dict.fromkeys(["last_seen", "mean_age_s", "battery_percent", "battery_days_left"])
-    assert site.broker.states("a") == [{"state": "not_heard", "name": "a", "limit_s": 900} | unknown]
+    assert site.broker.states("a") == [{"state": "not_heard", "name": "a", "stale": False} | limits | unknown]
     assert site.broker.configs() == {}
 
 
@@ -118,11 +118,11 @@ def test_a_fast_sensor_is_refreshed_once_a_minute_and_its_last_packet_is_not_lef
     assert site.broker.states("a")[-1]["last_seen"] == "2026-01-01T00:04:20Z"
 
 
-def test_last_seen_is_put_right_when_the_wall_clock_is(site, monkeypatch):
+def test_last_seen_is_put_right_when_the_wall_clock_is(site):
     site.start(["a"])
     site.run(1, every_s=600)
-    monkeypatch.setattr(time, "time", lambda: NEW_YEAR + 86_400 + site.now)
-    site.publish()
+    site.cell.set_clock(NEW_YEAR + 86_400, step_s=86_400)
+    site.wait(REFRESH_AFTER_S, steps=1)
     assert site.broker.states("a")[-1]["last_seen"] == "2026-01-02T00:00:00Z"
 
 

@@ -7,9 +7,9 @@ from unittest.mock import patch
 import numpy as np
 from structlog.testing import capture_logs
 
-from aoi_adapters.state import checkpointer
-from aoi_adapters.state.checkpoint import Moment
+from aoi_adapters.state import checkpointer, wall_clock
 from aoi_adapters.state.store import Store
+from aoi_adapters.state.wall_clock import Moment
 from aoi_controller.cell import Cell
 from aoi_controller.events import Batch, Update
 from tests.simulator import sleepers
@@ -29,6 +29,7 @@ class RunningCell:
         fake_time = SimpleNamespace(monotonic=lambda: self.now)
         self._contexts = [
             patch.object(checkpointer, "time", fake_time),
+            patch.object(wall_clock, "time", fake_time),
             patch.object(Moment, "now", lambda: Moment(self.now, "one boot", self.now)),
             patch("os.fsync"),
             capture_logs(),
@@ -61,6 +62,7 @@ class RunningCell:
         self._radio_slot += int(began)
         self._radio_due_at += began * self.slot_s
         if began and self.radio_is_on:
+            self.cell.jump(int(began) - 1)
             batch = Batch(self._radio_slot, np.zeros(0, int), np.zeros((0, self.plan.subchannels)))
             self.cell.receive(batch, self._radio_due_at - self.slot_s)
         while self.cell.poll(self.now) and self.plan.timing.clock != "lockstep":
@@ -89,4 +91,4 @@ class RunningCell:
     def _start(self):
         self._checkpointer = checkpointer.Checkpointer(self._store)
         self.cell = self._checkpointer.resume(self.plan)
-        self.cell.wait_from(self.now)
+        self.cell.listen(self.now)

@@ -10,6 +10,7 @@ from aoi_adapters.state.store import Store
 from aoi_controller.cell import Cell
 
 FOLDERS = sorted(Path(__file__).with_name("released").iterdir())
+RETIRED = {"booked_arrears", "booked_instalment"}  # a wait to join, which is no debt
 
 
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
@@ -18,10 +19,10 @@ def test_every_saved_value_is_restored(folder):
         checkpoint, first_slot = store.load()
     assert first_slot == checkpoint.next_slot
     saved, cell = checkpoint.saved_state, Cell(load_config(folder / "cell.yaml").plan, first_slot)
-    cell.scheduler.restore(saved)
-    restored = cell.scheduler.saved_state()
+    cell.scheduler.load(saved)
+    restored = cell.saved_state()
 
-    expected = dict(saved.columns)
+    expected = {key: values for key, values in saved.columns.items() if key not in RETIRED}
     if "clock_s" in expected:  # a LoRaWAN device's silence is worked out afresh from its last uplink
         del expected["silent_slots"], expected["unreachable_slots"]
     for key, values in expected.items():

@@ -11,9 +11,10 @@ from structlog.testing import capture_logs
 
 from aoi_adapters.errors import InputError, UserError
 from aoi_adapters.state import checkpoint
-from aoi_adapters.state.checkpoint import Checkpoint, Moment
+from aoi_adapters.state.checkpoint import Checkpoint
 from aoi_adapters.state.checkpointer import LEASE_SLOTS, Checkpointer
 from aoi_adapters.state.store import Store
+from aoi_adapters.state.wall_clock import Moment
 from aoi_controller.cell import Cell
 from aoi_controller.saved_state import SavedState
 from aoi_simulator.scenario import Scenario
@@ -30,7 +31,7 @@ def trained():
     return cell
 
 
-SAVED = Checkpoint(Moment(1.7e9, "a boot", 100.0), 60, trained().scheduler.saved_state())
+SAVED = Checkpoint(Moment(1.7e9, "a boot", 100.0), 60, trained().saved_state())
 ENCODED = checkpoint.encode(SAVED)
 
 
@@ -147,7 +148,7 @@ def test_the_slots_for_which_a_cell_with_sleepers_stood_still_are_saved_too(tmp_
     with Store(tmp_path) as store:
         checkpointer = Checkpointer(store)
         cell, then = checkpointer.resume(waking("to_send")), time.monotonic() - 7.5 * 3600
-        cell.wait_from(then)
+        cell.listen(then)
         if started:
             cell.poll(then)
         checkpointer.close(cell)
@@ -160,19 +161,6 @@ def test_a_cell_with_sleepers_saves_its_new_numbering_at_once(tmp_path):
         checkpointer = Checkpointer(store)
         checkpointer.checkpoint_if_due(checkpointer.resume(waking("to_send")), 300, time.monotonic())
         assert until(lambda: store.load()[0]).next_slot > 5 * LEASE_SLOTS
-
-
-@pytest.mark.parametrize(
-    ("now", "downtime_s"),
-    [
-        pytest.param(Moment(0.0, "a boot", 160.0), 60, id="same boot, wall clock reset"),
-        pytest.param(Moment(1.7e9 + 3600, "next", 20.0), 3600, id="rebooted"),
-        pytest.param(Moment(0.0, "next", 20.0), 20, id="rebooted into 1970"),
-        pytest.param(Moment(4e9, "next", 20.0), 20, id="rebooted into the far future"),
-    ],
-)
-def test_downtime_survives_a_wrong_wall_clock(now, downtime_s):
-    assert now.since(SAVED.saved_at) == downtime_s
 
 
 def test_a_slot_waits_for_its_lease_again_once_the_disk_has_recovered(tmp_path, monkeypatch):

@@ -20,7 +20,8 @@ def replaced(plan, day):
 
 
 def days_used(running, wall_s=TODAY_S):
-    readings = running.cell.readings(running.now, wall_s=wall_s)
+    running.cell.set_clock(wall_s - running.now)
+    readings = running.cell.readings(running.now)
     return (readings["battery_days"] - readings["battery_days_left"]).item()
 
 
@@ -57,7 +58,7 @@ def test_a_wall_clock_in_1970_gives_back_no_charge(running):
 
 def test_charge_spent_at_a_higher_current_stays_spent(running):
     send_every(running, 1800, 48)
-    running.cell.scheduler.meter.energy_j += 240 * 3.6 * 3 / 2  # half of 240 mAh at 3 V
+    running.cell.scheduler.accounting.meter.energy_j += 240 * 3.6 * 3 / 2  # half of 240 mAh at 3 V
     running.reload(plan_with("timer", limit_s=1000))  # which starts a new mean current
     send_every(running, 1800, 48)
     assert running["battery_days_left"] == pytest.approx(running["battery_days"] / 2, rel=0.01)
@@ -75,7 +76,8 @@ def test_a_reported_level_is_extended_from_the_date_of_replacement(percent, days
     cell.poll(0)
     for news in (Uplink(1), BatteryLevel(percent)):
         cell.receive(Notice(0, news), 0)
-    assert cell.readings(0, wall_s=TODAY_S)["battery_days_left"].item() == pytest.approx(days_left, nan_ok=True)
+    cell.set_clock(TODAY_S)
+    assert cell.readings(0)["battery_days_left"].item() == pytest.approx(days_left, nan_ok=True)
 
 
 def test_the_first_packet_alone_does_not_make_a_battery_look_empty(running):

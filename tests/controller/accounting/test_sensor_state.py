@@ -45,7 +45,7 @@ def test_data_that_went_stale_while_the_daemon_was_down_is_not_fresh(running):
     send_every(running, running.limit_s, 5)
     running.restart(down_s=86400)
     running.run_for(1)
-    assert running["state"] == SensorState.NOT_HEARD
+    assert running["state"] == SensorState.STALE
     send_every(running, 1, 2)
     assert running["state"] == SensorState.FRESH
 
@@ -60,7 +60,8 @@ def test_a_silent_sensors_mean_age_is_still_a_mean(running):
 
 def test_nothing_is_known_while_the_cell_cannot_listen(running):
     send_every(running, running.limit_s, 5)
-    assert running.cell.readings(running.now, listening=False)["state"] == SensorState.UNKNOWN
+    running.cell.listen(running.now, has_broker=False)
+    assert running["state"] == SensorState.UNKNOWN
 
 
 def test_a_first_sample_may_be_older_than_the_sensors_time_in_the_cell(running):
@@ -76,13 +77,15 @@ def test_a_device_that_sends_only_empty_frames_has_not_been_heard():
     assert cell.readings(0)["state"] == SensorState.NOT_HEARD
 
 
-@pytest.mark.parametrize(("silent_before", "state"), [(False, SensorState.NOT_HEARD), (True, SensorState.SILENT)])
+@pytest.mark.parametrize(("silent_before", "state"), [(False, SensorState.STALE), (True, SensorState.SILENT)])
 def test_an_outage_of_the_gateway_makes_no_sensor_silent(tmp_path, silent_before, state):
     with RunningCell(tmp_path, plan_with("gateway")) as running:
         send_every(running, 1800, 5)
         running.run_for(5000 if silent_before else 5)
+        running.radio_is_on = False
         running.run_for(7200)
-        running.cell.hears_again(7200)
+        running.radio_is_on = True
+        running.run_for(1)
         assert running["state"] == state
         running.run_for(3700)
         assert running["state"] == SensorState.SILENT

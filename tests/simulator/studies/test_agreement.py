@@ -44,8 +44,7 @@ def seen_live(events, first_s, last_s):
     age_sums = {}
     for time_s, _, (topic, event) in events:
         device.wait(time_s - device.now)
-        ages = device.cell.scheduler.age_tracker
-        age_sums[time_s] = ages.age_sum[0] * settings.slot_s**2
+        age_sums[time_s] = device.cell.readings(device.now)["age_integral_slots2"][0] * settings.slot_s**2
         device.tell(application.read(topic, json.dumps(event).encode()).news)
     readings = {name: None if np.isnan(device[name]) else device[name] for name in ("interval_s", "sample_loss")}
     return readings | {

@@ -12,23 +12,27 @@ from aoi_adapters.monitoring.timeline import COLUMNS, Past
 from aoi_adapters.units import lifetime
 from aoi_controller.accounting.sensor_state import SensorState
 from aoi_controller.arrays import Floats, Ints
+from aoi_controller.readings import Reading
 
 ROWS = 25
 _EXAMPLES = 5  # devices named in a notice; /status has them all
 _FIGURES = (
-    "age_slots",
-    "recent_mean_age_slots",
-    "limit_slots",
-    "grants",
-    "losses",
-    "mean_current_ua",
-    "mean_draw_w",
-    "battery_percent",
-    "interval_s",
-    "asked_interval_s",
-    "rssi_dbm",
-    "spreading_factor",
-    "spare_snr_db",
+    Reading.AGE_SLOTS,
+    Reading.MAX_AGE_SLOTS,
+    Reading.STALE,
+    Reading.LAST_SEEN,
+    Reading.RECENT_MEAN_AGE_SLOTS,
+    Reading.LIMIT_SLOTS,
+    Reading.GRANTS,
+    Reading.LOSSES,
+    Reading.MEAN_CURRENT_UA,
+    Reading.MEAN_DRAW_W,
+    Reading.BATTERY_PERCENT,
+    Reading.INTERVAL_S,
+    Reading.ASKED_INTERVAL_S,
+    Reading.RSSI_DBM,
+    Reading.SPREADING_FACTOR,
+    Reading.SPARE_SNR_DB,
 )
 
 
@@ -67,7 +71,7 @@ class Overview:
     def _describe(self, name: str) -> dict[str, Any]:
         snapshot, plan = self._snapshot, self._snapshot.plan
         lowest = snapshot.lowest_battery
-        slow = np.flatnonzero(np.isfinite(snapshot.column("spare_snr_db")))
+        slow = np.flatnonzero(np.isfinite(snapshot.column(Reading.SPARE_SNR_DB)))
         unlisted = (f"{label} ({dev_eui})" if label else dev_eui for dev_eui, label in snapshot.unlisted.items())
         return {
             "name": name,
@@ -83,7 +87,7 @@ class Overview:
             "has_batteries": snapshot.is_lorawan or any(sensor.radio.battery_mah for sensor in plan.sensors),
             "batteries": int(np.isfinite(snapshot.battery_left).sum()),
             "first_to_die": None if lowest is None else self._row(lowest),
-            "draw_w": float(snapshot.sensors["mean_draw_w"].sum()),
+            "draw_w": float(snapshot.sensors[Reading.MEAN_DRAW_W].sum()),
             "unlisted": {"count": len(snapshot.unlisted), "examples": list(islice(unlisted, _EXAMPLES))},
             "slow": {"count": len(slow), "examples": list(map(self._label, slow[:_EXAMPLES]))},
             "picture": self._picture() if self._ids else None,
@@ -108,7 +112,7 @@ class Overview:
         if by not in self._orders:
             snapshot, readings = self._snapshot, self._snapshot.sensors
             # In tenths of a limit, so that rows do not trade places every second.
-            staleness = (readings["recent_mean_age_slots"] / readings["limit_slots"]).round(1)
+            staleness = (readings[Reading.RECENT_MEAN_AGE_SLOTS] / readings[Reading.LIMIT_SLOTS]).round(1)
             keys = {  # the last counts most
                 "worst": (snapshot.battery_left, -staleness, snapshot.states),
                 "battery": (snapshot.battery_left,),
@@ -120,7 +124,7 @@ class Overview:
 
     def _row(self, sensor: int) -> dict[str, Any]:
         readings = self._snapshot.sensors
-        days_left = self._snapshot.column("battery_days_left").item(sensor)
+        days_left = self._snapshot.column(Reading.BATTERY_DAYS_LEFT).item(sensor)
         return {
             "id": self._ids[sensor],
             "label": self._label(sensor),
@@ -138,7 +142,7 @@ class Overview:
         except ValueError:
             sensor = rows[0] if rows else self._order("worst").item(0)
         # A sample from this very slot lowers the age only when the slot ends.
-        age_slots = self._snapshot.sensors["age_slots"][sensor]
+        age_slots = self._snapshot.sensors[Reading.AGE_SLOTS][sensor]
         deliveries = [(arrived, sampled) for arrived, sampled in self._past.deliveries(sensor) if sampled >= age_slots]
         return self._row(sensor) | {
             "deliveries": deliveries,
@@ -153,9 +157,11 @@ class Overview:
     def _loss(self) -> Floats:
         """The share lost. A LoRaWAN device's empty frames are left out."""
         readings = self._snapshot.sensors
-        if "sample_loss" in readings:
-            return readings["sample_loss"]
-        share: Floats = readings["losses"] / np.where(readings["grants"] > 0, readings["grants"], np.nan)
+        if Reading.SAMPLE_LOSS in readings:
+            return readings[Reading.SAMPLE_LOSS]
+        share: Floats = readings[Reading.LOSSES] / np.where(
+            readings[Reading.GRANTS] > 0, readings[Reading.GRANTS], np.nan
+        )
         return share
 
     @cached_property

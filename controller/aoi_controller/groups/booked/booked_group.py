@@ -13,6 +13,8 @@ The sensor pays to listen to a booking, so the old one repeats unless a new one 
 
 import heapq
 import math
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -40,7 +42,7 @@ _POWER_TOLERANCE_DB = 10.0  # outside the radio's levels
 _MOST_DB_BELOW_THRESHOLD = 40.0  # for the RSSI of a packet that was heard
 
 # The rest were set by hand on synthetic cells.
-# A newcomer that is heard so soon after the first one was probably trying all along, so its wait counts as debt.
+# A newcomer that is heard so soon after the first one was probably trying all along, so it has spent charge on that.
 _CROWD_SLOTS = 600
 _LOSSES_LEARNT = 4  # further losses in a row have the same cause, and would count as more evidence than they are
 _BOOKING_S = 0.005  # of a slot, allowed for each first booking, so that starting a large cell overruns no slot
@@ -51,6 +53,11 @@ class BookedGroup(Group):
     """Learns from each `to_send` sensor's packets, and books its next round."""
 
     wakes = ("to_send",)
+    _trackers: list[BookingTracker]
+    _unbooked: list[int]  # rows, of which the last is booked first
+    _due: list[tuple[int, int]]  # (slot, row), as a heap
+    _calendar: Calendar
+    _planner: RoundPlanner
 
     def __init__(self, plan: Plan, accounting: Accounting) -> None:
         super().__init__(plan, accounting)
@@ -72,17 +79,47 @@ class BookedGroup(Group):
     def columns(self) -> Columns:
         return columns_of(self._periods, self._numbers, self._gains, self._receiver)
 
-    def restored(self, downtime_slots: int) -> None:
-        self._quiet_slots += downtime_slots
-        self._numbers.restored(downtime_slots)
+    def loaded(self) -> None:
         self._receiver.refresh()
+
+    def skip_numbers(self) -> None:
+        """After a restart, since bookings may have been made after the state was saved."""
+        self._numbers.skip()
+
+    def take_over(self, old: Self) -> None:
+        """Each sensor whose settings are the same keeps its booking and its place. The others are booked anew."""
+        old_rows = self._rows_in(old)
+        self._first_heard_slot, self._quiet_slots = old._first_heard_slot, old._quiet_slots
+        self._periods.take_over(old._periods, old_rows)
+        rows = {old_row: row for row, old_row in enumerate(old_rows.tolist()) if old_row >= 0}
+        if len(rows) < len(old_rows):
+            self._numbers.advance(1)  # one of the others may already have had a booking in this slot
+        if not rows:
+            return
+        self._receiver = old._receiver
+        self._calendar.take_over(old._calendar)
+        self._planner = old._planner.moved_to(self._calendar)
+        for old_row, tracker in enumerate(old._trackers):
+            if old_row in rows:
+                self._trackers[rows[old_row]] = tracker
+            else:
+                tracker.release(self._calendar)
+        self._unbooked = [row for row in self._unbooked if old_rows[row] < 0]
+        self._unbooked += [rows[old_row] for old_row in old._unbooked if old_row in rows]
+        self._due = sorted((slot, rows[old_row]) for slot, old_row in old._due if old_row in rows)
+
+    def skip(self, slots: int) -> None:
+        self._numbers.advance(slots)
+        self._quiet_slots += slots
 
     @property
     def overloaded(self) -> bool:
         return self._calendar.served < 1
 
     def bookings(self) -> list[Booking]:
-        return [tracker.newest for tracker in self._trackers if tracker.newest]
+        newest = zip(self.members.tolist(), (tracker.newest for tracker in self._trackers), strict=True)
+        # A reload may have given a sensor another number since it was booked.
+        return [one if one.sensor == sensor else replace(one, sensor=sensor) for sensor, one in newest if one]
 
     def idle_slots(self, slot: int) -> int:
         if self._unbooked:
@@ -116,7 +153,7 @@ class BookedGroup(Group):
         packet = tracker.identify(seen, slot - slots_ago, slot)
         if event.lost or (tracker.last and packet.slot <= tracker.last.slot):
             return  # repeated, or overtaken
-        if not self._accounting.age_tracker.accrues_debt[event.sensor]:
+        if not (self._accounting.age_tracker.accrues_debt[event.sensor] and self._has_been_heard(row)):
             self._periods.forgive(row)
         heard, lost = self._attempt_of(row, packet, seen), tracker.lost_before(packet)
         self._learn(row, packet, lost, heard, seen.rssi_dbm)
@@ -126,20 +163,17 @@ class BookedGroup(Group):
             unanswered = self._lost_before_unplaced(row, packet, seen, heard)
             self._count(row, packet, unanswered, heard, self._failed_joins(row, packet, seen))
         heapq.heappush(self._due, (tracker.heard(packet, slot, self._calendar), row))
-        self._accounting.health_monitor.expect(
-            event.sensor, _JOIN_SLOTS if tracker.next_round is None else tracker.next_round - slot
-        )
+        self._accounting.heard(event.sensor, _JOIN_SLOTS if tracker.next_round is None else tracker.next_round - slot)
 
     def advance(self, slots: int, excess_age: Floats) -> None:
         self._periods.advance(excess_age)
-        self._numbers.advance(slots)
-        self._quiet_slots += slots
+        self.skip(slots)
 
     def _start_afresh(self) -> None:
         """Book everyone anew. Until each is heard, where it stands in its rounds is unknown."""
         self._trackers = [BookingTracker() for _ in self._sensors]
         self._unbooked = list(range(len(self._trackers)))[::-1]
-        self._due: list[tuple[int, int]] = []  # (slot, row), as a heap
+        self._due = []
         self._calendar = Calendar(self._subchannels, self._plan.booked_demand)
         self._planner = RoundPlanner(self._receiver, self._calendar)
 
@@ -160,33 +194,31 @@ class BookedGroup(Group):
         return [heard] * min(packet.attempt, _MOST_ATTEMPTS)
 
     def _failed_joins(self, row: int, packet: Packet, seen: Reception) -> int:
-        """About how many attempts a newcomer made in vain, if it joined with the crowd. Then its wait is a debt."""
+        """About how many attempts a newcomer made in vain, if it joined with the crowd."""
         if self._first_heard_slot is None:
             self._first_heard_slot = packet.slot
-        if seen.booking is not None or self._accounting.meter.updates[self.members[row]]:
+        if seen.booking is not None or self._has_been_heard(row):
             return 0
         waited = packet.slot - self._first_heard_slot
-        if not 0 <= waited <= _CROWD_SLOTS:
-            waited = 0
-        self._periods.joined(row, waited)
-        return round(math.log2(1 + waited / 2))
+        return round(math.log2(1 + waited / 2)) if 0 <= waited <= _CROWD_SLOTS else 0
+
+    def _has_been_heard(self, row: int) -> bool:
+        return self._accounting.meter.updates.item(self.members.item(row)) > 0
 
     def _count(self, row: int, packet: Packet, lost: list[Attempt], heard: Attempt, guessed_joins: int) -> None:
         """Failed joins are a guess, so they count towards the charge, but not as losses."""
         meter, sensor, radio = self._accounting.meter, self.members.item(row), self._sensors[row].radio
-        meter.grants[sensor] += len(lost) + 1
-        meter.losses[sensor] += len(lost)
-        meter.updates[sensor] += 1
+        meter.count(sensor, sent=len(lost) + 1, delivered=1, lost=len(lost))
         newest = self._trackers[row].newest
         followed = packet.booking or newest
         resamples = followed is None or followed.resample
         for attempt in [*lost, *[heard] * (1 + guessed_joins)]:
-            meter.energy_j[sensor] += radio.packet_energy_j(attempt.power_dbm)
-            meter.power_sum_w[sensor] += dbm_to_w(attempt.power_dbm)
+            meter.spend(sensor, radio.packet_energy_j(attempt.power_dbm))
+            meter.radiate(sensor, dbm_to_w(attempt.power_dbm))
             if resamples or not attempt.after_slots:
-                meter.energy_j[sensor] += radio.sample_energy_j
+                meter.spend(sensor, radio.sample_energy_j)
         new_bytes = booking_bytes(newest) if newest and newest is not packet.booking else 0
-        meter.energy_j[sensor] += (ACKNOWLEDGEMENT_BYTES + new_bytes) * (radio.rx_byte_energy_j or 0)
+        meter.spend(sensor, (ACKNOWLEDGEMENT_BYTES + new_bytes) * (radio.rx_byte_energy_j or 0))
 
     def _learn(self, row: int, packet: Packet, lost: list[Attempt], heard: Attempt, rssi_dbm: float | None) -> None:
         gain, receiver, threshold_dbm = self._gains[row], self._receiver, self._sensors[row].radio.threshold_dbm
@@ -209,8 +241,8 @@ class BookedGroup(Group):
         tracker, gain, sensor = self._trackers[row], self._gains[row], self.members.item(row)
         newest, shortest = tracker.newest, self._periods.shortest(row, self._calendar)
         if newest and tracker.next_round is not None:
-            age_slots = self._accounting.age_tracker.age_slots.item(sensor)
-            period = self._periods.choose(row, age_slots, tracker.next_round - slot, newest.every_slots)
+            age_slots = self._accounting.freshness.age_slots.item(sensor)
+            period = self._periods.choose(row, age_slots, tracker.next_round - slot)
             gain.drift(period * self._slot_s, rounds=2)
             request = Request(tracker.next_round, period, shortest, newest, may_repeat=tracker.in_step)
         else:  # not knowing when it will wake, spread such sensors over the period

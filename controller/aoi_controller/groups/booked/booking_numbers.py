@@ -7,9 +7,9 @@ import numpy as np
 from aoi_controller.arrays import Floats
 from aoi_controller.columns import Column
 
-# Saved state may be older than the last booking, by a time that a clock which was reset cannot tell. A round figure:
-# it is over a day of 1 s slots, and far longer than any interval between checkpoints.
-_SKIPPED_ON_RESTORE = 100_000
+# Saved state may be older than the last booking, by a time that a clock which was reset cannot tell. This is
+# over a day of 1 s slots, and far longer than any interval between checkpoints.
+_SKIPPED_ON_RESTART = 100_000
 _LARGEST = 2**53  # that the protocol allows
 
 
@@ -27,8 +27,8 @@ class BookingNumbers:
     def advance(self, slots: int) -> None:
         self._count[0] += slots
 
-    def restored(self, downtime_slots: int) -> None:
-        self.advance(downtime_slots + _SKIPPED_ON_RESTORE)
+    def skip(self) -> None:
+        self.advance(_SKIPPED_ON_RESTART)
 
     def after(self, last: int | None, slot: int) -> int:
         """The number for a booking that is made in this slot, to replace number `last`."""

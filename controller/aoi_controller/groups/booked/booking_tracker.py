@@ -114,15 +114,20 @@ class BookingTracker:
         """The acknowledgement has given it the newest booking. Returns when to plan its round after next."""
         # If it is not in step, a booking may have been lost on its way to the gateway, so a new one must be sent.
         self.in_step = self._following is not None and packet.booking is self._following.booking
-        for place in filter(None, (self._following, self._offered)):
-            calendar.release(place.claims())
-        self.last, self.book_at, self._following, self._offered = packet, now + 1, None, None
+        self.release(calendar)
+        self.last, self.book_at = packet, now + 1
         if self.bookings:
             self.next_round = self.bookings[-1].round_after(packet.slot)
             self._following = self._claim(self.next_round, calendar)
             # Late enough that any retries are over, and early enough to reach the gateway.
             self.book_at = max(self.next_round - max(self.bookings[-1].every_slots // 4, 2), now + 1)
         return self.book_at
+
+    def release(self, calendar: Calendar) -> None:
+        """Give up its claims on the calendar."""
+        for place in filter(None, (self._following, self._offered)):
+            calendar.release(place.claims())
+        self._following = self._offered = None
 
     def withdraw_repeats(self, calendar: Calendar) -> None:
         """Its round after next is about to be planned."""

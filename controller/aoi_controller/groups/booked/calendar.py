@@ -41,6 +41,10 @@ class Calendar:
         self._load: dict[int, Floats] = {}
         self._slots: list[int] = []  # those in `_load`, as a heap
 
+    def take_over(self, old: "Calendar") -> None:
+        """With the claims of a calendar for another demand."""
+        self._load, self._slots = old._load, old._slots
+
     def load(self, slots: range, retry: bool) -> Floats:
         """(slots, subchannels): how many other packets to expect, counting those that are yet to be booked."""
         load = np.array([self._load.get(slot, self._free) for slot in slots])

@@ -4,13 +4,12 @@ from typing import Annotated
 
 import numpy as np
 
-from aoi_controller.arrays import Floats
+from aoi_controller.arrays import Floats, Ints
 from aoi_controller.columns import Column, Resets
 from aoi_controller.groups.booked.calendar import Calendar
 from aoi_controller.sleep_period import period_for
 
 # These were set by hand on synthetic cells.
-_BACKLOG_SLOTS = 4000  # over which a wait to join is added to the debt, about an hour: sooner would take more packets
 # Even in a full cell, a sensor may send this much more often than its limit needs. More would cause collisions.
 _LEAST_RATE_HEADROOM = 0.05
 # A shorter round has too few retries: three failed rounds, after which a sensor stops following it, would be common.
@@ -21,14 +20,14 @@ class PeriodChooser:
     """Each booked sensor's debt, which is its age above the limit, summed; and the period that repays it."""
 
     _debt: Annotated[Floats, Column("booked_debt", "slots²", Resets.WITH_LIMIT)]
-    # Age gained while joining is added to the debt gradually, because catching up slowly takes less energy.
-    _join_backlog: Annotated[Floats, Column("booked_arrears", "slots²", Resets.WITH_LIMIT)]
-    _backlog_per_slot: Annotated[Floats, Column("booked_instalment", "slots", Resets.WITH_LIMIT)]
 
     def __init__(self, limit_slots: Floats) -> None:
         self._limit_slots = limit_slots
-        self._debt, self._join_backlog, self._backlog_per_slot = np.zeros((3, len(limit_slots)))
+        self._debt = np.zeros(len(limit_slots))
         self._rate = 1 / (2 * limit_slots - 1)  # rounds in a slot
+
+    def take_over(self, old: "PeriodChooser", old_rows: Ints) -> None:
+        self._rate[old_rows >= 0] = old._rate[old_rows[old_rows >= 0]]
 
     def advance(self, excess_age: Floats) -> None:
         self._debt += excess_age
@@ -36,18 +35,9 @@ class PeriodChooser:
     def forgive(self, row: int) -> None:
         self._debt[row] = 0
 
-    def joined(self, row: int, waited_slots: int) -> None:
-        """The sensor has been heard for the first time, after trying for so long."""
-        self._debt[row] = 0
-        self._join_backlog[row] = max(waited_slots * (waited_slots / 2 - self._limit_slots[row]), 0)
-        self._backlog_per_slot[row] = self._join_backlog[row] / _BACKLOG_SLOTS
-
-    def choose(self, row: int, age_slots: float, ahead_slots: int, last_period: int) -> float:
+    def choose(self, row: int, age_slots: float, ahead_slots: int) -> float:
         """The period to follow a round that begins `ahead_slots` from now. Call it once for each round."""
-        due = min(self._join_backlog.item(row), self._backlog_per_slot.item(row) * last_period)
-        self._join_backlog[row] -= due
-        debt, limit_slots = self._debt.item(row) + due, self._limit_slots.item(row)
-        period, self._debt[row] = period_for(debt, age_slots, limit_slots, ahead_slots)
+        period, self._debt[row] = period_for(self._debt.item(row), age_slots, self._limit_slots.item(row), ahead_slots)
         return period
 
     def shortest(self, row: int, calendar: Calendar) -> int:

@@ -100,6 +100,12 @@ class RoundPlanner:
         self._receiver, self._calendar = receiver, calendar
         self._rng = np.random.default_rng(0)
 
+    def moved_to(self, calendar: Calendar) -> "RoundPlanner":
+        """After a reload. It goes on with the same random numbers, so that the reload changes no booking."""
+        planner = RoundPlanner(self._receiver, calendar)
+        planner._rng = self._rng
+        return planner
+
     def plan(self, gain: GainEstimate, levels: Levels, request: Request) -> Round:
         """The round of a new booking or, if that is not worth its bytes, a repeat. Planning uses up `gain`."""
         # Ties are broken at random, and near ties for a newcomer, or all sensors would choose the same subchannels.

@@ -7,12 +7,13 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from aoi_controller.arrays import Floats, Readings
+from aoi_controller.arrays import Floats
 from aoi_controller.columns import Column, Columns, columns_of
 from aoi_controller.events import Refusal, Uplink
 from aoi_controller.groups.lorawan.frame_tracker import Arrival, FrameTracker
 from aoi_controller.groups.lorawan.interval_estimator import Gap, IntervalEstimator
 from aoi_controller.groups.lorawan.rate_monitor import RateMonitor
+from aoi_controller.readings import Reading, Readings
 
 # Values of `_frames_since_sample` that are not counts.
 _NO_SAMPLE = -1000.0  # to measure the next gap from
@@ -51,11 +52,14 @@ class DeviceEstimator:
     def readings(self) -> Readings:
         """NaN where unknown."""
         interval_s, sample_loss = self.intervals.steady_interval_s(), self.intervals.sample_loss()
-        return {"interval_s": interval_s.round(3), "sample_loss": sample_loss.round(4)} | self.rates.readings()
+        return {
+            Reading.INTERVAL_S: interval_s.round(3),
+            Reading.SAMPLE_LOSS: sample_loss.round(4),
+        } | self.rates.readings()
 
-    def interrupted(self) -> None:
-        """We have not been listening, so the next gap says nothing about the device."""
-        self._frames_since_sample[:] = _NO_SAMPLE
+    def forget_gap(self, device: int) -> None:
+        """We have not listened all the time since its last sample, so that gap says nothing about the device."""
+        self._frames_since_sample[device] = _NO_SAMPLE
 
     def take(self, device: int, uplink: Uplink, now_s: float) -> Observation | Refusal:
         since_s = now_s - self.frames.heard_at_s.item(device)

@@ -32,7 +32,6 @@ _BUDGET_WINDOW_S = _DAY_S + 2 * SEND_WITHIN_S
 _MEMORY_INTERVALS = 200
 _PRIOR_INTERVALS, _PRIOR_STRETCH = 10, 1.2  # some loss is assumed until the device has shown that it has none
 _LONGEST_BURST_INTERVALS = 8  # a longer gap says little about the next, so the rest of it is left to the debt
-_OUTAGE_LIMITS = 32  # a longer gap is an outage: no interval would have prevented it, or could make up for it
 
 # The interval. The first three trade uplinks against the chance of missing the limit.
 _TARGET_SHARE = 0.99  # of the limit
@@ -87,10 +86,8 @@ class IntervalController:
         return np.where(self._measured.is_steady(devices), by_timer_s, with_no_timer_s)
 
     def learn(self, device: int, gap: Gap) -> None:
-        """Any gap adds to the debt. Only one between the timer's samples says how those are lost."""
+        """From a gap that was no outage. Any adds to the debt, but only one between the timer's samples shows loss."""
         limits = gap.seconds / self._limit_s[device]
-        if limits > _OUTAGE_LIMITS:
-            return
         if burst := min(gap.samples_due, _LONGEST_BURST_INTERVALS):
             kept = math.exp(-burst / _MEMORY_INTERVALS)
             self._gap_sum[device] = kept * self._gap_sum[device] + burst

@@ -5,17 +5,20 @@ from typing import Annotated
 import numpy as np
 
 from aoi_controller.accounting.accounting import Accounting
-from aoi_controller.arrays import Floats, Readings
+from aoi_controller.arrays import Floats
 from aoi_controller.columns import Column, Columns, columns_of
 from aoi_controller.events import BatteryLevel, IntervalRequest, Join, Notice, Refusal, Uplink
 from aoi_controller.groups.group import Group
 from aoi_controller.groups.lorawan.device_estimator import DeviceEstimator, Observation
 from aoi_controller.groups.lorawan.interval_controller import IntervalController
 from aoi_controller.plan import Plan
+from aoi_controller.readings import Reading, Readings
 
 _UNKNOWN = -1000.0  # a saved column cannot hold NaN
 # How many of its usual gaps a device may take before it is even due. Fewer would call a burst of loss silence.
 _GRACE_GAPS = 3
+# A gap says nothing about a device if breaks took more than this share of it. Less is within the error of its timer.
+_MAX_BREAK_SHARE = 0.02
 
 
 class LorawanGroup(Group):
@@ -41,7 +44,7 @@ class LorawanGroup(Group):
         self._requests: list[IntervalRequest] = []
         self._clock_s, self._downlinks, self._rejoins = np.zeros((3, len(sensors)))
         self._rssi_dbm, self._snr_db, self._battery_percent = np.full((3, len(sensors)), _UNKNOWN)
-        self._expect_all()
+        self.loaded()
 
     def columns(self) -> Columns:
         return columns_of(self, self._intervals) | self._estimator.columns()
@@ -50,20 +53,15 @@ class LorawanGroup(Group):
         asked_s = self._intervals.asked_s
         return (
             self._estimator.readings()
-            | {"asked_interval_s": np.where(asked_s > 0, asked_s, np.nan)}
+            | {Reading.ASKED_INTERVAL_S: np.where(asked_s > 0, asked_s, np.nan)}
             | {name: np.where(column > _UNKNOWN, column, np.nan) for name, column in self._reported().items()}
-            | {"downlinks": self._downlinks.astype(int), "rejoins": self._rejoins.astype(int)}
+            | {Reading.DOWNLINKS: self._downlinks.astype(int), Reading.REJOINS: self._rejoins.astype(int)}
         )
 
-    def restored(self, downtime_slots: int) -> None:
+    def loaded(self) -> None:
         for row, sensor in enumerate(self.members.tolist()):
-            self._accounting.health_monitor.finding[sensor] = self._intervals.health(row)
-        self._expect_all()
-        self._accounting.health_monitor.advance(0)
-
-    def interrupted(self) -> None:
-        """We have not been listening, so the next gap in each counter says nothing about the device."""
-        self._estimator.interrupted()
+            self._accounting.health_monitor.find(sensor, self._intervals.health(row))
+        self._accounting.freshness.expect_after(self.members, self._grace_slots(slice(None)))
 
     def spend_budgets(self) -> None:
         """What was sent in the last day is unknown, so take it to be all that was allowed."""
@@ -92,13 +90,14 @@ class LorawanGroup(Group):
         self._clock_s += slots * self._slot_s
 
     def _take_uplink(self, sensor: int, row: int, uplink: Uplink, now_s: float) -> Refusal | None:
+        freshness = self._accounting.freshness
+        break_slots, age_slots = freshness.break_slots.item(sensor), freshness.sample_age_of(sensor)
+        if break_slots > _MAX_BREAK_SHARE * age_slots or freshness.age_is_unknown[sensor]:
+            self._estimator.forget_gap(row)
         seen = self._estimator.take(row, uplink, now_s)
         if isinstance(seen, Refusal):
             return seen
-        meter = self._accounting.meter
-        meter.grants[sensor] += 1 + seen.arrival.lost
-        meter.updates[sensor] += 1
-        meter.losses[sensor] += seen.arrival.lost
+        self._accounting.meter.count(sensor, sent=1 + seen.arrival.lost, delivered=1, lost=seen.arrival.lost)
         if not seen.arrival.newest:
             return None
         if seen.arrival.restarted:
@@ -109,23 +108,23 @@ class LorawanGroup(Group):
         if uplink.battery_percent is not None:
             self._note_battery(row, uplink.battery_percent)
         if seen.sampled_at_s is not None:
+            self._steer(sensor, row, now_s, seen, uplink.airtime_s)
             # The uplink itself may be from before this slot, if it had to wait for its device to be added.
             age_s = max(now_s, self._clock_s.item(row)) - seen.sampled_at_s
-            self._accounting.age_tracker.deliver(sensor, int(age_s / self._slot_s))
-            self._steer(sensor, row, now_s, seen, uplink.airtime_s)
-        self._accounting.health_monitor.expect(sensor, float(self._grace_slots(row)))
+            self._accounting.sampled(sensor, int(age_s / self._slot_s))
+            self._accounting.heard(sensor, float(self._grace_slots(row)))
         return None
 
     def _steer(self, sensor: int, row: int, now_s: float, seen: Observation, airtime_s: float | None) -> None:
         if airtime_s:
             self._intervals.airtime_s[row] = airtime_s
-        gap = seen.gap
-        if gap and (seen.counted or gap.intervals):  # otherwise, it may have been switched off
+        gap, was_excused = seen.gap, not self._accounting.age_tracker.accrues_debt[sensor]
+        if gap and not was_excused and (seen.counted or gap.intervals):  # otherwise, it may have been switched off
             self._intervals.learn(row, gap)
         if interval_s := self._intervals.ask(row, now_s, confirms_interval=gap is not None and gap.confirms):
             self._downlinks[row] += 1
             self._requests.append(IntervalRequest(sensor, interval_s, self._intervals.valid_s(row)))
-        self._accounting.health_monitor.finding[sensor] = self._intervals.health(row)
+        self._accounting.health_monitor.find(sensor, self._intervals.health(row))
 
     def _note_battery(self, row: int, percent: float | None) -> None:
         self._battery_percent[row] = percent if percent is not None and 0 <= percent <= 100 else _UNKNOWN
@@ -133,12 +132,9 @@ class LorawanGroup(Group):
     def _grace_slots(self, rows: int | slice) -> Floats:
         return _GRACE_GAPS * self._intervals.usual_gap_s(rows) / self._slot_s
 
-    def _expect_all(self) -> None:
-        """Each device's silence runs from its last uplink, or from its first day in the cell."""
-        silent_slots = (self._clock_s - self._estimator.frames.heard_at_s) / self._slot_s
-        due_in_slots = self._grace_slots(slice(None)) - silent_slots
-        for sensor, slots in zip(self.members.tolist(), due_in_slots.tolist(), strict=True):
-            self._accounting.health_monitor.expect(sensor, slots)
-
     def _reported(self) -> Readings:
-        return {"rssi_dbm": self._rssi_dbm, "snr_db": self._snr_db, "battery_percent": self._battery_percent}
+        return {
+            Reading.RSSI_DBM: self._rssi_dbm,
+            Reading.SNR_DB: self._snr_db,
+            Reading.BATTERY_PERCENT: self._battery_percent,
+        }

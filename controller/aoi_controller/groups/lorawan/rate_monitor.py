@@ -8,8 +8,9 @@ from typing import Annotated
 
 import numpy as np
 
-from aoi_controller.arrays import Floats, Readings
+from aoi_controller.arrays import Floats
 from aoi_controller.columns import Column
+from aoi_controller.readings import Reading, Readings
 
 _SF7_NEEDS_DB, _DB_PER_FACTOR = -7.5, 2.5  # the SNR that LoRa needs, and how much less each further factor needs
 _SLOW_FROM_FACTOR = 9  # below this, a faster rate saves little
@@ -48,6 +49,6 @@ class RateMonitor:
         adr_would_act = self._uplinks - self._last_strong_uplink < _UPLINKS
         needless = stays_slow & adr_would_act & (self._mean_spare_db >= _LEAST_MEAN_SPARE_DB)
         return {
-            "spreading_factor": np.where(self._factor > 0, self._factor, np.nan),
-            "spare_snr_db": np.where(needless, self._mean_spare_db.round(1), np.nan),
+            Reading.SPREADING_FACTOR: np.where(self._factor > 0, self._factor, np.nan),
+            Reading.SPARE_SNR_DB: np.where(needless, self._mean_spare_db.round(1), np.nan),
         }

@@ -11,8 +11,9 @@ from aoi_controller.columns import Column
 from aoi_controller.plan import Plan
 
 # Large steps find a margin in few losses, and small ones waste less power around it. Set by hand in simulation.
-_FIRST_STEP_DB, _LAST_STEP_DB = 6.0, 0.5
-# Between grants to an unresponsive sensor. A round figure: longer saves air, and is slower to notice its return.
+_FIRST_STEP_DB = 6.0
+_LAST_STEP_DB = 0.5
+# Between grants to an unresponsive sensor. A longer wait saves air, and is slower to notice its return.
 _LONGEST_BACKOFF_SLOTS = 50
 
 
@@ -28,7 +29,7 @@ class GrantTracker:
 
     def __init__(self, plan: Plan, accounting: Accounting, members: Ints) -> None:
         rows = len(plan.sensors)
-        self._meter, self._losses_in_a_row = accounting.meter, accounting.health_monitor.losses_in_a_row
+        self._meter, self._health_monitor = accounting.meter, accounting.health_monitor
         self._sensor_of: list[int] = members.tolist()
         self._limit_slots: list[float] = plan.limit_slots.tolist()
         self._timeout = plan.timing.update_timeout_slots
@@ -43,8 +44,15 @@ class GrantTracker:
         self._eligible_from = np.zeros(rows)
         self._pending: dict[int, dict[int, int]] = {}  # by tick and row: how long it was told to sleep
 
-    def restored(self) -> None:
+    def loaded(self) -> None:
         np.clip(self.margin_db, 0, self._max_margin_db, out=self.margin_db)
+
+    def take_over(self, old: "GrantTracker", old_rows: Ints) -> None:
+        """Await the updates that the old one awaited. `old_rows` has each row's old one, or -1."""
+        self._eligible_from = np.append(old._eligible_from, 0)[old_rows]
+        rows = {old_row: row for row, old_row in enumerate(old_rows.tolist())}
+        for tick, grants in old._pending.items():
+            self._pending[tick] = {rows[old_row]: sleep for old_row, sleep in grants.items() if old_row in rows}
 
     def eligible(self, tick: int) -> Bools:
         """All but those whose update is probably on its way, and those that have stopped answering."""
@@ -61,25 +69,27 @@ class GrantTracker:
         self._pending[tick] = sleep_slots
         for row in sleep_slots:
             sensor = self._sensor_of[row]
-            self._meter.grants[sensor] += 1
+            self._meter.count(sensor, sent=1)
             delay = round(self._delay_slots.item(row))
             # Waiting out the delay makes the mean age 1.5 * delay + 1, so a tight limit allows less of a wait.
             wait = min(delay, 2 * (self._limit_slots[row] - delay - 1) // 1)
-            backoff = min(self._losses_in_a_row.item(sensor) - UNRESPONSIVE_AFTER_LOSSES, _LONGEST_BACKOFF_SLOTS)
+            losses = self._health_monitor.losses_in_a_row(sensor)
+            backoff = min(losses - UNRESPONSIVE_AFTER_LOSSES, _LONGEST_BACKOFF_SLOTS)
             self._eligible_from[row] = tick + 1 + max(wait, backoff)
 
     def answered(self, tick: int, sampled: int, row: int, lost: bool) -> int:
         """Returns how long the grant told the sensor to sleep, or 0 if there is no such grant or it was lost."""
         sensor = self._sensor_of[row]
         if not lost:
-            self._losses_in_a_row[sensor] = self._eligible_from[row] = 0
+            self._health_monitor.answered(sensor)
+            self._eligible_from[row] = 0
         sleep_slots = self._pending.get(sampled, {}).pop(row, None)
         if sleep_slots is None:
             return 0
         if lost:
             self._lose(row)
             return 0
-        self._meter.updates[sensor] += 1
+        self._meter.count(sensor, delivered=1)
         self._delay_slots[row] += (tick - sampled - self._delay_slots.item(row)) / 4
         if self.has_margins:
             self.margin_db[row] = max(self.margin_db[row] - self._step_db[row] * self._step_down_ratio[row], 0)
@@ -92,8 +102,8 @@ class GrantTracker:
                 self._lose(row)
 
     def _lose(self, row: int) -> None:
-        self._meter.losses[self._sensor_of[row]] += 1
-        self._losses_in_a_row[self._sensor_of[row]] += 1
+        self._meter.count(self._sensor_of[row], lost=1)
+        self._health_monitor.lost(self._sensor_of[row])
         if self.has_margins:
             step_db = self._step_db[row]
             self.margin_db[row] = min(self.margin_db[row] + step_db, self._max_margin_db[row])

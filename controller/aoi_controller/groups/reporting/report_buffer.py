@@ -15,21 +15,25 @@ class ReportBuffer:
         self._reuse_slots = reuse_slots
         self._gain_db = np.full((rows, subchannels), np.nan)
         self._slot = np.full(rows, _NEVER)
-        self._expected = np.ones(rows, dtype=bool)
+        self._is_awaited = np.ones(rows, dtype=bool)
         self.awaited = rows  # reports of this slot that are expected, and have not come
 
-    def open(self, renumbered: bool, expected: Bools | None) -> None:
-        """`expected` is None if all are."""
-        if expected is not None:
-            self._expected = expected
-        self.awaited = int(np.count_nonzero(self._expected))
+    def take_over(self, old: "ReportBuffer", old_rows: Ints) -> None:
+        """Hold the reports that the old one held, and await those that it awaited. `old_rows` is -1 for a new row."""
+        if (kept := old_rows >= 0).any():
+            self._gain_db[kept], self._slot[kept] = old._gain_db[old_rows[kept]], old._slot[old_rows[kept]]
+        self.open(renumbered=False, expected=kept & old._is_awaited[old_rows])
+
+    def open(self, renumbered: bool, expected: Bools | bool) -> None:
+        self._is_awaited[:] = expected
+        self.awaited = int(np.count_nonzero(self._is_awaited))
         if renumbered:
             self._slot[:] = _NEVER
 
-    def stop_awaiting(self, row: int, slot: int) -> None:
-        """It turns out to be asleep."""
-        self.awaited -= self._expected.item(row) and self._slot.item(row) != slot
-        self._expected[row] = False
+    def stop_awaiting(self, row: int) -> None:
+        """It has reported, or turns out to be asleep."""
+        self.awaited -= self._is_awaited.item(row)
+        self._is_awaited[row] = False
 
     def take(self, reported: int, row: int, gain_db: list[float | None], slot: int) -> Refusal | None:
         held = self._slot.item(row)
@@ -39,7 +43,8 @@ class ReportBuffer:
             return refusal
         self._gain_db[row] = gain_db
         self._slot[row] = reported
-        self.awaited -= reported == slot and self._expected.item(row)
+        if reported == slot:
+            self.stop_awaiting(row)
         return None
 
     def take_batch(self, reported: int, rows: Ints, gain_db: Floats, slot: int) -> Refusal | None:
@@ -52,7 +57,9 @@ class ReportBuffer:
             rows, gain_db = rows[newer], gain_db[newer]
         self._gain_db[rows] = gain_db
         self._slot[rows] = reported
-        self.awaited -= int(np.count_nonzero(self._expected[rows])) * (reported == slot)
+        if reported == slot:
+            self._is_awaited[rows] = False
+            self.awaited = int(np.count_nonzero(self._is_awaited))
         return None
 
     def usable(self, slot: int, may_reuse: Bools | None) -> tuple[Floats, Bools]:

@@ -1,12 +1,13 @@
 """Sensors that report their channel and are granted slot by slot: `every_slot`, and `to_report` while awake."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 
 from aoi_controller.accounting.accounting import Accounting
+from aoi_controller.accounting.freshness import Elapsed
 from aoi_controller.accounting.health_monitor import Health
-from aoi_controller.arrays import Bools, Floats, Ints, Readings
+from aoi_controller.arrays import Bools, Floats, Ints
 from aoi_controller.columns import Column, Columns, Resets, columns_of
 from aoi_controller.events import Batch, Grant, Refusal, Report, Schedule, Update
 from aoi_controller.groups.group import Group
@@ -15,6 +16,7 @@ from aoi_controller.groups.reporting.report_buffer import ReportBuffer
 from aoi_controller.plan import Plan
 from aoi_controller.policies import make_policy
 from aoi_controller.radio import RadioTable
+from aoi_controller.readings import Reading, Readings
 from aoi_controller.solvers.problem import Decision, Problem
 
 _DBM_STEPS = 1e4  # powers go out in ten-thousandths of a dB
@@ -46,7 +48,6 @@ class ReportingGroup(Group):
         self._has_sleepers = bool(self._sleeps.any())
         self._wake_in_slots = np.zeros(rows)
         self._slept_at = np.full(rows, -np.inf)  # the tick of the packet after which it went to sleep
-        self._unheard: Bools | None = np.ones(rows, dtype=bool)  # since the start; None once all have reported
         self._tick = 0
         self._to_learn: tuple[Problem, Decision, Floats, Bools] | None = None
 
@@ -62,14 +63,22 @@ class ReportingGroup(Group):
         return columns_of(self, self.grants) | self._policy.columns()
 
     def readings(self) -> Readings:
-        return {"margin_db": self.grants.margin_db.copy()}
+        return {Reading.MARGIN_DB: self.grants.margin_db.copy()}
 
-    def restored(self, downtime_slots: int) -> None:
-        np.maximum(self._wake_in_slots - downtime_slots, 0, out=self._wake_in_slots)
-        self.grants.restored()
+    def loaded(self) -> None:
+        self.grants.loaded()
+
+    def take_over(self, old: Self) -> None:
+        old_rows = self._rows_in(old)
+        self._tick, self._slept_at = old._tick, np.append(old._slept_at, -np.inf)[old_rows]
+        self._reports.take_over(old._reports, old_rows)
+        self.grants.take_over(old.grants, old_rows)
+
+    def skip(self, slots: int) -> None:
+        np.maximum(self._wake_in_slots - slots, 0, out=self._wake_in_slots)
 
     def open(self, renumbered: bool) -> None:
-        expected = None
+        expected: Bools | bool = True
         if self._has_sleepers:  # one whose update is probably on its way is probably asleep
             expected = ~self._sleeps | ((self._wake_in_slots == 0) & self.grants.eligible(self._tick))
         self._reports.open(renumbered, expected)
@@ -118,23 +127,15 @@ class ReportingGroup(Group):
             return
         (problem, decision, radiated_w, reported), self._to_learn = self._to_learn, None
         self._policy.learn(problem, decision)
-        health_monitor, meter, reachable = (
-            self._accounting.health_monitor,
-            self._accounting.meter,
-            problem.solo_cost_w < np.inf,
-        )
-        health_monitor.silent_slots[self.members[reported]] = health_monitor.unreachable_slots[
-            self.members[reachable]
-        ] = 0
+        freshness, meter, reachable = self._accounting.freshness, self._accounting.meter, problem.solo_cost_w < np.inf
+        freshness.heard(self.members[reported])
+        freshness.reached(self.members[reachable])
         if self.grants.has_margins:
             self.grants.lower_margins(reported & ~reachable)
-        if self._unheard is not None:
-            self._unheard &= ~reported
-            self._unheard = self._unheard if self._unheard.any() else None
         if len(rows := decision.samplers):
             power_w, samplers = radiated_w.sum(axis=1), self.members[rows]
-            meter.power_sum_w[samplers] += power_w
-            meter.energy_j[samplers] += self._radios.packet_w(rows, power_w) * self._airtime_s[rows]
+            meter.radiate(samplers, power_w)
+            meter.spend(samplers, self._radios.packet_w(rows, power_w) * self._airtime_s[rows])
 
     def update(self, event: Update, slot: int, slots_ago: int) -> None:
         row, sampled = self._row_of.item(event.sensor), self._tick - slots_ago
@@ -142,28 +143,20 @@ class ReportingGroup(Group):
         if sleep_slots > 0:
             self.learn()  # or its last report would count as its last sign of life
             self._wake_in_slots[row], self._slept_at[row] = sleep_slots, sampled
-            self._accounting.health_monitor.expect(event.sensor, sleep_slots)
-            self._reports.stop_awaiting(row, slot)
+            self._accounting.heard(event.sensor, sleep_slots)
+            self._reports.stop_awaiting(row)
 
-    def close(self, slots: int) -> None:
+    def close(self, elapsed: Elapsed) -> None:
         self.learn()
-        age_tracker, health_monitor, meter = (
-            self._accounting.age_tracker,
-            self._accounting.health_monitor,
-            self._accounting.meter,
-        )
         if self._pays_to_report:
-            awake_slots = np.maximum(slots - self._wake_in_slots, 0) + (self._slept_at == self._tick)
-            # The meter leaves out the slots of a sensor that is silent by their end, so they must cost nothing.
-            is_heard = health_monitor.health_after(slots)[self._own] != Health.SILENT
-            meter.energy_j[self._own] += self._report_j * awake_slots * is_heard
-        if self._unheard is not None:  # nobody could have granted a sensor before its first report
-            waiting = np.zeros(len(age_tracker.age_slots), dtype=bool)
-            waiting[self._own] = self._unheard & (self._wake_in_slots == 0)
-            age_tracker.suspend_debt(waiting & (age_tracker.age_slots > age_tracker.limit_slots))
+            # The meter leaves out a break, and the slots of a sensor that is silent by their end, so they cost nothing.
+            listened_slots = elapsed.slots - elapsed.break_slots
+            awake_slots = np.maximum(listened_slots - self._wake_in_slots, 0) + (self._slept_at == self._tick)
+            is_heard = self._accounting.health_monitor.outage(elapsed)[self._own] != Health.SILENT
+            self._accounting.meter.spend(self._own, self._report_j * awake_slots * is_heard)
         if self._has_sleepers:
-            np.maximum(self._wake_in_slots - slots, 0, out=self._wake_in_slots)
-        self._tick += slots
+            self.skip(elapsed.slots)
+        self._tick += elapsed.slots
         self.grants.expire(self._tick)
 
     def advance(self, slots: int, excess_age: Floats) -> None:

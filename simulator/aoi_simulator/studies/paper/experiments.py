@@ -87,5 +87,5 @@ def _record(plan: Plan, scenario: Scenario, slots: int) -> History:
         result = fleet.result()
         power_w.append(result.mean_power_w)
         age_slots.append([one.mean_age_slots for one in result.sensors.values()])
-        backlog += cell.scheduler.age_tracker.virtual_queue.sum()
+        backlog += cell.scheduler.accounting.age_tracker.virtual_queue.sum()
     return History(np.array(power_w), np.array(age_slots), backlog / slots)

@@ -1,6 +1,7 @@
 """A cell in memory with a page of its own, whose time the test sets."""
 
 import json
+import time
 from pathlib import Path
 
 from aoi_adapters.config import parse_config
@@ -29,6 +30,7 @@ class Stage(Cell):
     def __init__(self, plan, name="shed", **faults):
         super().__init__(plan)
         self.timeline, self.now, self.observed, self.page_clock = Timeline(self), 0.0, 0, 0.0
+        self.set_clock(time.time())
         self.troubles, self._faults, self._schedules = [], Faults(**faults), None
         self.routes = Page(name, self._observe, lambda: self.page_clock).routes()
 

@@ -116,8 +116,8 @@ def test_no_sensor_is_called_fresh_before_it_is_heard_or_while_it_cannot_be():
     stage = Stage(plan_of("ab", SLEEPERS))
     assert stage.ask()["cell"]["states"]["not_heard"] == 2
     assert stage.play(600).ask()["cell"]["states"]["fresh"] == 2
-    for stage.troubles in ([Trouble.NO_BROKER], [Trouble.GATEWAY_SILENT]):
-        assert stage.ask()["cell"]["states"]["unknown"] == 2
+    stage.troubles = [Trouble.NO_BROKER]
+    assert stage.ask()["cell"]["states"]["unknown"] == 2
 
 
 def test_pages_share_one_snapshot_and_a_bad_question_is_refused():

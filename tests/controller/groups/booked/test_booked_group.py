@@ -153,7 +153,7 @@ def test_a_sleeper_is_silent_only_once_it_is_overdue_and_its_outage_is_not_repai
     plan = booked(limit=100)
     cell, fleet, silent = Cell(plan), sleepers.fleet(plan, dead=(("s1", 2000, 6000),)), []
     for schedule in in_memory.schedules(cell, fleet, 1990):
-        assert not cell.scheduler.health_monitor.health.any(), schedule.slot
+        assert not cell.readings(cell.opened_at)["health"].any(), schedule.slot
     for slot in range(1990, 2600):
         cell.poll(slot)
         silent.append(cell.readings(slot)["health"] == Health.SILENT)
@@ -173,15 +173,13 @@ def test_jumping_idle_slots_changes_no_booking(monkeypatch):
 def test_what_was_learnt_survives_a_reload_and_follows_the_id():
     plan = booked(2)
     old = play(plan, 800, [ONE_GOOD_SUBCHANNEL, ONE_GOOD_SUBCHANNEL[::-1]])[0]
-    new = Cell(replace(plan, sensors=plan.sensors[::-1]))
+    new = Cell(replace(plan, sensors=tuple(replace(one, limit_slots=20) for one in plan.sensors[::-1])))
     new.take_over(old)
     while not new.bookings():
         new.poll(new.deadline)
     assert [(one.attempts[0].subchannel, one.attempts[0].power_dbm) for one in new.bookings()] == [(1, 0), (2, 0)]
     assert min(one.number for one in new.bookings()) > max(one.number for one in old.bookings())
-    np.testing.assert_equal(
-        new.scheduler.saved_state().cell["subchannel_packets"], old.scheduler.saved_state().cell["subchannel_packets"]
-    )
+    np.testing.assert_equal(new.saved_state().cell["subchannel_packets"], old.saved_state().cell["subchannel_packets"])
 
 
 def test_a_gateway_that_renumbers_does_not_strand_the_sleepers():
@@ -218,14 +216,17 @@ def test_no_order_of_packets_corrupts_the_bookings(script):
         cell.receive(no_reports(slot := slot + gap), slot)
         cell.poll(slot)
         cell.receive(Update(max(slot - late, 0), sensor, reception=reception), slot)
-    memory = cell.scheduler.saved_state()
+    memory = cell.saved_state()
     assert all(np.isfinite(column).all() for column in (memory.columns | memory.cell).values())
     assert all(1 <= one.every_slots <= 8 for one in cell.bookings())
 
 
 def test_even_a_deep_debt_leaves_a_round_its_retries():
-    plan = booked(2, limit=4)
-    bookings = play(plan, 600, dead=(("s2", 0, 300),))[2]
+    plan = booked(limit=4)
+    cell, fleet = Cell(plan), sleepers.fleet(plan)
+    list(in_memory.schedules(cell, fleet, 50))
+    cell.scheduler.booked.advance(0, excess_age=np.array([1e4]))
+    bookings = [one for schedule in in_memory.schedules(cell, fleet, 100) for one in schedule.bookings]
     assert min(one.every_slots for one in bookings) == 4
 
 
@@ -238,13 +239,13 @@ def test_an_overfull_cell_slows_everyone_down_and_does_not_collapse():
     pairs = list(zip(before, fleet.result().sensors.values(), strict=True))
     assert sum(late.collisions - early.collisions for early, late in pairs) < 0.1 * 200 * 2
     assert min(late.packets - early.packets for early, late in pairs) > 200 / 15
-    assert cell.scheduler.overloaded()
+    assert cell.is_overloaded()
 
 
-def test_a_straggler_from_the_crowd_makes_up_for_its_wait():
-    _, result, bookings = play(booked(2, limit=15), 5000, dead=(("s2", 0, 200),))
-    assert result.worst_age < 1.005
-    assert min(one.every_slots for one in bookings) > 18
+@pytest.mark.parametrize("wait_slots", [40, 430])
+def test_a_wait_to_join_is_not_repaid(wait_slots):
+    bookings = play(booked(2, limit=15), 1200, dead=(("s2", 0, wait_slots),))[2]
+    assert min(one.every_slots for one in bookings) >= 27
 
 
 def test_a_cell_with_no_reporters_never_loads_scipy():

@@ -34,11 +34,11 @@ def test_numbers_rise_across_a_reload_after_the_gateway_has_restarted_its_count(
 
 def test_numbers_rise_after_a_power_cut_that_leaves_an_old_checkpoint_and_no_time():
     gateway = busy_gateway()
-    checkpoint = gateway.cell.scheduler.saved_state()
+    checkpoint = gateway.cell.saved_state()
     gateway.join(6000)
     gateway.rounds(2)
     gateway.cell = Cell(gateway.cell.plan)
-    gateway.cell.scheduler.restore(checkpoint, downtime_slots=0)
+    gateway.cell.scheduler.resume(checkpoint, 1)
     gateway.join(0)
     assert numbers(gateway) == sorted(set(numbers(gateway)))
 

@@ -120,7 +120,7 @@ def test_commands_that_we_dropped_are_not_held_against_the_device_and_are_made_a
         made = len(device.asked)
         device.send(1, 1200)
         if len(device.asked) > made:
-            device.cell.scheduler.lorawan.withdraw(0)
+            device.cell.lorawan.withdraw(0)
         assert device["health"] == Health.OK
     assert len(device.asked) == 4  # its budget for two days
     assert np.isnan(device["asked_interval_s"])

@@ -125,7 +125,7 @@ def test_no_run_of_events_leaves_the_state_unfit_to_save(events):
     for wait_s, news in events:
         device.wait(wait_s)
         device.tell(news)
-    assert all(np.isfinite(column).all() for column in device.cell.scheduler.saved_state().columns.values())
+    assert all(np.isfinite(column).all() for column in device.cell.saved_state().columns.values())
     assert device["losses"] >= 0
     assert all(60 <= interval_s <= 3600 for _, interval_s in device.asked)
 
@@ -134,7 +134,7 @@ def test_state_saved_before_the_estimator_had_its_own_columns_keeps_the_interval
     device = Lone()
     device.send(30)
     before = {name: device[name] for name in ("interval_s", "asked_interval_s", "downlinks", "updates")}
-    saved = device.cell.scheduler.saved_state()
+    saved = device.cell.saved_state()
     estimators = DeviceEstimator(1)
     released = {"interval_s", "timed_intervals_s"}
     for column in columns_of(estimators.intervals, estimators.rates):

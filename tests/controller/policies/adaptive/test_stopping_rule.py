@@ -54,7 +54,7 @@ def test_a_sleeper_is_neither_awaited_nor_missed_nor_silent_before_it_is_due():
     cell, wake_slot = asleep("lockstep")
     cell.receive(Update(0, 0), 0)
     while cell.poll(0):
-        assert not cell.scheduler.health_monitor.health.any()
+        assert not cell.readings(cell.opened_at)["health"].any()
     assert (cell.slot) == wake_slot
     assert not (cell.decided)
     assert (cell.counts.missing_reports) == 0

@@ -19,7 +19,7 @@ export function showFreshness(cell) {
     .filter(([, number]) => number)
     .map(([state, number]) => `${count(number)} ${STATES[state].name.toLowerCase()}`);
   if (!cell.sensors) reasons.push("Each device appears here with its first uplink.");
-  else if (tone === "good") reasons.push("No sensor is offline or over its age limit.");
+  else if (tone === "good") reasons.push("No sensor is offline, stale or over its age limit.");
   else if (cell.states.unknown < cell.sensors) reasons.push(tally.join(" · "));
   announce(verdict, tone, reasons, cell.name);
 }
@@ -58,6 +58,7 @@ function judge({ states, sensors }) {
   if (!sensors) return ["No device has been heard yet", "unsure"];
   if (offline) return [`No: ${some(offline)} offline`, "bad"];
   if (states.over_limit) return [`No: ${some(states.over_limit)} over the limit`, "warn"];
+  if (states.stale) return [`No: ${some(states.stale)} stale`, "bad"];
   if (states.fresh < sensors) return [`Too soon to tell for ${counted(sensors - states.fresh, "sensor")}`, "unsure"];
   return [sensors === 1 ? "Yes, the sensor is fresh" : `Yes, all ${count(sensors)} sensors are fresh`, "good"];
 }

@@ -24,6 +24,7 @@ export const STATES = {
   unreachable: { name: "Unreachable", tone: "bad", advice: "No setting in its range can keep its data fresh." },
   unresponsive: { name: "Unresponsive", tone: "bad", advice: "It is sent commands, but does not follow them." },
   over_limit: { name: "Over limit", tone: "warn", advice: "Its recent mean age is clearly over its limit." },
+  stale: { name: "Stale", tone: "bad", advice: "Its newest data is older than its deadline." },
   unknown: { name: "Unknown", tone: "unsure", advice: "The controller could not hear it now, even if it were well." },
   not_heard: { name: "Not heard yet", tone: "unsure", advice: "No data has come from it so far, or since an outage." },
   settling: { name: "Settling", tone: "unsure", advice: "Its mean age is high, but it is too soon to judge." },
