@@ -22,6 +22,7 @@ Unit = Literal[
     "s²",
     "W",
     "J",
+    "V",
     "dB",
     "dB²",
     "dBm",

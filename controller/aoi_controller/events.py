@@ -46,6 +46,18 @@ class Update:
 
 
 @dataclass(frozen=True, slots=True)
+class BatteryLevel:
+    """What a LoRaWAN device says of its battery. None is what it does not say."""
+
+    percent: float | None = None
+    volts: float | None = None
+    number: float | None = None  # one of those two, with no unit
+    low: bool | None = None
+    external_power: bool = False
+    stamp_s: float | None = None  # by the server's clock
+
+
+@dataclass(frozen=True, slots=True)
 class Uplink:
     """A frame from a LoRaWAN device."""
 
@@ -56,20 +68,14 @@ class Uplink:
     airtime_s: float | None = None
     rssi_dbm: float | None = None
     snr_db: float | None = None
-    battery_percent: float | None = None
+    battery: BatteryLevel | None = None  # in its payload
+    earlier_battery: BatteryLevel | None = None  # what it last told the server
     spreading_factor: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Join:
     """A LoRaWAN device has joined the network, so its frame counter restarts."""
-
-
-@dataclass(frozen=True, slots=True)
-class BatteryLevel:
-    """The charge that a LoRaWAN device says it has left."""
-
-    percent: float | None  # None: the device cannot tell
 
 
 @dataclass(frozen=True, slots=True)

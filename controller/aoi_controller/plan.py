@@ -44,11 +44,12 @@ class Sensor:
     name: str | None = None  # for people
     battery_replaced: date | None = None
     max_age_slots: float | None = None  # its deadline; None: the default, which is shown and changes no decision
+    battery_low_v: float | None = None  # of a LoRaWAN device
 
     @property
     def settings(self) -> "Sensor":
         """Without what is only for people."""
-        return replace(self, name=None, battery_replaced=None)
+        return replace(self, name=None, battery_replaced=None, battery_low_v=None)
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,8 @@ class Reading(StrEnum):
 
     # Only LoRaWAN devices have the rest.
     BATTERY_PERCENT = auto()
+    BATTERY_V = auto()
+    BATTERY_LOW = auto()  # 0 or 1
     INTERVAL_S = auto()
     ASKED_INTERVAL_S = auto()
     SAMPLE_LOSS = auto()

@@ -145,6 +145,19 @@ tests:
         eval_time: 90m
         exp_samples: [{labels: '{cell="bad"}', value: 1}]
 
+  - name: AoiBatteryLow
+    interval: 1m
+    input_series:
+      - {series: 'aoi_sensor_battery_low{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 1x90}
+      - {series: 'aoi_sensor_battery_left_seconds{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 9e6x90}
+      - {series: 'aoi_sensor_battery_low{job="aoi",instance="good",cell="good",sensor="s1"}', values: 0x90}
+      - {series: 'aoi_sensor_info{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 1x90}
+      - {series: 'aoi_sensor_info{job="aoi",instance="good",cell="good",sensor="s1"}', values: 1x90}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiBatteryLow",alertstate="firing"})
+        eval_time: 90m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
   - name: AoiBatteryLifeShort
     interval: 1m
     input_series:

@@ -70,7 +70,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ or $labels.name $labels.sensor }} in {{ $labels.cell }} is over its age limit"
-          description: "Look at its losses and the cell's missing reports. Set target_loss, lengthen the report window, or loosen the limit."
+          description: "Look at its losses, or loosen its limit. For a LoRaWAN device, shorten its interval or let it be steered. For any other sensor, set target_loss, or lengthen the report window if the cell misses reports."
 
       # By the days left where they are known, and otherwise by the charge. A silent sensor has an alert already.
       - alert: AoiBatteryLow
@@ -78,6 +78,7 @@ groups:
           (
             aoi_sensor_battery_left_seconds / 86400 < 30
             or (aoi_sensor_battery_ratio < 0.1 unless aoi_sensor_battery_left_seconds)
+            or aoi_sensor_battery_low == 1
           )
           * on (instance, sensor) group_left (name) topk by (instance, sensor) (1, aoi_sensor_info)
           unless on (instance, sensor) aoi_sensor_state{state="silent"}

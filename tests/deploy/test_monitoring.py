@@ -17,7 +17,7 @@ GRAPHS = {
     panel["title"]: panel["fieldConfig"]["defaults"] for panel in DASHBOARD["panels"] if panel["type"] == "timeseries"
 }
 REPORTED_CHARGE = "aoi_sensor_battery_ratio"
-LORAWAN_ONLY = {REPORTED_CHARGE, "aoi_sensor_interval_seconds"}
+LORAWAN_ONLY = {REPORTED_CHARGE, "aoi_sensor_battery_low", "aoi_sensor_interval_seconds"}
 ODD_ID = "q\"'\\.(温"
 
 

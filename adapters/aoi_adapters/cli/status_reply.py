@@ -32,6 +32,8 @@ class SensorStatus(msgspec.Struct):
     mean_current_ua: float | None = None
     battery_days_left: float | None = None
     battery_percent: float | None = None
+    battery_v: float | None = None
+    battery_low: bool = False
     interval_s: float | None = None
     asked_interval_s: float | None = None
     rssi_dbm: float | None = None

@@ -54,8 +54,12 @@ def sensor_table(status: Status, rows: int | None, width: int) -> Table:
 
 def battery_left(sensor: SensorStatus) -> str:
     if sensor.battery_days_left is not None:
-        return lifetime(sensor.battery_days_left)
-    return "" if sensor.battery_percent is None else f"{sensor.battery_percent:.0f}%"
+        left = lifetime(sensor.battery_days_left)
+    elif sensor.battery_percent is not None:
+        left = f"{sensor.battery_percent:.0f}%"
+    else:
+        left = "" if sensor.battery_v is None else f"{sensor.battery_v:.2f} V"
+    return f"{left} low".lstrip() if sensor.battery_low else left
 
 
 def _columns(status: Status) -> dict[str, Callable[[SensorStatus], str]]:

@@ -4,12 +4,14 @@ import math
 import re
 import uuid
 from collections.abc import Callable
+from dataclasses import replace
 
 from aoi_adapters.config import schema
 from aoi_adapters.config.convert import suggestion
 from aoi_adapters.config.document import ConfigError
 from aoi_adapters.config.planning import limits_of, timing_of
 from aoi_adapters.config.radios import given
+from aoi_adapters.config.watch_rules import entry_under, hidden_rules
 from aoi_adapters.errors import quoted
 from aoi_adapters.lorawan.application import Application
 from aoi_adapters.lorawan.models import Model, shipped_models
@@ -47,19 +49,15 @@ def plan_of(settings: schema.Settings, lorawan: schema.Lorawan) -> Plan:
             raise ConfigError(cause, key=f"{key}.model")
         steered = sensor.model and lorawan.downlinks_per_day
         steering = steering_of(lorawan, sensor, models[(sensor.model or "").lower()], key) if steered else None
-        limit, deadline = limits_of(settings, sensor, key)
-        own = given(("name", "battery_replaced"), sensor)
-        sensors.append(
-            Sensor(sensor.id, limit, RADIO, wakes="on_interval", steering=steering, max_age_slots=deadline, **own)
-        )
+        sensors.append(replace(watched_device(settings, sensor, key), steering=steering))
     return Plan(tuple(sensors), timing_of(settings))
 
 
-def watched_device(settings: schema.Settings, watch_all: schema.WatchAll) -> Sensor:
-    """With no id yet. It has no model, so it is never steered."""
-    limits = schema.Sensor(id="", max_mean_age=watch_all.max_mean_age, max_age=watch_all.max_age)
-    limit, deadline = limits_of(settings, limits, "lorawan.watch_all")
-    return Sensor("", limit, RADIO, wakes="on_interval", max_age_slots=deadline)
+def watched_device(settings: schema.Settings, entry: schema.Sensor, key: str = "lorawan.watch_all") -> Sensor:
+    """One that is not steered."""
+    limit, deadline = limits_of(settings, entry, key)
+    own = given(("name", "battery_replaced", "battery_low_v"), entry)
+    return Sensor(entry.id, limit, RADIO, wakes="on_interval", max_age_slots=deadline, **own)
 
 
 def applications_of(lorawan: schema.Lorawan) -> list[str]:
@@ -99,6 +97,7 @@ def warnings_of(settings: schema.Settings, lorawan: schema.Lorawan, plan: Plan) 
     mistyped = [one for one in plan.ids if re.fullmatch("[0-9a-fA-F]{12,20}", one) and not dev_eui_of(one)]
     radio_keys = (*schema.Transmitter.__struct_fields__, "packet_bytes")
     has_radio = settings.radio or settings.policy != schema.Policy() or given(radio_keys, *settings.sensors)
+    hidden = hidden_rules(lorawan.watch_all) if lorawan.watch_all else []
     warnings = {
         f"limits below half the least interval cannot be met by steering: {', '.join(too_tight[:10])}": too_tight,
         f"a DevEUI has 16 digits, so these are taken for device ids: {', '.join(mistyped[:10])}": mistyped,
@@ -111,6 +110,10 @@ def warnings_of(settings: schema.Settings, lorawan: schema.Lorawan, plan: Plan) 
         "lorawan.application should be ChirpStack's id for it, a UUID, and not its name": (
             lorawan.server == "chirpstack" and not all(map(_is_uuid, applications_of(lorawan)))
         ),
+        "The Things Stack's own broker serves only the application that logs in; run a cell for each application": (
+            lorawan.server == "things-stack" and len(applications_of(lorawan)) > 1 and not lorawan.topic_prefix
+        ),
+        f"an earlier rule matches all the devices of lorawan.watch_all.rules{hidden[:1]}, so put it first": hidden,
         "there is no mqtt.url, so no network server will be heard; give the address of its broker": (
             not settings.mqtt.url
         ),
@@ -136,7 +139,11 @@ def _check_topics(lorawan: schema.Lorawan) -> None:
 
 
 def _check_watch_all(settings: schema.Settings, lorawan: schema.Lorawan, watch_all: schema.WatchAll) -> None:
-    watched_device(settings, watch_all)
+    watched_device(settings, entry_under(watch_all, None))
+    for index, rule in enumerate(watch_all.rules):
+        watched_device(settings, entry_under(watch_all, rule), key := f"lorawan.watch_all.rules[{index}]")
+        if not rule.profile and not rule.tags:
+            raise ConfigError("give a profile or tags, to say which devices it is for", key=key)
     listed = {device_key(sensor.id) for sensor in settings.sensors}
     for index, ignored in enumerate(watch_all.ignore):
         _check_id(lorawan, ignored, key := f"lorawan.watch_all.ignore[{index}]")

@@ -1,8 +1,10 @@
 """Writes the config for a LoRaWAN network that already has its devices."""
 
 import json
+import math
 import re
 import zlib
+from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +19,7 @@ from aoi_adapters.lorawan.saved_uplinks import read_saved
 from aoi_adapters.lorawan.servers import SERVERS, ServerName
 from aoi_adapters.lorawan.servers.server import dev_eui_of, plain_application, preferred_id
 from aoi_adapters.lorawan.servers.things_stack import is_device_id
+from aoi_adapters.lorawan.suggested_limits import UNKNOWN_MEAN_AGE_S, Limits, limits_for
 from aoi_adapters.lorawan.survey import Device, listen
 from aoi_adapters.mqtt.names import unfit_for_topic
 from aoi_adapters.units import span
@@ -28,7 +31,10 @@ _MODELS = {
     "milesight-am100": r"\bam10[2347]l?\b",
     "dragino-lht65": r"\blht65n?\b",
 }
-_UNKNOWN_LIMIT_S, _LONGEST_LIMIT_S = 3600, 10**6
+# The most whole days that a config takes.
+_MAX_LIMIT_S = 11 * 86400
+_MAX_DEADLINE_S = 115 * 86400
+_UNITS = (("d", 86400), ("h", 3600), ("m", 60), ("s", 1))
 _USUAL_URL = "mqtt://127.0.0.1:1883"
 _PORTS = range(19_650, 29_650)  # above those of Prometheus's exporters, and below those that Linux hands out
 _UNKNOWN_APPLICATION = "your-application-id"
@@ -50,6 +56,12 @@ class Source(NamedTuple):
     application: str | None
     topic_prefix: str
     seconds: int
+
+
+class _Measured(NamedTuple):
+    device: Device
+    history: History | None
+    limits: Limits
 
 
 def starter_for(path: Path, source: Source, login: Login) -> str:
@@ -93,6 +105,7 @@ def _config_text(path: Path, devices: list[Device], server: ServerName, source: 
         applications = [source.application or _UNKNOWN_APPLICATION]
     # Each config gets a name and a port of its own, so that several can run side by side.
     digest = zlib.crc32(repr((path.absolute(), applications, [device.ids for device in devices])).encode())
+    measured = _measured(devices)
     lines = [
         "# Watches LoRaWAN devices, and sends nothing until downlinks_per_day allows it.",
         "# `aoictl files docs/guides/lorawan.md` prints the guide.",
@@ -105,11 +118,38 @@ def _config_text(path: Path, devices: list[Device], server: ServerName, source: 
         f"  application: {_yaml(applications if len(applications) > 1 else applications[0])}",
         *([f"  topic_prefix: {_yaml(source.topic_prefix)}"] if source.topic_prefix else []),
         "  downlinks_per_day: 0  # for each device; 2 is enough to steer those that have a model",
-        "  # watch_all: {max_mean_age: 2h}  # also watch each device that is heard later",
-        "sensors:  # each limit is a first guess: the device's interval, or twice its mean age if it has none",
-        *(_entry(_id_of(device, server, len(applications), source), device) for device in devices),
+        *_watch_all_lines(measured),
+        "# Each device keeps these limits, going by its own uplinks. It is stale once it has been quiet for max_age.",
+        "# To steer one, give it the limits that you need instead. Delete its line to put it under its profile's rule.",
+        "sensors:",
+        *(_entry(_id_of(one.device, server, len(applications), source), one) for one in measured),
     ]
     return "\n".join(lines) + "\n"
+
+
+def _measured(devices: list[Device]) -> list[_Measured]:
+    histories = [device.history() for device in devices]
+    recorded_s = max((history.duration_s for history in histories if history), default=0)
+    return [_Measured(*pair, limits_for(pair[1], recorded_s)) for pair in zip(devices, histories, strict=True)]
+
+
+def _watch_all_lines(measured: list[_Measured]) -> list[str]:
+    by_profile = defaultdict(list)
+    for one in measured:
+        if profile := one.device.product.strip():
+            by_profile[profile.casefold()].append(one)
+    lines = [
+        "  watch_all:  # for devices that are not listed below",
+        f"    max_mean_age: {_duration(UNKNOWN_MEAN_AGE_S)}  # if no rule matches",
+        *(["    rules:  # for each profile, the loosest limits of its devices"] if by_profile else []),
+    ]
+    # A name with a wildcard in it could match another profile, so it goes last.
+    for profile in sorted(by_profile, key=lambda name: ("*" in name or "?" in name, name)):
+        alike = by_profile[profile]
+        loosest = Limits(*map(max, zip(*(one.limits for one in alike), strict=True)))
+        keys = {"profile": _yaml(alike[0].device.product.strip())} | _limit_keys(loosest)
+        lines.append(f"      - {_mapping(keys)}  # from {len(alike):,} of the devices below")
+    return lines
 
 
 def _id_of(device: Device, server: ServerName, applications: int, source: Source) -> str:
@@ -121,21 +161,32 @@ def _id_of(device: Device, server: ServerName, applications: int, source: Source
     return sensor_id
 
 
-def _entry(sensor_id: str, device: Device) -> str:
-    history = device.history()
-    keys = {"id": _yaml(sensor_id), "max_mean_age_s": f"{_limit_s(history):.0f}"}
+def _entry(sensor_id: str, measured: _Measured) -> str:
+    device, history, limits = measured
+    keys = {"id": _yaml(sensor_id)} | _limit_keys(limits)
     if history and history.interval_s and (model := _model_of(device.product)):
         keys["model"] = model
     name = f"{quoted(device.name)}: " if device.name else ""
     remark = _remark(history) if history else "heard too little to tell its interval"
-    return f"  - {{{', '.join(f'{key}: {value}' for key, value in keys.items())}}}  # {name}{remark}"
+    return f"  - {_mapping(keys)}  # {name}{remark}"
 
 
-def _limit_s(history: History | None) -> float:
-    if history is None:
-        return _UNKNOWN_LIMIT_S
-    limit_s = history.interval_s or 2 * history.mean_age_s
-    return min(max(float(f"{limit_s:.2g}"), 1), _LONGEST_LIMIT_S)
+def _limit_keys(limits: Limits) -> dict[str, str]:
+    return {
+        "max_mean_age": _duration(min(limits.mean_age_s, _MAX_LIMIT_S)),
+        "max_age": _duration(min(limits.deadline_s, _MAX_DEADLINE_S)),
+    }
+
+
+def _duration(seconds: float) -> str:
+    """In the largest unit that divides it, or of which it has at least five. It is rounded up."""
+    fitting = (unit for unit in _UNITS if seconds >= 5 * unit[1] or seconds % unit[1] == 0)
+    unit, unit_s = next(fitting, _UNITS[-1])
+    return f"{math.ceil(seconds / unit_s)}{unit}"
+
+
+def _mapping(keys: dict[str, str]) -> str:
+    return f"{{{', '.join(f'{key}: {value}' for key, value in keys.items())}}}"
 
 
 def _model_of(product: str) -> str | None:
@@ -151,6 +202,7 @@ def _remark(history: History) -> str:
         f"every {span(history.interval_s)}" if history.interval_s else no_interval,
         "loss unknown" if history.sample_loss is None else f"{history.sample_loss:.0%} lost",
         f"mean age {span(history.mean_age_s)}",
+        f"longest gap {span(history.longest_gap_s)}",
     ]
     if history.spare_snr_db is not None:
         parts.append(f"stays at SF{history.spreading_factor:.0f} with {history.spare_snr_db:.0f} dB to spare")

@@ -19,6 +19,7 @@ Dbm = Annotated[float, Meta(ge=-200, le=200)]
 Seconds = Annotated[float, Meta(ge=1e-6, le=1e9)]
 Subchannels = Annotated[int, Meta(ge=1, le=MAX_SUBCHANNELS)]
 Milliamps = Annotated[float, Meta(ge=1e-6, le=1e6)]
+Volts = Annotated[float, Meta(ge=0.5, le=60)]
 Joules = Annotated[float, Meta(ge=0, le=1e6)]
 OneOrMore = str | Annotated[list[str], Meta(min_length=1)]
 PacketBytes = Annotated[int, Meta(ge=1, le=10**8)]
@@ -115,11 +116,25 @@ class Policy(Section, frozen=True, kw_only=True):
     solver: SolverName = "auto"
 
 
-class WatchAll(Section, frozen=True, kw_only=True):
-    """Watch every LoRaWAN device that is heard, with these limits, unless its DevEUI is in `ignore`."""
+class Watched(Section, frozen=True, kw_only=True):
+    """The settings of a LoRaWAN device that is not listed."""
 
-    max_mean_age: Seconds | None = None  # it needs this, or the next, or both
+    max_mean_age: Seconds | None = None
     max_age: Seconds | None = None
+    battery_low_v: Volts | None = None
+
+
+class WatchRule(Watched, frozen=True, kw_only=True):
+    """Settings for the devices that have this profile and all these tags. `*` stands for any text."""
+
+    profile: str | None = None
+    tags: dict[str, str] | None = None
+
+
+class WatchAll(Watched, frozen=True, kw_only=True):
+    """Watch every LoRaWAN device that is heard and is not in `ignore`. It needs one of the two limits, or both."""
+
+    rules: list[WatchRule] = []  # the first that matches is laid over the keys above
     ignore: list[str] = []
 
 
@@ -148,8 +163,9 @@ class Sensor(Transmitter, frozen=True, kw_only=True):
     max_age_slots: Annotated[int, Meta(ge=1, le=10**8)] | None = None
     packet_bytes: PacketBytes | None = None
     battery_replaced: date | None = None
-    model: str | None = None  # of a LoRaWAN device, as is the next
+    model: str | None = None  # of a LoRaWAN device, as are the next two
     min_interval_s: Seconds | None = None
+    battery_low_v: Volts | None = None
 
 
 class PublishState(Section, frozen=True, kw_only=True):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from aoi_adapters.config import Config, schema
 from aoi_adapters.config.lorawan import applications_of, watched_device
+from aoi_adapters.config.watch_rules import entry_under, rule_for
 from aoi_adapters.lorawan.servers.server import Message, device_key, plain_application, preferred_id
 from aoi_adapters.state.known_devices import KnownDevice
 from aoi_controller.plan import Plan
@@ -24,7 +25,6 @@ class DeviceRegistry:
         self._ignored = set(map(device_key, lorawan.watch_all.ignore if lorawan.watch_all else []))
         self._listed = {device_key(sensor.id): sensor for sensor in config.plan.sensors}
         self._sensors = {sensor.id: sensor for sensor in config.plan.sensors}  # those in the cell, in its order
-        self._watched = watched_device(config.settings, self._watch_all) if self._watch_all else None
         self.known: dict[str, KnownDevice] = {}  # by their ids in the cell
         self.unlisted: dict[str, str] = {}  # the names of the latest that were heard but are not in it
         for sensor_id, device in known.items():
@@ -38,10 +38,10 @@ class DeviceRegistry:
         return replace(self._config.plan, sensors=tuple(self._sensors.values()))
 
     def note(self, sensor_id: str, message: Message) -> None:
-        """A device in the cell has been heard, perhaps under a new name."""
+        """A device in the cell has been heard, perhaps with a new name, profile or tags."""
         known = self.known.get(sensor_id)
-        if known is None or (message.name and _printable(message.name) != known.name):
-            self._remember(sensor_id, _described(message))
+        if (device := _described(message, known)) != known:
+            self._remember(sensor_id, device)
 
     def add(self, message: Message) -> bool:
         """A device that is not in the cell has been heard. Returns whether the next `plan` has it."""
@@ -68,14 +68,21 @@ class DeviceRegistry:
     def _remember(self, sensor_id: str, device: KnownDevice) -> None:
         self.known[sensor_id], self.changed = device, True
         sensor = self._listed.get(device_key(sensor_id))
-        if sensor is None:
-            assert self._watched is not None
-            sensor = replace(self._watched, id=sensor_id)
+        if self._watch_all:
+            entry = entry_under(self._watch_all, rule_for(self._watch_all, device.profile, device.tags), sensor_id)
+            sensor = sensor or watched_device(self._config.settings, entry)
+            # The voltage belongs to the product, so a listed device that has none takes its rule's too.
+            sensor = replace(sensor, battery_low_v=sensor.battery_low_v or entry.battery_low_v)
+        assert sensor is not None
         self._sensors[sensor_id] = sensor if sensor.name or not device.name else replace(sensor, name=device.name)
 
 
-def _described(message: Message) -> KnownDevice:
-    return KnownDevice(message.application, message.ids, _printable(message.name))
+def _described(message: Message, known: KnownDevice | None = None) -> KnownDevice:
+    """What this event leaves out stays as it was known."""
+    known = known or KnownDevice(message.application, message.ids)
+    name, profile = _printable(message.name) or known.name, _printable(message.product) or known.profile
+    tags = known.tags if message.tags is None else message.tags
+    return KnownDevice(message.application, message.ids, name, profile, tags)
 
 
 def _printable(name: str) -> str:

@@ -73,6 +73,10 @@ class History:
         return mean_age_s(self.heard_at_s, self.duration_s)
 
     @property
+    def longest_gap_s(self) -> float:
+        return float(np.diff(self.heard_at_s).max())
+
+    @property
     def asleep_share(self) -> float:
         """Of the time, in which its timer sent nothing."""
         return float(np.average(1 - self.samples_sent / self.samples_due, weights=np.diff(self.heard_at_s)))

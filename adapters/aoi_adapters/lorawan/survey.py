@@ -29,6 +29,7 @@ class Device:
     application: str = ""
     name: str = ""
     product: str = ""
+    tags: dict[str, str] = field(default_factory=dict)
     line: int | None = None  # of a table, on which it first appears
     uplinks: UplinkLog = field(default_factory=UplinkLog)
 
@@ -50,6 +51,7 @@ class Survey:
             device.server, device.application = server, message.application[:_MOST_NAME_CHARS]
             device.name = message.name[:_MOST_NAME_CHARS] or device.name
             device.product = message.product[:_MOST_NAME_CHARS] or device.product
+            device.tags = message.tags or {}
 
     def add(self, ids: tuple[str, ...], uplink: Uplink, time_s: float | None) -> Device:
         if (device := self.devices.get(ids[0])) is None:

@@ -55,6 +55,8 @@ _SENSOR_SERIES = (
     ("battery_life_seconds", Reading.BATTERY_DAYS, "How long a full battery lasts at that current."),
     ("battery_left_seconds", Reading.BATTERY_DAYS_LEFT, "How long the charge that is left will last."),
     ("battery_ratio", Reading.BATTERY_PERCENT, "The charge that it reports, from 0 to 1."),
+    ("battery_volts", Reading.BATTERY_V, "The battery voltage that it reports."),
+    ("battery_low", Reading.BATTERY_LOW, "1 if it reports a low battery, or a voltage below its battery_low_v."),
     ("interval_seconds", Reading.INTERVAL_S, "The time between a LoRaWAN device's samples, if it is steady."),
     ("asked_interval_seconds", Reading.ASKED_INTERVAL_S, "The interval that it was last told to keep."),
     ("sample_loss_ratio", Reading.SAMPLE_LOSS, "The share of its frames with data that were lost."),

@@ -28,6 +28,8 @@ def status_json(cell_name: str, snapshot: Snapshot) -> bytes:
     columns[Reading.LAST_SEEN] = [
         one if one is msgspec.UNSET else clock_time(one) for one in columns[Reading.LAST_SEEN]
     ]
+    if lows := columns.get(Reading.BATTERY_LOW):
+        columns[Reading.BATTERY_LOW] = [one if one is msgspec.UNSET else bool(one) for one in lows]
     columns["wakes"] = [sensor.wakes for sensor in plan.sensors]
     columns["name"] = [name or msgspec.UNSET for name in snapshot.names]
     rows = map(_row_type(*columns), *columns.values())

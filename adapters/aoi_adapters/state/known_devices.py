@@ -10,12 +10,14 @@ FILE_NAME = "devices.json"
 VERSION = 1
 
 
-class KnownDevice(msgspec.Struct, frozen=True):
+class KnownDevice(msgspec.Struct, frozen=True, omit_defaults=True):
     """What the network server last said of a device."""
 
     application: str
     ids: tuple[str, ...]  # by which a config may list it, the most specific first
     name: str = ""
+    profile: str = ""  # this and the next choose its rule
+    tags: dict[str, str] = {}
 
 
 class _File(msgspec.Struct):

@@ -67,6 +67,7 @@ class BatteryGauge:
         fall_percent = 100 - reported_percent
         fall_percent[~is_dated | (fall_percent < _LEAST_FALL_PERCENT)] = np.nan
         reported_days = in_use_s / _DAY_S * reported_percent / fall_percent
+        reported_days[reported_percent == 0] = 0  # this needs no date
         return np.where(np.isnan(reported_percent), counted_days, reported_days)
 
 

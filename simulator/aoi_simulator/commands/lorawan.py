@@ -3,14 +3,17 @@
 import contextlib
 import threading
 import time
-from functools import partial
 from pathlib import Path
+
+from msgspec import structs
 
 from aoi_adapters.cli import terminal
 from aoi_adapters.config import Config, schema
 from aoi_adapters.config.lorawan import applications_of
+from aoi_adapters.config.watch_rules import entry_under, rule_for
 from aoi_adapters.errors import InputError, quoted
 from aoi_adapters.lorawan.servers.server import dev_eui_of, device_key, plain_application, preferred_id
+from aoi_adapters.lorawan.survey import Device
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
 from aoi_adapters.mqtt.names import unique_client_id
@@ -76,16 +79,19 @@ def _watched(config: Config, traced: list[Traced] | None) -> list[schema.Sensor]
         return []
     applications = set(map(plain_application, applications_of(lorawan)))
     left_out = set(map(device_key, [*config.plan.ids, *lorawan.watch_all.ignore]))
-    names = {}
+    devices = {}
     if not any(device.server or dev_eui_of(device.ids[0]) for device, _ in traced or ()):
         made_up = _MADE_UP_NAMES[: len(traced)] if traced else _MADE_UP_NAMES
-        names = {_MADE_UP_EUI.format(number): name for number, name in enumerate(made_up, start=1)}
+        devices = {_MADE_UP_EUI.format(number): Device((), name=name) for number, name in enumerate(made_up, start=1)}
     for device, _ in traced or ():
         in_cell = plain_application(device.application) in applications if device.server else dev_eui_of(device.ids[0])
         if in_cell and left_out.isdisjoint(device.ids):
-            names[preferred_id(device.ids, len(applications))] = device.name
-    watched = partial(schema.Sensor, max_mean_age=lorawan.watch_all.max_mean_age, max_age=lorawan.watch_all.max_age)
-    return [watched(id=sensor_id, name=name or None) for sensor_id, name in names.items()]
+            devices[preferred_id(device.ids, len(applications))] = device
+    entries = []
+    for sensor_id, device in devices.items():
+        entry = entry_under(lorawan.watch_all, rule_for(lorawan.watch_all, device.product, device.tags), sensor_id)
+        entries.append(structs.replace(entry, name=device.name or None))
+    return entries
 
 
 def study(trials: list[Trial], comparing: bool, as_json: bool) -> None:

@@ -31,6 +31,9 @@ def test_the_slot_is_fine_unless_given_and_ids_stay_as_typed():
         ({"watch_all": {"max_mean_age": "30d"}}, "lorawan.watch_all.max_mean_age"),
         ({"watch_all": {"max_mean_age": "2h", "ignore": ["shed"]}}, "ignore[0]: expected a DevEUI"),
         ({"watch_all": {"max_mean_age": "2h", "ignore": [EUI]}}, "is also under sensors"),
+        ({"watch_all": {"max_age": "2h", "rules": [{"max_age": "1h"}]}}, "rules[0]: give a profile or tags"),
+        ({"watch_all": {"max_age": "2h", "rules": [{"profile": "a", "max_age": "999d"}]}}, "rules[0].max_age"),
+        ({"watch_all": {"max_age": "2h", "battery_low_v": 2600}}, "battery_low_v: must be from 0.5 to 60"),
         ({"min_interval_s": 70_000}, "lorawan.min_interval_s: is more than the 64,800 s"),
         ({"models": {"own": OWN | {"prefix": "8"}}}, "lorawan.models.own.prefix"),
         ({"models": {"own": OWN | {"max_interval_s": 256}}}, "does not fit"),
@@ -50,6 +53,8 @@ def test_a_mistake_is_named(options, cause):
     [
         ({"limit_s": 10}, "cannot be met"),
         ({"server": "things-stack", "sensor": {"id": EUI[1:]}}, "a DevEUI has 16 digits"),
+        ({"server": "things-stack", "application": ["farm", "mill"]}, "serves only the application that logs in"),
+        ({"watch_all": {"max_age": "2h", "rules": [{"profile": "EM*"}, {"profile": "EM300"}]}}, "rules[1], so put"),
         ({"model": None}, "none is steered"),
         ({"application": "orchard"}, "UUID"),
         ({"sensor": {"wakes": "to_send"}}, "no effect"),

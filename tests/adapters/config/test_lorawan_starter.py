@@ -2,12 +2,13 @@
 
 import json
 
+import numpy as np
 import pytest
 
 from aoi_adapters.cli.aoictl import app as aoictl
 from aoi_adapters.config import load_config
 from tests.adapters.cli.test_aoictl import invoke
-from tests.lorawan import EUI, chirpstack_uplink, things_stack_uplink
+from tests.lorawan import EUI, chirpstack_uplink, history_of, things_stack_uplink
 
 FORMS = {
     "lines": lambda events: "\n".join(json.dumps(event) for _, event in events).encode(),
@@ -32,7 +33,7 @@ def test_saved_events_become_a_config_that_only_watches(tmp_path, form, server, 
     assert init(tmp_path, FORMS[form]([uplink(n, 600 * n) for n in (0, 1, 1, 2, 4)])).exit_code == 0
     loaded = load_config(tmp_path / "cell.yaml")
     (sensor,), lorawan = loaded.settings.sensors, loaded.settings.lorawan
-    assert (sensor.id, sensor.max_mean_age_s, sensor.model) == (EUI, 600, "milesight-em300")
+    assert (sensor.id, sensor.model) == (EUI, "milesight-em300")
     assert (lorawan.server, lorawan.downlinks_per_day, loaded.warnings) == (server, 0, [])
     assert "every 10 min, 25% lost, mean age 7.5 min" in loaded.path.read_text()
 
@@ -71,7 +72,9 @@ def written(tmp_path, product, times_s):
 
 def test_a_door_gets_no_model_and_a_limit_that_it_can_keep(tmp_path):
     door = written(tmp_path, "EM300-TH", [28_800 * n + late_s for n in range(9) for late_s in (0, 20)])
-    assert (door.model, door.max_mean_age_s) == (None, 29_000)
+    assert door.model is None
+    assert door.max_mean_age > 14_400
+    assert door.max_age > 3 * 86400, "it may be shut for a weekend"
 
 
 @pytest.mark.parametrize(
@@ -118,3 +121,28 @@ def test_a_bad_cell_in_any_column_is_refused_with_its_line(tmp_path, row, cause)
     assert result.exit_code == 2
     assert "events:3: " in result.output
     assert cause in result.output
+
+
+def test_with_half_lost_the_limits_are_kept_in_the_month_that_follows(tmp_path):
+    counters = np.flatnonzero(np.random.default_rng(3).random(33 * 96) < 0.5)
+    rows = (f"{EUI},{900 * counter},{counter}" for counter in counters[counters < 3 * 96])
+    init(tmp_path, "\n".join(["device,time_s,frame_counter", *rows]).encode())
+    (sensor,), month = load_config(tmp_path / "cell.yaml").settings.sensors, history_of(counters.tolist(), 900)
+    assert month.mean_age_s < sensor.max_mean_age < 3 * month.mean_age_s
+    assert month.longest_gap_s < sensor.max_age < 30 * 900
+
+
+def test_each_profile_gets_a_rule_that_all_its_devices_keep(tmp_path):
+    events = []
+    for number, (profile, interval_s) in enumerate([("TH [v2]", 600), ("th [V2]", 3600), ("*", 60), ("Meter", 86400)]):
+        for counter in range(12):
+            events.append(chirpstack_uplink(counter, counter * interval_s, eui=f"{number + 1:016x}"))
+            events[-1][1]["deviceInfo"]["deviceProfileName"] = profile
+    init(tmp_path, FORMS["lines"](events))
+    loaded = load_config(tmp_path / "cell.yaml")
+    rules, (_, hourly, quick, daily) = loaded.settings.lorawan.watch_all.rules, loaded.settings.sensors
+    assert [(rule.profile, rule.max_mean_age, rule.max_age) for rule in rules] == [
+        (profile, sensor.max_mean_age, sensor.max_age)
+        for profile, sensor in [("Meter", daily), ("TH [v2]", hourly), ("*", quick)]
+    ]
+    assert loaded.warnings == []

@@ -89,3 +89,55 @@ def test_the_file_of_version_1_opens_and_is_written_the_same():
 def test_a_damaged_or_newer_file_is_told_apart(content, error):
     with pytest.raises(error):
         known_devices.decode(content)
+
+
+RULES = [
+    {"tags": {"room": "cold", "row": "4"}, "max_age": "30m"},
+    {"profile": "em300-th [EU*", "max_mean_age": "20m", "battery_low_v": 2.6},
+]
+
+
+def described(loaded, profile, tags, eui=NEW_EUI):
+    topic, event = chirpstack_uplink(0, eui=eui)
+    event["deviceInfo"] |= {"deviceProfileName": profile, "tags": tags}
+    return heard(loaded, (topic, event))
+
+
+def settings_of(registry):
+    sensor = registry.plan().sensors[-1]
+    return sensor.limit_slots, sensor.max_age_slots, sensor.battery_low_v
+
+
+@pytest.mark.parametrize(
+    ("profile", "tags", "settings"),
+    [
+        ("EM300-TH [EU868]", {"room": "cold", "row": "4", "by": "Ann"}, (72_000, 18_000, None)),
+        ("EM300-TH [EU868]", {"room": "cold"}, (12_000, None, 2.6)),
+        ("EM300-TH", {}, (72_000, None, None)),
+    ],
+)
+def test_the_first_rule_that_matches_is_laid_over_watch_all_and_outlasts_a_restart(profile, tags, settings):
+    loaded = config(watch_all=WATCH_ALL | {"rules": RULES})
+    registry = DeviceRegistry(loaded, {})
+    registry.add(described(loaded, profile, tags))
+    saved = known_devices.decode(b"".join(known_devices.pieces(registry.known)))
+    assert settings_of(registry) == settings_of(DeviceRegistry(loaded, saved)) == settings
+
+
+def test_a_device_follows_its_tags_but_an_event_that_names_none_changes_nothing():
+    loaded = config(watch_all=WATCH_ALL | {"rules": RULES})
+    registry = DeviceRegistry(loaded, with_one_added().known)
+    registry.note(NEW_EUI, described(loaded, "", RULES[0]["tags"]))
+    registry.changed = False
+    registry.note(NEW_EUI, heard(loaded, chirpstack_uplink(1, eui=NEW_EUI, deviceInfo=None)))
+    assert (settings_of(registry), registry.changed) == ((72_000, 18_000, None), False)
+    registry.note(NEW_EUI, described(loaded, "", {}))
+    assert (settings_of(registry), registry.changed) == ((72_000, None, None), True)
+
+
+@pytest.mark.parametrize(("own", "volts"), [({}, 2.6), ({"battery_low_v": 3}, 3)])
+def test_a_listed_device_keeps_its_own_limits_and_takes_only_its_rules_voltage(own, volts):
+    loaded = config(watch_all=WATCH_ALL | {"rules": RULES}, sensor=own)
+    registry = DeviceRegistry(loaded, {})
+    registry.note(EUI, described(loaded, "EM300-TH [EU868]", {}, EUI))
+    assert settings_of(registry) == (18_000, None, volts)

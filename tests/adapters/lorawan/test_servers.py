@@ -79,9 +79,10 @@ def test_joins_and_battery_levels_are_read():
     device = f"application/{APPLICATION}/device/{EUI}/event"
     assert Listener().news(f"{device}/join", {"devAddr": "01a2b3c4"}) == Join()
     assert Listener().news(f"{device}/status", {"margin": 7, "batteryLevel": 61.5}) == BatteryLevel(61.5)
-    assert Listener().news(f"{device}/status", {"externalPowerSource": True, "batteryLevel": 0}) == BatteryLevel(None)
+    assert Listener().news(f"{device}/status", {"externalPowerSource": True, "batteryLevel": 0}).external_power
     stack = Listener(**THINGS_STACK)
-    assert stack.news(*things_stack_uplink(1, last_battery_percentage={"value": 90.5})).battery_percent == 90.5
+    uplink = stack.news(*things_stack_uplink(1, 60, last_battery_percentage={"value": 90.5, "received_at": stamp(5)}))
+    assert uplink.earlier_battery == BatteryLevel(90.5, stamp_s=EPOCH_S + 5)
     assert stack.news("v3/farm@ttn/devices/shed/join", {"end_device_ids": {"dev_eui": EUI}}) == Join()
 
 
@@ -167,9 +168,9 @@ def test_a_codecs_output_is_data_only_where_an_export_has_left_the_payload_out(o
 )
 def test_the_decoded_payload_gives_the_reading_and_the_battery_level(options, uplink, key):
     listener = Listener(**options)
-    assert listener.news(*uplink(1, **{key: {"battery": 64, "probes": [None, 4]}})).battery_percent == 64
+    assert listener.news(*uplink(1, **{key: {"battery": 64, "probes": [None, 4]}})).battery.number == 64
     assert listener.message.reading == b'{"battery": 64, "probes": [null, 4]}'
-    assert listener.news(*uplink(2)).battery_percent is None
+    assert listener.news(*uplink(2)).battery is None
     assert listener.message.reading == b"01 75 64 03 67 10 01 04 68 71"
 
 

@@ -11,7 +11,7 @@ from aoi_adapters.monitoring.metrics import Metrics, Vitals
 from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_adapters.monitoring.status_json import status_json
 from aoi_controller.cell import Cell
-from aoi_controller.events import Batch, Notice, Update, Uplink
+from aoi_controller.events import Batch, BatteryLevel, Notice, Update, Uplink
 from aoi_controller.plan import Plan, Sensor, Timing
 from tests import lorawan
 from tests.cells import radio
@@ -53,7 +53,7 @@ class Network:
                 pass
             for device in range(len(self.plan.sensors)) if devices is None else devices:
                 if self._minute % 25 == 5 * device:
-                    uplink = Uplink(self._minute // 25, stamp_s=now, battery_percent=self._percent[device])
+                    uplink = Uplink(self._minute // 25, stamp_s=now, battery=BatteryLevel(self._percent[device]))
                     self.cell.receive(Notice(device, uplink), now)
         return self
 

@@ -7,7 +7,7 @@ import msgspec
 from msgspec import field, json
 
 from aoi_adapters.errors import quoted
-from aoi_adapters.lorawan.battery_level import battery_percent_in
+from aoi_adapters.lorawan.battery_level import battery_in
 from aoi_adapters.lorawan.servers.server import (
     Counter,
     Downlink,
@@ -19,6 +19,7 @@ from aoi_adapters.lorawan.servers.server import (
     session_of,
     spreading_factor_of,
     stamp_s,
+    tags_of,
     typed,
 )
 from aoi_controller.events import BatteryLevel, Join, Uplink
@@ -36,6 +37,7 @@ class _Device(_Part):
     dev_eui: str = ""
     device_name: str = ""
     device_profile_name: str = ""
+    tags: dict[str, Any] = field(default_factory=dict)  # the device's, laid over its profile's and its application's
 
 
 class _Reception(_Part):
@@ -146,6 +148,7 @@ def _message(
         device.device_profile_name,
         event.data or "",
         event.object,
+        tags=tags_of(device.tags) if event.device_info else None,
         # Releases before 4.6 drop a command with a field that they do not know. That release also brought nsTime.
         takes_expiry=any(reception.ns_time for reception in event.rx_info),
     )
@@ -157,7 +160,7 @@ def _news(kind: str, event: _Event) -> Uplink | Join | BatteryLevel | None:
     if kind == "join":
         return Join()
     if kind == "status" and event.external_power_source:
-        return BatteryLevel(None)
+        return BatteryLevel(external_power=True)
     # A device that cannot tell the server its level may still give it in its payload.
     if kind == "status" and not event.battery_level_unavailable:
         return BatteryLevel(event.battery_level)
@@ -176,7 +179,7 @@ def _uplink(event: _Event) -> Uplink:
         stamp_s(*(one.ns_time for one in event.rx_info), event.time),  # the last is a gateway's, and unchecked
         airtime_s(event.data or "", lora.spreading_factor, lora.bandwidth),
         *best_signal([(one.rssi, one.snr) for one in receptions]),
-        battery_percent=battery_percent_in(event.object) if has_data else None,
+        battery=battery_in(event.object) if has_data else None,
         spreading_factor=spreading_factor_of(lora.spreading_factor),
     )
 

@@ -18,6 +18,8 @@ T = TypeVar("T")
 Counter = Annotated[int, Meta(ge=0, lt=2**32)]
 
 _CODEC_OUTPUTS = ("object", "decoded_payload")  # in which a null is a value like any other
+_MAX_TAGS = 50
+_MAX_TAG_CHARS = 250
 _FRAME_BYTES = 13  # around the payload: header, port and integrity code
 
 
@@ -30,9 +32,10 @@ class Message:
     device_topic: str  # with which its events' and commands' topics begin; empty for a saved event
     news: Uplink | Join | BatteryLevel
     name: str = ""  # the owner's, for the device
-    product: str = ""  # whatever the server knows it to be
+    product: str = ""  # its device profile in ChirpStack; its brand and model in The Things Stack
     payload_base64: str = ""
     decoded: Any = None  # what the server's codec made of the payload
+    tags: dict[str, str] | None = None  # None: this event does not say
     takes_expiry: bool = False  # whether this server accepts a command that says when it expires
 
     @property
@@ -125,6 +128,14 @@ def stamp_s(*times: str) -> float | None:
             continue
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     return None
+
+
+def tags_of(given: dict[str, Any]) -> dict[str, str]:
+    """Both servers' tags are text. They are saved, so their number and length are bounded."""
+    fit = (
+        (key, value) for key, value in given.items() if isinstance(value, str) and len(key + value) <= _MAX_TAG_CHARS
+    )
+    return dict(sorted(fit)[:_MAX_TAGS])
 
 
 def spreading_factor_of(given: int) -> int | None:

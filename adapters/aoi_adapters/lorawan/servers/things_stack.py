@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 from msgspec import field, json
 
-from aoi_adapters.lorawan.battery_level import battery_percent_in
+from aoi_adapters.lorawan.battery_level import battery_in
 from aoi_adapters.lorawan.servers.server import (
     Counter,
     Downlink,
@@ -20,9 +20,10 @@ from aoi_adapters.lorawan.servers.server import (
     session_of,
     spreading_factor_of,
     stamp_s,
+    tags_of,
     typed,
 )
-from aoi_controller.events import Join, Uplink
+from aoi_controller.events import BatteryLevel, Join, Uplink
 
 _KINDS = ("up", "join")
 
@@ -59,6 +60,7 @@ class _Settings(msgspec.Struct):
 
 class _Battery(msgspec.Struct):
     value: float = 0.0
+    received_at: str = ""
 
 
 class _Version(msgspec.Struct):
@@ -77,6 +79,7 @@ class _Uplink(msgspec.Struct):
     settings: _Settings = field(default_factory=_Settings)
     last_battery_percentage: _Battery | None = None
     version_ids: _Version = field(default_factory=_Version)
+    attributes: dict[str, Any] = field(default_factory=dict)
 
 
 class _Event(msgspec.Struct):
@@ -131,8 +134,8 @@ def _message(kind: str, event: _Event, application: str, device_id: str, device_
     if uplink is None:
         raise ValueError("an uplink needs uplink_message")
     product = f"{uplink.version_ids.brand_id} {uplink.version_ids.model_id}".strip()
-    news = _uplink(event, uplink)
-    return Message(application, ids, device_topic, news, name, product, uplink.frm_payload, uplink.decoded_payload)
+    news, payloads = _uplink(event, uplink), (uplink.frm_payload, uplink.decoded_payload)
+    return Message(application, ids, device_topic, news, name, product, *payloads, tags=tags_of(uplink.attributes))
 
 
 def _ids(written_eui: str, application: str, device_id: str) -> tuple[str, ...]:
@@ -148,17 +151,16 @@ def _ids(written_eui: str, application: str, device_id: str) -> tuple[str, ...]:
 def _uplink(event: _Event, uplink: _Uplink) -> Uplink:
     is_excerpt = not uplink.rx_metadata  # an export of chosen fields, which may lack the port too
     has_data = bool(uplink.frm_payload or uplink.decoded_payload) and (uplink.f_port > 0 or is_excerpt)
-    battery_percent = battery_percent_in(uplink.decoded_payload) if has_data else None
-    if battery_percent is None and uplink.last_battery_percentage:
-        battery_percent = uplink.last_battery_percentage.value
+    received_at_s, status = stamp_s(uplink.received_at, event.received_at), uplink.last_battery_percentage
     lora = uplink.settings.data_rate.lora
     return Uplink(
         uplink.f_cnt,
         has_data,
         session_of(uplink.session_key_id, event.end_device_ids.dev_addr),
-        stamp_s(uplink.received_at, event.received_at),
+        received_at_s,
         airtime_s(uplink.frm_payload, lora.spreading_factor, lora.bandwidth),
         *best_signal([(one.rssi or one.channel_rssi, one.snr) for one in uplink.rx_metadata]),
-        battery_percent=battery_percent,
+        battery=battery_in(uplink.decoded_payload, received_at_s) if has_data else None,
+        earlier_battery=BatteryLevel(status.value, stamp_s=stamp_s(status.received_at)) if status else None,
         spreading_factor=spreading_factor_of(lora.spreading_factor),
     )

@@ -28,6 +28,8 @@ _FIGURES = (
     Reading.MEAN_CURRENT_UA,
     Reading.MEAN_DRAW_W,
     Reading.BATTERY_PERCENT,
+    Reading.BATTERY_V,
+    Reading.BATTERY_LOW,
     Reading.INTERVAL_S,
     Reading.ASKED_INTERVAL_S,
     Reading.RSSI_DBM,

@@ -9,6 +9,7 @@ from aoi_controller.arrays import Floats
 from aoi_controller.columns import Column, Columns, columns_of
 from aoi_controller.events import BatteryLevel, IntervalRequest, Join, Notice, Refusal, Uplink
 from aoi_controller.groups.group import Group
+from aoi_controller.groups.lorawan.battery_monitor import BatteryMonitor
 from aoi_controller.groups.lorawan.device_estimator import DeviceEstimator, Observation
 from aoi_controller.groups.lorawan.interval_controller import IntervalController
 from aoi_controller.plan import Plan
@@ -32,7 +33,6 @@ class LorawanGroup(Group):
     _rejoins: Annotated[Floats, Column("rejoins", "count")]
     _rssi_dbm: Annotated[Floats, Column("rssi_dbm", "dBm")]
     _snr_db: Annotated[Floats, Column("snr_db", "dB")]
-    _battery_percent: Annotated[Floats, Column("battery_percent", "%")]
 
     def __init__(self, plan: Plan, accounting: Accounting) -> None:
         super().__init__(plan, accounting)
@@ -43,16 +43,20 @@ class LorawanGroup(Group):
         )
         self._requests: list[IntervalRequest] = []
         self._clock_s, self._downlinks, self._rejoins = np.zeros((3, len(sensors)))
-        self._rssi_dbm, self._snr_db, self._battery_percent = np.full((3, len(sensors)), _UNKNOWN)
+        self._rssi_dbm, self._snr_db = np.full((2, len(sensors)), _UNKNOWN)
+        self._batteries = BatteryMonitor([sensor.battery_low_v for sensor in sensors])
+        # A device that was given a deadline is not silent before it. Silence begins two limits after it is due.
+        self._min_grace_slots = np.array([(one.max_age_slots or 0) - 2 * one.limit_slots for one in sensors])
         self.loaded()
 
     def columns(self) -> Columns:
-        return columns_of(self, self._intervals) | self._estimator.columns()
+        return columns_of(self, self._intervals, self._batteries) | self._estimator.columns()
 
     def readings(self) -> Readings:
         asked_s = self._intervals.asked_s
         return (
             self._estimator.readings()
+            | self._batteries.readings()
             | {Reading.ASKED_INTERVAL_S: np.where(asked_s > 0, asked_s, np.nan)}
             | {name: np.where(column > _UNKNOWN, column, np.nan) for name, column in self._reported().items()}
             | {Reading.DOWNLINKS: self._downlinks.astype(int), Reading.REJOINS: self._rejoins.astype(int)}
@@ -72,7 +76,7 @@ class LorawanGroup(Group):
         if isinstance(news, Join):
             self._estimator.frames.joined(row)
         elif isinstance(news, BatteryLevel):
-            self._note_battery(row, news.percent)
+            self._batteries.take(row, news)
         else:
             return self._take_uplink(event.sensor, row, news, self._clock_s.item(row) + into_slot_s)
         return None
@@ -103,10 +107,13 @@ class LorawanGroup(Group):
         if seen.arrival.restarted:
             self._rejoins[row] += 1
             self._intervals.rejoined(row)
+            self._batteries.rejoined(row)
         if uplink.rssi_dbm is not None and uplink.snr_db is not None:
             self._rssi_dbm[row], self._snr_db[row] = uplink.rssi_dbm, uplink.snr_db
-        if uplink.battery_percent is not None:
-            self._note_battery(row, uplink.battery_percent)
+        if uplink.earlier_battery:
+            self._batteries.take_if_newer(row, uplink.earlier_battery)
+        if uplink.battery:
+            self._batteries.take(row, uplink.battery)
         if seen.sampled_at_s is not None:
             self._steer(sensor, row, now_s, seen, uplink.airtime_s)
             # The uplink itself may be from before this slot, if it had to wait for its device to be added.
@@ -126,15 +133,10 @@ class LorawanGroup(Group):
             self._requests.append(IntervalRequest(sensor, interval_s, self._intervals.valid_s(row)))
         self._accounting.health_monitor.find(sensor, self._intervals.health(row))
 
-    def _note_battery(self, row: int, percent: float | None) -> None:
-        self._battery_percent[row] = percent if percent is not None and 0 <= percent <= 100 else _UNKNOWN
-
     def _grace_slots(self, rows: int | slice) -> Floats:
-        return _GRACE_GAPS * self._intervals.usual_gap_s(rows) / self._slot_s
+        by_gaps = _GRACE_GAPS * self._intervals.usual_gap_s(rows) / self._slot_s
+        slots: Floats = np.maximum(by_gaps, self._min_grace_slots[rows])
+        return slots
 
     def _reported(self) -> Readings:
-        return {
-            Reading.RSSI_DBM: self._rssi_dbm,
-            Reading.SNR_DB: self._snr_db,
-            Reading.BATTERY_PERCENT: self._battery_percent,
-        }
+        return {Reading.RSSI_DBM: self._rssi_dbm, Reading.SNR_DB: self._snr_db}

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from aoi_adapters.monitoring import web
 from aoi_adapters.monitoring.troubles import Trouble
-from aoi_controller.events import Notice, Uplink
+from aoi_controller.events import BatteryLevel, Notice, Uplink
 from tests import lorawan
 from tests.adapters.monitoring.page.browser import chromium
 from tests.adapters.monitoring.page.stage import SLEEPERS, Stage, plan_of
@@ -138,7 +138,7 @@ def test_sleepers_and_lorawan_devices_each_show_their_batteries_and_packets(page
     stage.troubles = [Trouble.RELOAD_REFUSED]
     for counter in range(3):
         stage.poll(counter * 7200)
-        stage.receive(Notice(0, Uplink(counter, battery_percent=38)), stage.now, MARKUP.encode())
+        stage.receive(Notice(0, Uplink(counter, battery=BatteryLevel(38))), stage.now, MARKUP.encode())
     with web.serve(("127.0.0.1", 0), stage.routes) as url:
         page.goto(url)
         expect(page.locator("#cost p")).to_have_text("<b>Shed has 38 % left")

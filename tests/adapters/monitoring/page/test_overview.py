@@ -14,7 +14,7 @@ import pytest
 from aoi_adapters.monitoring import web
 from aoi_adapters.monitoring.timeline import COLUMNS, DELIVERIES
 from aoi_adapters.monitoring.troubles import Trouble
-from aoi_controller.events import Batch, Join, Notice, Reception, Update, Uplink
+from aoi_controller.events import Batch, BatteryLevel, Join, Notice, Reception, Update, Uplink
 from tests import lorawan
 from tests.adapters.monitoring.page.stage import SLEEPERS, Stage, plan_of
 from tests.players import Tap
@@ -77,7 +77,7 @@ def test_a_booked_packet_is_shown_once_where_it_was_heard():
 
 def test_a_lorawan_device_counts_only_uplinks_with_data_and_reports_its_own_charge():
     stage = Stage(lorawan.config().plan)
-    for time_s, news in enumerate([Join(), Uplink(1, battery_percent=40), Uplink(2, has_data=False), Join()]):
+    for time_s, news in enumerate([Join(), Uplink(1, battery=BatteryLevel(40)), Uplink(2, has_data=False), Join()]):
         wait(stage, 600 * time_s)
         stage.receive(Notice(0, news), stage.now)
     answer, slot_s = stage.ask(), stage.plan.timing.duration_s

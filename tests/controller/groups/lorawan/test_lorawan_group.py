@@ -145,3 +145,12 @@ def test_state_saved_before_the_estimator_had_its_own_columns_keeps_the_interval
     device.send(10)
     assert len(device.asked) == 1
     assert device["health"] == Health.OK
+
+
+def test_a_device_that_was_given_a_deadline_is_not_silent_before_it():
+    device = Lone(limit_s=600, model=None, sensor={"max_age": "3h"})
+    device.send(30)
+    device.wait(3 * 3600 - 10)
+    assert device["online"]
+    device.wait(20)
+    assert (device["online"], device["stale"]) == (False, True)

@@ -2,7 +2,7 @@
 
 import { MARGIN, sideLabel, ticks, timeAxis } from "./axes.js";
 import { byId, element, fill, shape, write } from "./dom.js";
-import { count, loss, metric, percent, STATES, span } from "./words.js";
+import { count, loss, metric, percent, STATES, span, volts } from "./words.js";
 
 const HEIGHT = 170;
 const SPAN_LIMITS = 12; // some six packets
@@ -51,6 +51,7 @@ function facts(sensor, slotS) {
     Power: sensor.mean_current_ua == null && sensor.mean_draw_w && metric(sensor.mean_draw_w, "W"),
     "Battery left": sensor.battery_left,
     Charge: when(sensor.battery_percent, percent),
+    Voltage: when(sensor.battery_v, volts),
     "Sends every": when(sensor.interval_s, span),
     "Asked for": when(sensor.asked_interval_s, span),
     Signal: when(sensor.rssi_dbm, (dbm) => `${Math.round(dbm)} dBm`),

@@ -55,7 +55,14 @@ export function metric(value, unit) {
 
 export const percent = (value) => (value == null ? UNKNOWN : `${Math.round(value)} %`);
 export const loss = (sensor) => percent(sensor.loss == null ? null : 100 * sensor.loss);
-export const battery = (sensor) => sensor.battery_left ?? percent(sensor.battery_percent);
+export const volts = (value) => `${value.toFixed(2)} V`;
+
+export function battery(sensor) {
+  const onlyVolts = sensor.battery_percent == null && sensor.battery_v != null;
+  const left = sensor.battery_left ?? (onlyVolts ? volts(sensor.battery_v) : percent(sensor.battery_percent));
+  if (!sensor.battery_low) return left;
+  return left === UNKNOWN ? "Low" : `${left} (low)`;
+}
 
 /** So that a name in Hebrew or Arabic does not reorder the sentence around it. */
 export const isolated = (name) => `\u2068${name}\u2069`;
