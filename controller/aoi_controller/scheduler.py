@@ -14,7 +14,7 @@ from aoi_controller.groups.group import Group
 from aoi_controller.groups.lorawan.lorawan_group import LorawanGroup
 from aoi_controller.groups.reporting.reporting_group import ReportingGroup
 from aoi_controller.plan import Plan
-from aoi_controller.policies import queue_cap
+from aoi_controller.policies import policy_kind
 from aoi_controller.readings import Reading, Readings
 from aoi_controller.saved_state import Restorer, SavedPlan, SavedState
 
@@ -32,7 +32,7 @@ class Scheduler:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._subchannels, self._least_rate = plan, plan.subchannels, plan.least_rate
         self._saved_plan = SavedPlan(plan)
-        self.accounting = Accounting(plan, queue_cap(plan) * plan.limit_slots**2)
+        self.accounting = Accounting(plan, policy_kind(plan.policy).queue_cap * plan.limit_slots**2)
         self._groups: list[Group] = []
         self._group_of: dict[int, Group] = {}
         # Bookings were made long ago, so they come first, and grants get the subchannels that they leave.

@@ -8,6 +8,7 @@ from aoi_adapters.config.radios import given, radio_of, shared_radio
 from aoi_adapters.errors import quoted
 from aoi_adapters.mqtt.names import unfit_for_topic
 from aoi_controller.plan import Plan, Sensor, Timing
+from aoi_controller.policies import policy_kind
 from aoi_controller.solvers import choose_solver
 
 _MAX_LINKS = 1_000_000  # sensors times subchannels
@@ -21,10 +22,13 @@ def plan_of(settings: schema.Settings, needs_v: bool = True) -> Plan:
     if count * subchannels > _MAX_LINKS:
         cause = f"{count:,} sensors on {subchannels} subchannels are more than the limit of {_MAX_LINKS:,} links"
         raise ConfigError(cause, key="sensors")
-    if needs_v and policy.name == "dpp" and policy.v is None:
-        cause = "the dpp policy needs v; the adaptive policy needs none. `aoisim compare` on this file finds a V"
+    kind = policy_kind(policy.name)
+    if needs_v and kind.needs_v and policy.v is None:
+        cause = (
+            f"the {policy.name} policy needs v; the adaptive policy needs none. `aoisim compare` on this file finds a V"
+        )
         raise ConfigError(cause, key="policy.v")
-    if policy.name != "fixed" and policy.solver != "auto":
+    if kind.uses_solver and policy.solver != "auto":
         try:
             choose_solver(policy.solver, count, subchannels)
         except ValueError as error:

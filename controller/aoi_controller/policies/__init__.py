@@ -1,28 +1,40 @@
 """The per-slot policies for sensors that report their channel, by their names in the config."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 from aoi_controller.plan import Plan
 from aoi_controller.policies.algorithm_1_drift_plus_penalty import DriftPlusPenalty
 from aoi_controller.policies.fixed_rate import FixedRate
 from aoi_controller.policies.policy import Policy
-from aoi_controller.solvers import choose_solver
+
+# A virtual queue stops at so many squared limits, so that an overload cannot wind it up for ever. A lower cap ends the
+# repayment of an overload sooner, but a policy that decides by the queue needs a long one when its V is large.
+_SHORT_QUEUE_CAP = 50.0
+_LONG_QUEUE_CAP = 10_000.0
 
 
-def make_policy(plan: Plan) -> Policy:
-    if plan.policy == "fixed":
-        return FixedRate(plan.limit_slots)
-    solve = choose_solver(plan.solver, len(plan.sensors), plan.subchannels)
-    if plan.policy == "adaptive":
-        from aoi_controller.policies.adaptive.adaptive_policy import AdaptivePolicy  # late, like the solvers
+class PolicyKind(NamedTuple):
+    """All that the rest of the program knows of a policy."""
 
-        return AdaptivePolicy(plan, solve)
-    if plan.v is None:
-        raise ValueError("the dpp policy needs v")
-    return DriftPlusPenalty(plan.v, solve)
+    make: Callable[[Plan], Policy]
+    queue_cap: float  # in squared limits
+    needs_v: bool = False
+    uses_solver: bool = True
 
 
-def queue_cap(plan: Plan) -> float:
-    """Where the virtual queue stops, in squared limits, so that an overload cannot wind it up for ever.
+def _adaptive(plan: Plan) -> Policy:
+    from aoi_controller.policies.adaptive.adaptive_policy import AdaptivePolicy  # late, like the solvers
 
-    Both are round figures. A lower cap ends the repayment of an overload sooner, but a large V needs a long queue.
-    """
-    return 10_000.0 if plan.policy == "dpp" else 50.0
+    return AdaptivePolicy(plan)
+
+
+POLICIES = {
+    "adaptive": PolicyKind(_adaptive, _SHORT_QUEUE_CAP),
+    "dpp": PolicyKind(DriftPlusPenalty, _LONG_QUEUE_CAP, needs_v=True),
+    "fixed": PolicyKind(FixedRate, _SHORT_QUEUE_CAP, uses_solver=False),
+}
+
+
+def policy_kind(name: str) -> PolicyKind:
+    return POLICIES[name]

@@ -3,23 +3,24 @@
 import numpy as np
 
 from aoi_controller.accounting.age_tracker import Ages
-from aoi_controller.arrays import Bools, Ints
-from aoi_controller.policies.policy import Policy
-from aoi_controller.solvers import Solver
-from aoi_controller.solvers.problem import Decision, Problem
+from aoi_controller.arrays import Floats, Ints
+from aoi_controller.plan import Plan
+from aoi_controller.policies.policy import WorthPolicy
+from aoi_controller.solvers.problem import Problem
 
 
-class DriftPlusPenalty(Policy):
+class DriftPlusPenalty(WorthPolicy):
     """The `dpp` policy: a sample is worth ((age + 1)² - 1 + 2 Q age) / 2V, where Q is the virtual queue."""
 
-    def __init__(self, v: float, solve: Solver) -> None:
-        self._v = v
-        self._solve = solve
+    def __init__(self, plan: Plan) -> None:
+        if plan.v is None:
+            raise ValueError("the dpp policy needs v")
+        super().__init__(plan)
+        self._v = plan.v
 
-    def decide(self, problem: Problem, ages: Ages, eligible: Bools) -> Decision:
+    def worth_w(self, problem: Problem, ages: Ages) -> Floats:
         age = ages.age_slots
-        worth_w = ((age + 1) ** 2 - 1 + 2 * ages.virtual_queue * age) / (2 * self._v)
-        return self._solve(problem, worth_w * eligible)
+        return ((age + 1) ** 2 - 1 + 2 * ages.virtual_queue * age) / (2 * self._v)
 
     def sleep_slots(self, problem: Problem, ages: Ages, samplers: Ints) -> Ints:
         """Until the age at which a sample that costs what this one did would be worth it, and no longer than fixed."""

@@ -7,6 +7,7 @@ import numpy as np
 from aoi_controller.accounting.age_tracker import Ages
 from aoi_controller.arrays import Bools, Floats, Ints
 from aoi_controller.columns import Column, Resets
+from aoi_controller.plan import Plan
 from aoi_controller.policies.policy import Policy
 from aoi_controller.solvers.algorithm_3_subchannels import assign_subchannels
 from aoi_controller.solvers.problem import Decision, Problem
@@ -18,7 +19,9 @@ class FixedRate(Policy):
     _turn_in: Annotated[Floats, Column("fixed_turn_in", "slots", Resets.WITH_LIMIT)]
     _owed: Annotated[Floats, Column("fixed_owed", "flag")]  # its turn has come, and it has not sampled
 
-    def __init__(self, limit_slots: Floats) -> None:
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        limit_slots = plan.limit_slots
         # Sampling every P slots gives a mean age of (P + 1) / 2.
         self._period = np.floor(2 * limit_slots - 1 + 1e-9)
         self._turn_in = np.zeros(len(limit_slots))

@@ -14,7 +14,7 @@ from aoi_controller.groups.group import Group
 from aoi_controller.groups.reporting.grant_tracker import GrantTracker
 from aoi_controller.groups.reporting.report_buffer import ReportBuffer
 from aoi_controller.plan import Plan
-from aoi_controller.policies import make_policy
+from aoi_controller.policies import policy_kind
 from aoi_controller.radio import RadioTable
 from aoi_controller.readings import Reading, Readings
 from aoi_controller.solvers.problem import Decision, Problem
@@ -33,7 +33,7 @@ class ReportingGroup(Group):
         super().__init__(plan, accounting)
         plan, rows = self._plan, len(self.members)
         self._radios = RadioTable.of([sensor.radio for sensor in plan.sensors])
-        self._policy = make_policy(plan)
+        self._policy = policy_kind(plan.policy).make(plan)
         self._reports = ReportBuffer(rows, plan.subchannels, plan.timing.report_reuse_slots)
         self.grants = GrantTracker(plan, accounting, self.members)
         self._airtime_s = np.array([sensor.radio.airtime_s for sensor in plan.sensors])

@@ -12,15 +12,14 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from aoi_controller.accounting.age_tracker import Ages
-from aoi_controller.arrays import GOLDEN, Bools, Floats, Ints, clamp
+from aoi_controller.arrays import GOLDEN, Floats, Ints, clamp
 from aoi_controller.columns import Column, Columns, Resets, columns_of
 from aoi_controller.plan import Plan
 from aoi_controller.policies.adaptive.age_debt import AgeDebt
 from aoi_controller.policies.adaptive.cost_forecast import CostForecast
 from aoi_controller.policies.adaptive.stopping_rule import StoppingRule
 from aoi_controller.policies.adaptive.thresholds import threshold
-from aoi_controller.policies.policy import Policy
-from aoi_controller.solvers import Solver
+from aoi_controller.policies.policy import WorthPolicy
 from aoi_controller.solvers.problem import Decision, Problem
 
 # These were set by hand on synthetic channels, for the least power at which every limit holds.
@@ -41,19 +40,19 @@ class _Factors(NamedTuple):
     urgency: Floats
 
 
-class AdaptivePolicy(Policy):
+class AdaptivePolicy(WorthPolicy):
     """The `adaptive` policy: it sets each sample's worth, and the solver weighs those against the costs."""
 
     _premium_w: Annotated[Floats, Column("premium_w", "W")]
     _head_start: Annotated[Floats, Column("head_start", "slots", Resets.WITH_LIMIT)]  # added to its first age
 
-    def __init__(self, plan: Plan, solve: Solver) -> None:
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
         limit_slots = plan.limit_slots
         load = float(plan.least_rate.sum()) / plan.subchannels
         self._sleeps = np.array([sensor.wakes == "to_report" for sensor in plan.sensors])
         report_w = np.array([(one.radio.report_energy_j or 0.0) / one.radio.airtime_s for one in plan.sensors])
         self._stopping_rule = StoppingRule(limit_slots, report_w) if plan.has_sleepers else None
-        self._solve = solve
         self._limit = limit_slots
         self._forecast = CostForecast(np.where(self._sleeps, _REPORTS_PER_LIMIT, limit_slots))
         self._debt = AgeDebt(limit_slots)
@@ -62,7 +61,6 @@ class AdaptivePolicy(Policy):
         # All start at age 0. In a busy cell, spread the first samples, or they would all fall due at once.
         golden = np.arange(len(limit_slots)) * GOLDEN % 1
         self._head_start = 2 * limit_slots * golden * min(2 * load, 1)
-        self._worth_w = np.zeros(len(limit_slots))
         self._prepared: _Factors | None = None
         threshold(limit_slots, limit_slots, limit_slots)  # builds its table now, not in the first slot
 
@@ -72,7 +70,7 @@ class AdaptivePolicy(Policy):
     def prepare(self, ages: Ages) -> None:
         self._prepared = self._factors(ages.age_slots)
 
-    def decide(self, problem: Problem, ages: Ages, eligible: Bools) -> Decision:
+    def worth_w(self, problem: Problem, ages: Ages) -> Floats:
         forecast, factors, self._prepared = self._forecast, self._prepared, None
         if factors is None or np.count_nonzero(factors.age_slots != ages.age_slots):
             factors = self._factors(ages.age_slots)
@@ -84,8 +82,8 @@ class AdaptivePolicy(Policy):
         if self._stopping_rule:
             price = self._stopping_rule.price(median_w, forecast.spread * _USABLE_SPREAD, ages.age_slots)
             shape[self._sleeps], urgency[self._sleeps] = price[self._sleeps], 1
-        self._worth_w = shape * ((median_w + self._premium_w) * eligible) * urgency
-        return self._solve(problem, self._worth_w)
+        worth_w: Floats = shape * (median_w + self._premium_w) * urgency
+        return worth_w
 
     def _factors(self, age_slots: Floats) -> _Factors:
         target_age = self._limit * np.exp(_ELASTICITY * self._forecast.unusual - self._debt.pace())
@@ -117,7 +115,7 @@ class AdaptivePolicy(Policy):
         self._head_start[samplers] = 0
 
         # Refused though it bid more than the premium, or served though it bid less: move towards the bid.
-        bid_w = clamp(self._worth_w - cost_w, 0, 4 * (cost_w + self._premium_w)) * known
+        bid_w = clamp(self.last_worth_w - cost_w, 0, 4 * (cost_w + self._premium_w)) * known
         error_w = bid_w - self._premium_w
         rate = self._outbid_rate * (error_w > 0)
         rate[samplers] = _PREMIUM_RATE * (error_w[samplers] < 0)
