@@ -22,8 +22,7 @@ from aoi_adapters.monitoring.health_log import HealthLog
 from aoi_adapters.monitoring.metrics import Metrics
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.embedded_broker import EmbeddedBroker
-from aoi_adapters.publishing.state_publisher import StatePublisher
-from aoi_adapters.publishing.target import Target
+from aoi_adapters.publishing.state_publisher import StatePublisher, Target
 from aoi_adapters.state.checkpointer import Checkpointer
 from aoi_adapters.state.store import Store, broker_url_path
 

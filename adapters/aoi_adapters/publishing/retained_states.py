@@ -12,10 +12,11 @@ from aoi_adapters.protocol.topics import Topics
 from aoi_adapters.publishing.discovery import Discovery
 from aoi_controller.readings import Reading
 
-# A round figure. A shorter one keeps a fast sensor's `last_seen` more exact, and Home Assistant stores every change.
+# A shorter time keeps a fast sensor's `last_seen` more exact, and Home Assistant stores every change.
 REFRESH_AFTER_S = 60.0
-# Round figures, about 50 messages either way. Larger batches catch up sooner, and compete for longer with a slot.
-_MESSAGES_PER_BATCH, _DEVICES_PER_BATCH = 50, 8
+# Larger batches catch up sooner, and compete for longer with a slot.
+_MESSAGES_PER_BATCH = 50
+_DEVICES_PER_BATCH = 8
 
 _RECORD = np.dtype(
     [

@@ -1,16 +1,69 @@
-"""Runs `publish_state` on a thread and a connection of its own, so that no slot waits for its broker."""
+"""Runs `publish_state` on a thread and a connection of its own, so that no slot waits for its broker.
 
+The daemon gives `StatePublisher` a `Target`. Its thread then turns a `_Client`, which reads the cell, has
+`RetainedStates` send what the broker lacks, and says on `availability` whether the states are up to date.
+"""
+
+import math
 import queue
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
 
+from aoi_adapters.config import Config
 from aoi_adapters.logs import Throttle, log
 from aoi_adapters.monitoring.snapshot import Snapshot
-from aoi_adapters.publishing.state_client import StateClient
-from aoi_adapters.publishing.target import Target
+from aoi_adapters.monitoring.troubles import Trouble
+from aoi_adapters.mqtt.access import Access
+from aoi_adapters.mqtt.broker_connection import BrokerConnection
+from aoi_adapters.mqtt.names import client_id, plain_id
+from aoi_adapters.protocol.presence import OFFLINE, ONLINE
+from aoi_adapters.protocol.topics import Topics
+from aoi_adapters.publishing.discovery import Discovery
+from aoi_adapters.publishing.retained_states import RetainedStates
 
-_RETRY_AFTER_S = 1.0  # a round figure, which keeps an error that repeats from taking a whole core
+# A snapshot holds the cell's lock for a time that grows with the sensors, so a large cell is read less often.
+_SNAPSHOT_EVERY_S = 1.0
+_SNAPSHOT_SENSORS_PER_S = 5000
+# For 2,000 messages a second. Faster would crowd out slots, and overflow the queues of the broker's readers.
+_BATCH_EVERY_S = 0.025
+# Without its own broker the cell calls every sensor unknown, and to publish each short break would set off automations.
+# This is above the longest wait between reconnections.
+_REPORT_NO_BROKER_AFTER_S = 10.0
+# The connection retries and pings only when it is turned, and its keepalive may be as short as a second.
+_TURN_EVERY_S = 0.25
+_ECHO_WITHIN_S = 10.0  # long enough that a busy broker is not taken for a wrong ACL
+_RETRY_AFTER_S = 1.0  # keeps an error that repeats from taking a whole core
+
+
+@dataclass(frozen=True)
+class Target:
+    """The broker, the login and the options that `publish_state` asks for."""
+
+    access: Access
+    client_id: str  # not the cell's own, or the two connections would evict each other
+    home_assistant: bool = False
+
+    @classmethod
+    def of(cls, config: Config, access: Access) -> Self:
+        """For a config that has `publish_state`."""
+        section, cell_client_id = config.settings.publish_state, config.settings.mqtt.client_id
+        assert section is not None
+        own_id = section.mqtt.client_id if section.mqtt else None
+        if not own_id or own_id == cell_client_id:
+            own_id = f"{plain_id(cell_client_id)}-state" if cell_client_id else client_id("aoictl_state", config.cell)
+        return cls(access, own_id, section.home_assistant)
+
+    def needs_reconnect_from(self, old: Self) -> bool:
+        """A new password or new certificates do not: they wait for the next connection."""
+        return (
+            self.client_id != old.client_id
+            or self.access.brokers != old.access.brokers
+            or self.access.username != old.access.username
+            or self.access.keepalive_s != old.access.keepalive_s
+        )
 
 
 class StatePublisher:
@@ -20,7 +73,7 @@ class StatePublisher:
         """`take_snapshot` is called from another thread."""
         self._cell, self._take_snapshot = cell, take_snapshot
         self._targets: queue.SimpleQueue[Target | None] = queue.SimpleQueue()
-        self._client: StateClient | None = None
+        self._client: _Client | None = None
         self._wakeup = threading.Event()  # ends the thread's wait while it has no client
         self._closing = False
         self._thread: threading.Thread | None = None
@@ -64,7 +117,7 @@ class StatePublisher:
             if self._client:
                 self._client.configure(target)
             elif target:
-                self._client = StateClient(self._cell, target, self._take_snapshot)
+                self._client = _Client(self._cell, target, self._take_snapshot)
         elif self._client is None:
             self._wakeup.wait()
             self._wakeup.clear()
@@ -73,3 +126,130 @@ class StatePublisher:
             client.connection.close()
         else:
             self._client.turn()
+
+
+class _Client:
+    """An MQTT client that takes snapshots of the cell and publishes what has changed. One thread calls `turn`."""
+
+    def __init__(self, cell: str, target: Target, take_snapshot: Callable[[], Snapshot]) -> None:
+        self._target, self._take_snapshot = target, take_snapshot
+        self._topics = topics = Topics(cell)
+        # It reads its own topics, to find those of sensors that were removed while the daemon was down.
+        self.connection = BrokerConnection(
+            target.access,
+            target.client_id,
+            [topics.state("+"), topics.availability],
+            self._on_message,
+            self._on_ready,
+            will=(topics.availability, OFFLINE),
+            optional_subscriptions=[Discovery(cell).all_flags],
+            purpose="publish_state",
+        )
+        self._states = RetainedStates(cell, self.connection)
+        self._states.configure(target.home_assistant)
+        self._availability = _Availability(topics.availability, self.connection)
+        self._throttle = Throttle()
+        self._turned_off = False
+        self._cell_readable = self._caught_up = False
+        self._snapshot_due_at = self._batch_due_at = 0.0
+        self._cell_had_broker_at = 0.0
+
+    @property
+    def finished(self) -> bool:
+        """It has been turned off, and has cleared all that it can."""
+        return self._turned_off and not (self._states.pending and self.connection.ready)
+
+    def configure(self, target: Target | None) -> None:
+        self._turned_off = target is None
+        if target is None:
+            self._states.clear_all()
+            return
+        self._states.configure(target.home_assistant)
+        self._snapshot_due_at = 0.0
+        old, self._target = self._target, target
+        self.connection.access, self.connection.client_id = target.access, target.client_id
+        if target.needs_reconnect_from(old):
+            self.connection.reconnect()
+
+    def turn(self) -> None:
+        now = time.monotonic()
+        due_at = now + _TURN_EVERY_S
+        if self.connection.ready:
+            due_at = min(due_at, self._publish(now))
+        self.connection.turn(lambda: due_at)
+
+    def _publish(self, now: float) -> float:
+        """Do what is due. Returns when the next batch is."""
+        if now >= self._snapshot_due_at and not self._turned_off:
+            self._read_cell(now)
+        can_send = self._cell_readable or self._turned_off
+        if can_send and self._states.pending and now >= self._batch_due_at:
+            self._batch_due_at = now + _BATCH_EVERY_S
+            if not self.connection.backlogged:
+                self._states.send_batch(now)
+        # `online` waits for the states, because the broker may still hold those of an earlier run.
+        if self._cell_readable and not self._states.states_pending:
+            self._caught_up = True
+        if self._caught_up:
+            self._availability.keep(self._cell_readable, now)
+        return self._batch_due_at if can_send and self._states.pending else math.inf
+
+    def _read_cell(self, now: float) -> None:
+        self._snapshot_due_at = now + _SNAPSHOT_EVERY_S
+        try:
+            snapshot = self._take_snapshot()
+            if Trouble.NO_BROKER not in snapshot.troubles:
+                self._cell_had_broker_at = now
+            elif now - self._cell_had_broker_at < _REPORT_NO_BROKER_AFTER_S:
+                return
+            self._states.update(snapshot, now)
+        except Exception:
+            self._cell_readable = False
+            if self._throttle.allows("unreadable"):
+                log.exception("the cell could not be read, so its published state is marked offline")
+            return
+        self._cell_readable = True
+        self._snapshot_due_at = now + max(_SNAPSHOT_EVERY_S, len(snapshot.plan.sensors) / _SNAPSHOT_SENSORS_PER_S)
+
+    def _on_ready(self) -> None:
+        """Everything goes out on every connection, because the broker may have forgotten it."""
+        self._states.publish_all_again()
+        self._availability.connected()
+        self._cell_readable = self._caught_up = False  # the last snapshot may be old
+        self._snapshot_due_at = self._cell_had_broker_at = time.monotonic()
+
+    def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
+        if topic == self._topics.availability:
+            self._availability.heard(payload, retained)
+        elif retained and payload:
+            self._states.note_retained(topic)
+
+
+class _Availability:
+    """Publishes `online` or `offline` when that changes, and checks that the broker passes it on."""
+
+    def __init__(self, topic: str, connection: BrokerConnection) -> None:
+        self._topic, self._connection = topic, connection
+        self.connected()
+
+    def connected(self) -> None:
+        self._published: bytes | None = None
+        self._echo_due_at = math.inf
+
+    def heard(self, payload: bytes, retained: bool) -> None:
+        if retained:  # from before we connected
+            return
+        self._echo_due_at = math.inf
+        if payload == OFFLINE and self._published == ONLINE:  # the will of an earlier connection, arriving late
+            self._published = None
+
+    def keep(self, online: bool, now: float) -> None:
+        payload = ONLINE if online else OFFLINE
+        if payload != self._published and self._connection.publish([(self._topic, payload)], retain=True):
+            self._published, self._echo_due_at = payload, now + _ECHO_WITHIN_S
+        if now > self._echo_due_at:
+            self._echo_due_at = math.inf
+            log.warning(
+                "published state does not come back from the broker; its ACL must let the controller write and read it",
+                topic=self._topic,
+            )

@@ -11,9 +11,8 @@ from aoi_adapters.config import load_config
 from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_adapters.monitoring.troubles import Trouble
 from aoi_adapters.mqtt.access import Access, Broker
-from aoi_adapters.publishing import availability, state_client
-from aoi_adapters.publishing.state_publisher import StatePublisher
-from aoi_adapters.publishing.target import Target
+from aoi_adapters.publishing import state_publisher
+from aoi_adapters.publishing.state_publisher import StatePublisher, Target
 from aoi_controller.cell import Cell
 from tests.cells import plan
 from tests.players import Tap
@@ -22,7 +21,7 @@ from tests.processes import PATIENCE_S, Daemon, Mosquitto, until
 
 @pytest.fixture(autouse=True)
 def frequent_snapshots(monkeypatch):
-    monkeypatch.setattr(state_client, "_SNAPSHOT_EVERY_S", 0.05)
+    monkeypatch.setattr(state_publisher, "_SNAPSHOT_EVERY_S", 0.05)
 
 
 def target_at(broker):
@@ -97,7 +96,7 @@ def test_a_cell_that_cannot_be_read_is_offline_until_it_can(mosquitto):
 
 
 def test_the_loss_of_the_cells_own_broker_is_published_only_if_it_lasts(mosquitto, monkeypatch):
-    monkeypatch.setattr(state_client, "_REPORT_NO_BROKER_AFTER_S", PATIENCE_S)
+    monkeypatch.setattr(state_publisher, "_REPORT_NO_BROKER_AFTER_S", PATIENCE_S)
     well, cut_off = (Snapshot.of(Cell(plan(1)), 0, troubles=troubles) for troubles in ([], [Trouble.NO_BROKER]))
     coming = [cut_off, well, cut_off, cut_off, well, cut_off]
     with (
@@ -105,14 +104,14 @@ def test_the_loss_of_the_cells_own_broker_is_published_only_if_it_lasts(mosquitt
         publishing(mosquitto, take_snapshot=lambda: coming.pop(0) if coming else cut_off),
     ):
         until(lambda: not coming)
-        monkeypatch.setattr(state_client, "_REPORT_NO_BROKER_AFTER_S", 0)
+        monkeypatch.setattr(state_publisher, "_REPORT_NO_BROKER_AFTER_S", 0)
         until(lambda: tap.heard("state/s1"), holds=lambda heard: len(heard) > 1)
     assert [one["state"] for one in tap.heard("state/s1")] == ["not_heard", "unknown"]
 
 
 def test_an_acl_that_drops_the_states_is_named(need, tmp_path, monkeypatch):
     need("mosquitto")
-    monkeypatch.setattr(availability, "_ECHO_WITHIN_S", 0.1)
+    monkeypatch.setattr(state_publisher, "_ECHO_WITHIN_S", 0.1)
     (tmp_path / "acl").write_text("topic aoi/+/status\n")
     settings = f"allow_anonymous true\nacl_file {tmp_path}/acl"
     with Mosquitto(tmp_path, settings) as broker, capture_logs() as lines, publishing(broker):
