@@ -109,6 +109,11 @@ class Lone:
         self.cell.scheduler.resume(saved, round(downtime_s / self.plan.timing.duration_s) or 1)
         self.wait(downtime_s)
 
+    def reload(self, **options):
+        self.plan, old = config(**options).plan, self.cell
+        self.cell = Cell(self.plan)
+        self.cell.take_over(old)
+
     def __getitem__(self, reading):
         self.wait(self.plan.timing.duration_s)
         return self.cell.readings(self.now)[reading][0]

@@ -93,6 +93,23 @@ class IntervalRequest:
     sensor: int
     interval_s: int
     valid_s: float  # how long it may wait for the device's next uplink
+    first_interval_s: float | None = None  # that would undo the steering; None if unknown
+
+
+class IntervalChange(StrEnum):
+    """How a steered LoRaWAN device came to be at an interval of its owner's choosing."""
+
+    RESTORED = "restored"
+    SET_BY_HAND = "set_by_hand"
+
+
+@dataclass(frozen=True, slots=True)
+class IntervalFinding:
+    """A LoRaWAN device has been seen to leave the interval that it was steered to."""
+
+    sensor: int
+    change: IntervalChange
+    interval_s: float  # as measured
 
 
 @dataclass(frozen=True, slots=True)

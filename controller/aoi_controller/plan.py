@@ -28,6 +28,8 @@ class Steering:
     most_s: float
     step_s: int = 1
     duty_cycle: float = 0.01  # the share of the time that it may spend on the air
+    restores: bool = False  # ask it for its first interval, and for nothing else
+    first_s: float | None = None  # None: the interval that it was seen to have before it was steered
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,7 @@ class Reading(StrEnum):
     BATTERY_LOW = auto()  # 0 or 1
     INTERVAL_S = auto()
     ASKED_INTERVAL_S = auto()
+    FIRST_INTERVAL_S = auto()
     SAMPLE_LOSS = auto()
     DOWNLINKS = auto()
     REJOINS = auto()

@@ -69,6 +69,11 @@ def test_chirpstacks_types_pass_both_ways_and_no_crash_renews_the_budget(mosquit
         assert topic == f"application/{APPLICATION}/device/{EUI}/command/down"
         assert (command.dev_eui, command.f_port, command.data[:2]) == (EUI, 85, b"\xff\x03")
         assert 1500 < int.from_bytes(command.data[2:], "little") < 1800
+        until(lambda: "first_interval_s" in daemon.log())
+        daemon.configure(lorawan={"downlinks_per_day": 0})
+        daemon.send(signal.SIGHUP)
+        until(lambda: "devices keep the interval that they were steered to" in daemon.log())
+        daemon.configure(lorawan={"downlinks_per_day": 1})
         for first, downlinks in [(20, 1), (40, 0)]:  # the second time, the checkpoint is lost too
             daemon.kill()
             if not downlinks:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 def check(config: ConfigPath, version: Version = False) -> None:
     """Validate a config, with the password and certificates that it names, and the cell's key."""
+    from aoi_adapters.cli.steering_notes import steering_notes
     from aoi_adapters.config import load_config
     from aoi_adapters.config.radio_limits import band_warning
 
@@ -22,7 +23,7 @@ def check(config: ConfigPath, version: Version = False) -> None:
     for warning in filter(None, [*loaded.warnings, band_warning(loaded.settings, loaded.plan), *sink_warnings]):
         typer.echo(f"warning: {warning}", err=True)
     typer.echo(f"{config}: ok. Cell {loaded.cell}: {_summary(loaded)}.")
-    for note in sink_notes:
+    for note in sink_notes + (steering_notes(loaded) if loaded.settings.lorawan else []):
         typer.echo(note)
 
 
@@ -31,7 +32,8 @@ def _summary(config: "Config") -> str:
     if lorawan := config.settings.lorawan:
         steered = sum(sensor.steering is not None for sensor in plan.sensors)
         others = "; any other that is heard will be watched" if lorawan.watch_all else ""
-        return f"{len(plan.sensors)} LoRaWAN devices, {steered} of them steered{others}"
+        fate = "to be restored" if lorawan.restore_intervals else "steered"
+        return f"{len(plan.sensors)} LoRaWAN devices, {steered} of them {fate}{others}"
     return (
         f"{len(plan.sensors)} sensors, {plan.policy} policy; the limits need at least {plan.least_rate.sum():.3g} of "
         f"{plan.subchannels} subchannels a slot"

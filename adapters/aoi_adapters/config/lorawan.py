@@ -47,7 +47,7 @@ def plan_of(settings: schema.Settings, lorawan: schema.Lorawan) -> Plan:
         if sensor.model and sensor.model.lower() not in models:
             cause = f"unknown model {quoted(sensor.model)}; {suggestion(sensor.model, models)}"
             raise ConfigError(cause, key=f"{key}.model")
-        steered = sensor.model and lorawan.downlinks_per_day
+        steered = sensor.model and (lorawan.downlinks_per_day or lorawan.restore_intervals)
         steering = steering_of(lorawan, sensor, models[(sensor.model or "").lower()], key) if steered else None
         sensors.append(replace(watched_device(settings, sensor, key), steering=steering))
     return Plan(tuple(sensors), timing_of(settings))
@@ -83,17 +83,27 @@ def models_of(lorawan: schema.Lorawan) -> dict[str, Model]:
 
 
 def steering_of(lorawan: schema.Lorawan, sensor: schema.Sensor, model: Model, key: str) -> Steering:
+    first_s = sensor.first_interval_s
+    if first_s and not model.min_interval_s <= first_s <= model.max_interval_s:
+        cause = f"a {sensor.model} can be set to between {model.min_interval_s:,} and {model.max_interval_s:,} s"
+        raise ConfigError(cause, key=f"{key}.first_interval_s")
+    if lorawan.restore_intervals:  # this needs no budget of its own, and only the model's range bounds it
+        budget = lorawan.downlinks_per_day or 1
+        return Steering(
+            budget, model.min_interval_s, model.max_interval_s, model.unit_s, restores=True, first_s=first_s
+        )
     least_s = max(model.min_interval_s, sensor.min_interval_s or lorawan.min_interval_s or 0)
     if math.ceil(least_s / model.unit_s) * model.unit_s > model.max_interval_s:
         cause = f"is more than the {model.max_interval_s:,} s that a {sensor.model} can be set to"
         raise ConfigError(cause, key=f"{key if sensor.min_interval_s else 'lorawan'}.min_interval_s")
-    return Steering(lorawan.downlinks_per_day, least_s, model.max_interval_s, model.unit_s, lorawan.duty_cycle)
+    return Steering(
+        lorawan.downlinks_per_day, least_s, model.max_interval_s, model.unit_s, lorawan.duty_cycle, first_s=first_s
+    )
 
 
 def warnings_of(settings: schema.Settings, lorawan: schema.Lorawan, plan: Plan) -> list[str]:
-    too_tight = [
-        one.id for one in plan.sensors if one.steering and one.limit_slots * settings.slot_s < one.steering.least_s / 2
-    ]
+    steered = [(one, one.steering) for one in plan.sensors if one.steering and not one.steering.restores]
+    too_tight = [one.id for one, steering in steered if one.limit_slots * settings.slot_s < steering.least_s / 2]
     mistyped = [one for one in plan.ids if re.fullmatch("[0-9a-fA-F]{12,20}", one) and not dev_eui_of(one)]
     radio_keys = (*schema.Transmitter.__struct_fields__, "packet_bytes")
     has_radio = settings.radio or settings.policy != schema.Policy() or given(radio_keys, *settings.sensors)
@@ -102,6 +112,8 @@ def warnings_of(settings: schema.Settings, lorawan: schema.Lorawan, plan: Plan) 
         f"limits below half the least interval cannot be met by steering: {', '.join(too_tight[:10])}": too_tight,
         f"a DevEUI has 16 digits, so these are taken for device ids: {', '.join(mistyped[:10])}": mistyped,
         "no sensor has a model, so none is steered": lorawan.downlinks_per_day
+        and not any(one.steering for one in plan.sensors),
+        "no sensor has a model, so none can be sent its first interval": lorawan.restore_intervals
         and not any(one.steering for one in plan.sensors),
         f"no device is sent more than {MOST_DOWNLINKS_PER_DAY} downlinks a day, whatever the budget": (
             lorawan.downlinks_per_day > MOST_DOWNLINKS_PER_DAY

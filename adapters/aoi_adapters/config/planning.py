@@ -84,7 +84,7 @@ def _slots_of(
 
 def _sensor(settings: schema.Settings, sensor: schema.Sensor, key: str) -> Sensor:
     limit, deadline = limits_of(settings, sensor, key)
-    for name in given(("model", "min_interval_s", "battery_low_v"), sensor):
+    for name in given(("model", "min_interval_s", "first_interval_s", "battery_low_v"), sensor):
         raise ConfigError("is for a LoRaWAN device, and this config has no `lorawan` section", key=f"{key}.{name}")
     own = given(("target_loss", "max_margin_db", "wakes", "name", "battery_replaced"), shared_radio(settings), sensor)
     planned = Sensor(sensor.id, limit, radio_of(settings, sensor, key), max_age_slots=deadline, **own)

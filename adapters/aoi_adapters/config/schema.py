@@ -146,6 +146,7 @@ class Lorawan(Section, frozen=True, kw_only=True):
     topic_prefix: str = ""
     watch_all: WatchAll | None = None
     downlinks_per_day: Annotated[int, Meta(ge=0, le=10**6)] = 0
+    restore_intervals: bool = False
     min_interval_s: Seconds | None = None
     duty_cycle: Annotated[float, Meta(ge=1e-6, le=1)] = 0.01
     models: dict[str, Model] | None = None
@@ -163,8 +164,9 @@ class Sensor(Transmitter, frozen=True, kw_only=True):
     max_age_slots: Annotated[int, Meta(ge=1, le=10**8)] | None = None
     packet_bytes: PacketBytes | None = None
     battery_replaced: date | None = None
-    model: str | None = None  # of a LoRaWAN device, as are the next two
+    model: str | None = None  # of a LoRaWAN device, as are the rest
     min_interval_s: Seconds | None = None
+    first_interval_s: Seconds | None = None
     battery_low_v: Volts | None = None
 
 

@@ -12,21 +12,28 @@ from aoi_adapters.errors import quoted
 from aoi_adapters.logs import Throttle, log
 from aoi_adapters.lorawan.outbox import Command, Outbox
 from aoi_adapters.lorawan.servers.server import Message
+from aoi_adapters.monitoring.metrics import Metrics
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
 from aoi_adapters.state import known_devices
+from aoi_adapters.state.checkpointer import Checkpointer
 from aoi_controller.cell import Cell
-from aoi_controller.events import Join, Notice, Uplink
+from aoi_controller.events import IntervalChange, Join, Notice, Uplink
 from aoi_controller.plan import Plan
 
 # To add or rename a device, the cell is built again, which takes longer the larger it is. So changes are gathered
 # for this many times as long as the last took, and for at least so long. Less would add devices sooner, at more cost.
 _GATHER_PER_REBUILD = 30
 _MIN_GATHER_S = 0.5
+_MAX_NAMED = 10  # devices in one line of the log
 
 
 class LorawanDriver(ProtocolDriver):
     """Feeds a network server's events to the cell, adds devices as they are heard, and publishes commands."""
+
+    def __init__(self, config: Config, access: Access, checkpointer: Checkpointer, metrics: Metrics) -> None:
+        super().__init__(config, access, checkpointer, metrics)
+        self._warn_of_unrestored()
 
     def plan_for(self, config: Config) -> Plan:
         known = self._checkpointer.read_file(known_devices.FILE_NAME, known_devices.decode)
@@ -48,6 +55,7 @@ class LorawanDriver(ProtocolDriver):
             self._registry = DeviceRegistry(config, self._registry.known)
         self._registry.changed = True
         self._rebuild(config, access, reconnect)
+        self._warn_of_unrestored()
 
     def close(self) -> None:
         """Devices that wait to be added have been heard, so they are saved too."""
@@ -124,9 +132,34 @@ class LorawanDriver(ProtocolDriver):
         self._timeline.received(notice, message.reading)
         if isinstance(notice.news, Join) and self._throttle.allows(sensor_id):
             log.warning("a device has joined again, and may have lost its settings", sensor=sensor_id)
+        for finding in self._devices.take_findings():
+            details = {"sensor": sensor_id, "interval_s": round(finding.interval_s, 1)}
+            if finding.change is IntervalChange.RESTORED:
+                log.info("a device is back at its first interval", **details)
+            else:
+                log.warning(
+                    "a device's interval was set by hand, and now counts as its first; "
+                    "it will be steered again if it has a model and a budget",
+                    **details,
+                )
         for request in self._devices.take_requests():
             command = self._application.command(request, message, time.time())
-            self._outbox.add(Command(sensor_id, request.interval_s, *command, arrived_at))
+            self._outbox.add(Command(sensor_id, request, *command, arrived_at))
+
+    def _warn_of_unrestored(self) -> None:
+        """Of devices that were steered, and that this config neither steers nor restores."""
+        devices = zip(self.cell.plan.sensors, self._devices.outlooks(), strict=True)
+        steered = [(sensor, outlook) for sensor, outlook in devices if outlook.is_steered]
+        warnings = {
+            "devices keep the interval that they were steered to; to undo that, give them their model and set "
+            "lorawan.restore_intervals": [one.id for one, _ in steered if not one.steering],
+            "devices cannot be restored, because their first interval is unknown; give each its first_interval_s": [
+                one.id for one, outlook in steered if one.steering and one.steering.restores and not outlook.next_s
+            ],
+        }
+        for warning, ids in warnings.items():
+            if ids:
+                log.warning(warning, count=len(ids), sensors=ids[:_MAX_NAMED])
 
     def _on_dropped(self, command: Command) -> None:
         self._devices.withdraw(self.cell.plan.ids.index(command.sensor_id))

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 from aoi_adapters.logs import Throttle, log
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
+from aoi_controller.events import IntervalRequest
 from aoi_controller.groups.lorawan.interval_controller import SEND_WITHIN_S
 
-# Commands that come closer share a checkpoint. A round figure: less wears the disk, and more delays commands.
+# Commands that come closer share a checkpoint. Less wears the disk, and more delays commands.
 _SAVE_EVERY_S = 1.0
 
 
@@ -18,7 +19,7 @@ class Command:
     """An interval request, encoded for the network server."""
 
     sensor_id: str
-    interval_s: int
+    request: IntervalRequest
     topic: str
     payload: bytes
     made_at: float
@@ -60,7 +61,8 @@ class Outbox:
         elif not self._connection.publish([(command.topic, command.payload)]):
             cause = "there is no working broker"
         else:
-            log.info("interval asked for", sensor=command.sensor_id, interval_s=command.interval_s)
+            interval_s, first_s = command.request.interval_s, command.request.first_interval_s
+            log.info("interval asked for", sensor=command.sensor_id, interval_s=interval_s, first_interval_s=first_s)
             return
         self._on_dropped(command)
         if self._throttle.allows(cause):

@@ -26,6 +26,10 @@ class _Lease(msgspec.Struct):
     next_slot: Annotated[int, msgspec.Meta(ge=0, le=2**53)]
 
 
+def state_path(folder: Path) -> Path:
+    return folder / "state.json"
+
+
 def broker_url_path(folder: Path) -> Path:
     """Where a running daemon leaves its embedded broker's address, for `aoisim`."""
     return folder / "broker-url"
@@ -37,7 +41,7 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.lost_state = False  # there was a checkpoint, but it was corrupt
-        self._state_path, self._lease_path = folder / "state.json", folder / "slots.json"
+        self._state_path, self._lease_path = state_path(folder), folder / "slots.json"
 
     def __enter__(self) -> Self:
         try:

@@ -76,7 +76,7 @@ class Trial:
         return ClassADevice(sensor, self.settings.slot_s, model, self.history, self.faults, self.habits, self.seed)
 
     def with_budget(self, downlinks_per_day: int) -> "Trial":
-        lorawan = structs.replace(self.lorawan, downlinks_per_day=downlinks_per_day)
+        lorawan = structs.replace(self.lorawan, downlinks_per_day=downlinks_per_day, restore_intervals=False)
         sensor = structs.replace(self.sensor, model=self.sensor.model or _USUAL_MODEL)
         return replace(self, settings=structs.replace(self.settings, lorawan=lorawan), sensor=sensor)
 

@@ -35,6 +35,7 @@ def test_the_slot_is_fine_unless_given_and_ids_stay_as_typed():
         ({"watch_all": {"max_age": "2h", "rules": [{"profile": "a", "max_age": "999d"}]}}, "rules[0].max_age"),
         ({"watch_all": {"max_age": "2h", "battery_low_v": 2600}}, "battery_low_v: must be from 0.5 to 60"),
         ({"min_interval_s": 70_000}, "lorawan.min_interval_s: is more than the 64,800 s"),
+        ({"sensor": {"first_interval_s": 5}}, "sensors[0].first_interval_s: a milesight-em300 can be set to between"),
         ({"models": {"own": OWN | {"prefix": "8"}}}, "lorawan.models.own.prefix"),
         ({"models": {"own": OWN | {"max_interval_s": 256}}}, "does not fit"),
         ({"models": {"own": OWN | {"min_interval_s": 300}}}, "no whole number of units"),

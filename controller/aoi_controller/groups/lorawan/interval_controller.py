@@ -10,16 +10,17 @@ Its unit here is a squared limit. Times are in seconds, on a clock that stands s
 """
 
 import math
-from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from aoi_controller.accounting.health_monitor import Health
 from aoi_controller.arrays import Floats
 from aoi_controller.columns import Column, Resets
-from aoi_controller.groups.lorawan.interval_estimator import RECENT_GAPS, Gap, IntervalEstimator
-from aoi_controller.plan import Steering
+from aoi_controller.events import IntervalChange
+from aoi_controller.groups.lorawan.first_intervals import CHANGED_BEYOND, VERDICT_UPLINKS, FirstIntervals, log_ratio
+from aoi_controller.groups.lorawan.interval_estimator import Gap, IntervalEstimator
+from aoi_controller.plan import Plan, Steering
 
 MOST_DOWNLINKS_PER_DAY = 10  # whatever the budget: it is what the public network allows
 SEND_WITHIN_S = 20.0  # a request that cannot go out so soon must be dropped
@@ -43,15 +44,21 @@ _MOST_CREDIT, _MOST_DEBT = 300.0, 500.0  # so that the distant past is forgotten
 
 # The commands. Uplinks are counted here only if they confirm the device's interval.
 _SAME_WITHIN = 0.05  # intervals that differ by less are the same: devices' timers are this loose
-# A device that obeyed has lost its setting if it is this far off. Alarms can move the measured interval by less.
-_SETTING_LOST_BEYOND = 0.15
 _DOWNLINK_WORTH_UPLINKS = 3  # a change must be this far beyond that, summed over the uplinks since the last
 _FIRST_ASK_UPLINKS = 8  # a timer's tenth uplink, since its third is the first to confirm anything
 _ON_AIR_WITHIN_UPLINKS = 2  # a command goes down after the next uplink, or the one after
-_VERDICT_UPLINKS = RECENT_GAPS + 1  # the first only carries the command down
 _VALID_INTERVALS, _LEAST_VALID_S = 6, 30.0  # how long a command may wait at the server
 _UNRESPONSIVE_AFTER_COMMANDS, _UNRESPONSIVE_AFTER_UPLINKS = 2, 20  # fewer would flag a single lost downlink
 _BACKOFF_AFTER_COMMANDS, _LONGEST_BACKOFF_DOUBLINGS = 5, 2  # a day, then two, then four each time
+
+
+class Outlook(NamedTuple):
+    """What is in store for a device, as far as is known now."""
+
+    is_steered: bool  # it may be at an interval of our choosing
+    first_s: float  # NaN: unknown
+    next_s: int | None  # what it would be asked for now, if that can be told
+    longest_s: int  # that it can be steered to; 0 if it may not be steered
 
 
 class IntervalController:
@@ -68,14 +75,34 @@ class IntervalController:
     _downlink_at_s: Annotated[Floats, Column("downlink_at_s", "s")]  # (downlinks, devices), the newest first
     _quiet_until_s: Annotated[Floats, Column("quiet_until_s", "s")]
 
-    def __init__(self, limit_s: Floats, steering: Sequence[Steering | None], measured: IntervalEstimator) -> None:
-        self._limit_s, self._steering, self._measured = limit_s, steering, measured
-        devices = len(limit_s)
+    def __init__(self, plan: Plan, measured: IntervalEstimator) -> None:
+        self._limit_s, self._measured = plan.limit_slots * plan.timing.duration_s, measured
+        self._steering = [sensor.steering for sensor in plan.sensors]
+        self.first = FirstIntervals(np.array([one and one.first_s for one in self._steering], dtype=float))
+        devices = len(plan.sensors)
         self.asked_s, self.airtime_s = np.zeros((2, devices))
         self._downlink_at_s = np.full((MOST_DOWNLINKS_PER_DAY, devices), -_BUDGET_WINDOW_S)
         self._gap_sum = np.full(devices, float(_PRIOR_INTERVALS))
         self._squared_gap_sum = self._gap_sum * _PRIOR_STRETCH
         self._debt, self._uplinks, self._before_s, self._ignored, self._quiet_until_s = np.zeros((5, devices))
+
+    def loaded(self, downlinks: Floats) -> None:
+        self.first.infer(downlinks, self._ignored, self._before_s)
+
+    def first_interval_s(self) -> Floats:
+        return self.first.reading_s(self._measured.steady_interval_s())
+
+    def outlooks(self) -> list[Outlook]:
+        outlooks = []
+        for device, (steering, first_s) in enumerate(zip(self._steering, self.first_interval_s(), strict=True)):
+            next_s, longest_s = None, 0
+            if steering and steering.restores:
+                next_s = self._first_in_range_s(device, steering)
+            elif steering:
+                next_s = self._wanted_s(device, steering) if self._measured.is_steady(device) else None
+                longest_s = self._in_range_s(device, steering, _LONGEST_LIMITS * self._limit_s[device])
+            outlooks.append(Outlook(self.first.is_steered(device), float(first_s), next_s, longest_s))
+        return outlooks
 
     def usual_gap_s(self, devices: int | slice) -> Floats:
         """Between the samples that arrive. A device may have taken up a longer interval that we have yet to see."""
@@ -92,13 +119,31 @@ class IntervalController:
             kept = math.exp(-burst / _MEMORY_INTERVALS)
             self._gap_sum[device] = kept * self._gap_sum[device] + burst
             self._squared_gap_sum[device] = kept * self._squared_gap_sum[device] + burst**2
-        if self._steering[device] and self.asked_s[device] and self.health(device) is Health.OK:
+        steering = self._steering[device]
+        if steering and not steering.restores and self.asked_s[device] and self.health(device) is Health.OK:
             debt = self._debt[device] + limits * (limits / 2 - _TARGET_SHARE)
             self._debt[device] = min(max(debt, -_MOST_CREDIT), _MOST_DEBT)
 
     def rejoined(self, device: int) -> None:
         """It may have been reset or repaired, so it is worth asking soon."""
         self._ignored[device] = min(self._ignored[device], _UNRESPONSIVE_AFTER_COMMANDS)
+        self.first.expect_change(device)
+
+    def review(self, device: int) -> IntervalChange | None:
+        """Call on each sample that confirms its interval, before `ask`. Says if the owner's is in force again."""
+        if not self._measured.is_steady(device):
+            return None
+        steering, interval_s = self._steering[device], self._measured.interval_s.item(device)
+        if self.first.was_set_by_hand(device, interval_s, self.asked_s.item(device)):
+            self.asked_s[device] = self._uplinks[device] = 0
+            change = IntervalChange.SET_BY_HAND
+        elif steering and steering.restores and self._is_restored(device, steering):
+            change = IntervalChange.RESTORED
+        else:
+            return None
+        self._ignored[device] = 0
+        self.first.release(device)
+        return change
 
     def withdraw(self, device: int) -> None:
         """The last command never left us, so the device is not judged by it. It is due again when the budget allows."""
@@ -118,21 +163,17 @@ class IntervalController:
         steady = self._measured.is_steady(device)
         if not steady and not self.asked_s[device]:
             self._uplinks[device] = 0
-        if not (steady and confirms_interval):
+        counts = bool(steady and confirms_interval)
+        self._uplinks[device] += counts
+        wanted_s = (self._due_restoring if steering.restores else self._due_steering)(device, steering, now_s, counts)
+        if wanted_s is None:
             return None
-        self._uplinks[device] += 1
-        if self._uplinks[device] < (_VERDICT_UPLINKS if self.asked_s[device] else _FIRST_ASK_UPLINKS):
-            return None
-        wanted_s = self._wanted_s(device, steering)
-        if self.asked_s[device]:
-            self._judge(device, wanted_s)
-            if not self._is_due(device, steering, wanted_s, now_s):
-                return None
         budget = min(steering.downlinks_per_day, MOST_DOWNLINKS_PER_DAY)
         if now_s < self._quiet_until_s[device] or now_s - downlink_at_s[budget - 1] < _BUDGET_WINDOW_S:
             return None
         downlink_at_s[:] = now_s, *downlink_at_s[:-1]
         self.asked_s[device], self._before_s[device] = wanted_s, self._measured.interval_s[device]
+        self.first.commanded(device, self._before_s.item(device))
         self._uplinks[device] = 0
         self._quiet_until_s[device] = now_s + self.valid_s(device)  # so that no two are ever queued
         return wanted_s
@@ -145,10 +186,48 @@ class IntervalController:
         steering = self._steering[device]
         if steering is None or not self._measured.is_steady(device):
             return Health.OK
+        if steering.restores:
+            is_owed = self.first.to_restore_s(device) is not None
+            return Health.UNRESPONSIVE if is_owed and self._is_unresponsive(device) else Health.OK
         least_s = min(self._least_s(device, steering), self._measured.interval_s[device])
         if least_s / 2 * self._stretch(device) > self._limit_s[device] and self.asked_s[device]:
             return Health.UNREACHABLE
         return Health.UNRESPONSIVE if self._is_unresponsive(device) else Health.OK
+
+    def _due_steering(self, device: int, steering: Steering, now_s: float, counts: bool) -> int | None:
+        """The interval that keeps its limit, if a command is due. `counts`: this uplink confirms its interval."""
+        if not counts or self._uplinks[device] < (VERDICT_UPLINKS if self.asked_s[device] else _FIRST_ASK_UPLINKS):
+            return None
+        wanted_s = self._wanted_s(device, steering)
+        if not self.asked_s[device]:
+            return wanted_s
+        self._judge(device, wanted_s)
+        return wanted_s if self._is_due(device, steering, wanted_s, now_s) else None
+
+    def _due_restoring(self, device: int, steering: Steering, now_s: float, counts: bool) -> int | None:
+        """Its first interval, if a command is due. `review` has found that the device is not back at it."""
+        first_s = self._first_in_range_s(device, steering)
+        if first_s is None or first_s != self.asked_s[device]:
+            return first_s
+        if not counts or self._uplinks[device] < VERDICT_UPLINKS:
+            return None
+        self._ignored[device] += self._uplinks[device] == VERDICT_UPLINKS or not self._ignored[device]
+        return first_s if self._has_backed_off(device, now_s) else None
+
+    def _first_in_range_s(self, device: int, steering: Steering) -> int | None:
+        """The duty cycle does not bound it, since it is not an interval of our choosing."""
+        first_s = self.first.to_restore_s(device)
+        if first_s is None:
+            return None
+        steps = max(round(first_s / steering.step_s), math.ceil(steering.least_s / steering.step_s))
+        return min(steps, int(steering.most_s / steering.step_s)) * steering.step_s
+
+    def _is_restored(self, device: int, steering: Steering) -> bool:
+        """Until it has been asked for its first interval, an earlier command may still be on its way."""
+        first_s = self._first_in_range_s(device, steering)
+        if first_s != self.asked_s[device] or self._uplinks[device] + 1 < VERDICT_UPLINKS:
+            return False
+        return log_ratio(self._measured.interval_s[device], self.asked_s[device]) < _SAME_WITHIN
 
     def _stretch(self, device: int) -> float:
         return self._squared_gap_sum.item(device) / self._gap_sum.item(device)
@@ -156,29 +235,34 @@ class IntervalController:
     def _judge(self, device: int, wanted_s: int) -> None:
         """Whether it keeps to the last command, going by its uplinks alone."""
         interval_s = self._measured.interval_s[device]
-        miss = _log_ratio(interval_s, self.asked_s[device])
-        moved = miss < _log_ratio(interval_s, self._before_s[device]) < math.inf
-        if moved or min(miss, _log_ratio(interval_s, wanted_s)) < _SAME_WITHIN:
+        miss = log_ratio(interval_s, self.asked_s[device])
+        moved = miss < log_ratio(interval_s, self._before_s[device]) < math.inf
+        if moved or min(miss, log_ratio(interval_s, wanted_s)) < _SAME_WITHIN:
             self._ignored[device] = 0
-        elif self._uplinks[device] == _VERDICT_UPLINKS or (miss > _SETTING_LOST_BEYOND and not self._ignored[device]):
+        elif self._uplinks[device] == VERDICT_UPLINKS or (miss > CHANGED_BEYOND and not self._ignored[device]):
             self._ignored[device] += 1
 
     def _is_due(self, device: int, steering: Steering, wanted_s: int, now_s: float) -> bool:
-        if ignored := self._ignored[device]:
-            beyond = min(ignored - _BACKOFF_AFTER_COMMANDS, _LONGEST_BACKOFF_DOUBLINGS)
-            return bool(beyond < 0 or now_s - self._downlink_at_s[0, device] > _DAY_S * 2**beyond)
+        if self._ignored[device]:
+            return self._has_backed_off(device, now_s)
         # While it follows, go by what it was asked, or the error of its timer would call for a change.
         asked_s, interval_s = self.asked_s[device], self._measured.interval_s[device]
-        current_s = asked_s if _log_ratio(interval_s, asked_s) < _SETTING_LOST_BEYOND else interval_s
+        current_s = asked_s if log_ratio(interval_s, asked_s) < CHANGED_BEYOND else interval_s
         if current_s < min(self._least_s(device, steering), wanted_s):
             return True
-        return bool((_log_ratio(current_s, wanted_s) - _SAME_WITHIN) * self._uplinks[device] > _DOWNLINK_WORTH_UPLINKS)
+        return bool((log_ratio(current_s, wanted_s) - _SAME_WITHIN) * self._uplinks[device] > _DOWNLINK_WORTH_UPLINKS)
+
+    def _has_backed_off(self, device: int, now_s: float) -> bool:
+        beyond = min(self._ignored[device] - _BACKOFF_AFTER_COMMANDS, _LONGEST_BACKOFF_DOUBLINGS)
+        return bool(beyond < 0 or now_s - self._downlink_at_s[0, device] > _DAY_S * 2**beyond)
 
     def _wanted_s(self, device: int, steering: Steering) -> int:
         stretch = self._stretch(device)
         reserve = min(_RESERVE_PER_STRETCH * (stretch - 1), _MOST_RESERVE)
         factor = min(max(math.exp(-(self._debt[device] + reserve) / _REPAY_LIMITS), _LEAST_FACTOR), _MOST_FACTOR)
-        interval_s = self._limit_s[device] * min(2 / stretch * factor, _LONGEST_LIMITS)
+        return self._in_range_s(device, steering, self._limit_s[device] * min(2 / stretch * factor, _LONGEST_LIMITS))
+
+    def _in_range_s(self, device: int, steering: Steering, interval_s: float) -> int:
         least = math.ceil(self._least_s(device, steering) / steering.step_s)
         steps = min(max(int(interval_s / steering.step_s), least), int(steering.most_s / steering.step_s))
         return steps * steering.step_s
@@ -190,8 +274,3 @@ class IntervalController:
         ignored = self._ignored[device]
         for_long = ignored and self._uplinks[device] >= _UNRESPONSIVE_AFTER_UPLINKS
         return bool(ignored >= _UNRESPONSIVE_AFTER_COMMANDS or for_long)
-
-
-def _log_ratio(one: float, other: float) -> float:
-    """As a share, near enough: the log of their ratio. 0 stands for unknown."""
-    return abs(math.log(one / other)) if one and other else math.inf

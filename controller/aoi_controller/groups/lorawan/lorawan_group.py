@@ -7,11 +7,11 @@ import numpy as np
 from aoi_controller.accounting.accounting import Accounting
 from aoi_controller.arrays import Floats
 from aoi_controller.columns import Column, Columns, columns_of
-from aoi_controller.events import BatteryLevel, IntervalRequest, Join, Notice, Refusal, Uplink
+from aoi_controller.events import BatteryLevel, IntervalFinding, IntervalRequest, Join, Notice, Refusal, Uplink
 from aoi_controller.groups.group import Group
 from aoi_controller.groups.lorawan.battery_monitor import BatteryMonitor
 from aoi_controller.groups.lorawan.device_estimator import DeviceEstimator, Observation
-from aoi_controller.groups.lorawan.interval_controller import IntervalController
+from aoi_controller.groups.lorawan.interval_controller import IntervalController, Outlook
 from aoi_controller.plan import Plan
 from aoi_controller.readings import Reading, Readings
 
@@ -38,10 +38,9 @@ class LorawanGroup(Group):
         super().__init__(plan, accounting)
         sensors, self._slot_s = self._plan.sensors, plan.timing.duration_s
         self._estimator = DeviceEstimator(len(sensors))
-        self._intervals = IntervalController(
-            self._plan.limit_slots * self._slot_s, [sensor.steering for sensor in sensors], self._estimator.intervals
-        )
+        self._intervals = IntervalController(self._plan, self._estimator.intervals)
         self._requests: list[IntervalRequest] = []
+        self._findings: list[IntervalFinding] = []
         self._clock_s, self._downlinks, self._rejoins = np.zeros((3, len(sensors)))
         self._rssi_dbm, self._snr_db = np.full((2, len(sensors)), _UNKNOWN)
         self._batteries = BatteryMonitor([sensor.battery_low_v for sensor in sensors])
@@ -50,7 +49,7 @@ class LorawanGroup(Group):
         self.loaded()
 
     def columns(self) -> Columns:
-        return columns_of(self, self._intervals, self._batteries) | self._estimator.columns()
+        return columns_of(self, self._intervals, self._intervals.first, self._batteries) | self._estimator.columns()
 
     def readings(self) -> Readings:
         asked_s = self._intervals.asked_s
@@ -58,11 +57,13 @@ class LorawanGroup(Group):
             self._estimator.readings()
             | self._batteries.readings()
             | {Reading.ASKED_INTERVAL_S: np.where(asked_s > 0, asked_s, np.nan)}
+            | {Reading.FIRST_INTERVAL_S: self._intervals.first_interval_s()}
             | {name: np.where(column > _UNKNOWN, column, np.nan) for name, column in self._reported().items()}
             | {Reading.DOWNLINKS: self._downlinks.astype(int), Reading.REJOINS: self._rejoins.astype(int)}
         )
 
     def loaded(self) -> None:
+        self._intervals.loaded(self._downlinks)
         for row, sensor in enumerate(self.members.tolist()):
             self._accounting.health_monitor.find(sensor, self._intervals.health(row))
         self._accounting.freshness.expect_after(self.members, self._grace_slots(slice(None)))
@@ -85,6 +86,14 @@ class LorawanGroup(Group):
         """Those made since the last call. They are already charged: save the columns before sending them."""
         requests, self._requests = self._requests, []
         return requests
+
+    def take_findings(self) -> list[IntervalFinding]:
+        """Those made since the last call."""
+        findings, self._findings = self._findings, []
+        return findings
+
+    def outlooks(self) -> list[Outlook]:
+        return self._intervals.outlooks()
 
     def withdraw(self, sensor: int) -> None:
         """Its last request was not sent."""
@@ -128,9 +137,13 @@ class LorawanGroup(Group):
         gap, was_excused = seen.gap, not self._accounting.age_tracker.accrues_debt[sensor]
         if gap and not was_excused and (seen.counted or gap.intervals):  # otherwise, it may have been switched off
             self._intervals.learn(row, gap)
-        if interval_s := self._intervals.ask(row, now_s, confirms_interval=gap is not None and gap.confirms):
+        confirms_interval = gap is not None and gap.confirms
+        if confirms_interval and (change := self._intervals.review(row)):
+            self._findings.append(IntervalFinding(sensor, change, self._estimator.intervals.interval_s.item(row)))
+        if interval_s := self._intervals.ask(row, now_s, confirms_interval):
             self._downlinks[row] += 1
-            self._requests.append(IntervalRequest(sensor, interval_s, self._intervals.valid_s(row)))
+            valid_s, first_s = self._intervals.valid_s(row), self._intervals.first.to_restore_s(row)
+            self._requests.append(IntervalRequest(sensor, interval_s, valid_s, first_s))
         self._accounting.health_monitor.find(sensor, self._intervals.health(row))
 
     def _grace_slots(self, rows: int | slice) -> Floats:
