@@ -1,3 +1,8 @@
+import json
+import os
+import sys
+
+from aoi_adapters import logs
 from aoi_adapters.logs import Throttle
 
 
@@ -20,3 +25,21 @@ def test_a_throttles_work_does_not_grow_with_its_kinds():
     for number in range(1000):
         throttle.allows(Kind(number))
     assert hashes < 10 * 1000
+
+
+def test_a_log_that_nobody_reads_holds_up_nothing_and_says_what_it_dropped(monkeypatch):
+    reader, writer = os.pipe()
+    with os.fdopen(reader) as unread, os.fdopen(writer, "w") as stderr:
+        monkeypatch.setattr(sys, "stderr", stderr)
+        with logs.never_blocking():
+            for number in range(3000):
+                logs.log.info("x" * 100, number=number)
+            lines = []
+            while "lines" not in (line := json.loads(unread.readline())):
+                lines.append(line)
+            logs.log.info("the end")
+            while "number" in (late := json.loads(unread.readline())):
+                lines.append(late)
+        monkeypatch.undo()
+        logs.configure()
+    assert len(lines) + line["lines"] == 3000

@@ -245,3 +245,50 @@ def test_data_grows_older_while_a_gateway_radio_that_stopped_counting_is_away():
     cell.receive(batch(8), 1)
     cell.receive(batch(9), 3601)
     assert ages(cell) == [3601, 3601]
+
+
+def test_an_update_from_before_a_gateways_pause_is_as_old_as_the_pause():
+    cell = eager_cell("gateway")
+    for number, now in ((7, 0), (8, 1), (9, 3601)):
+        cell.receive(batch(number), now)
+    cell.receive(Update(8, 0), 3601)
+    assert ages(cell)[0] == 3600
+
+
+@pytest.mark.parametrize("apart", [500, -500, 10**6])
+@pytest.mark.parametrize("joins_at", [0, 50])
+def test_of_two_gateways_the_first_is_followed_for_as_long_as_it_is_heard(apart, joins_at):
+    cell = eager_cell("gateway")
+
+    def play(seconds, gateways):
+        for second in seconds:
+            for offset, phase_s in gateways:
+                cell.receive(batch(1000 + second + offset), second + phase_s)
+                while schedule := cell.poll(second + phase_s):
+                    for grant in schedule.grants:
+                        cell.receive(Update(schedule.slot, grant.sensor), second + phase_s)
+
+    play(range(joins_at), [(0, 0)])
+    play(range(joins_at, 200), [(0, 0), (apart, 0.4)])
+    assert (cell.slot, cell.counts.slots, cell.has_second_gateway(200)) == (1199, 201, True)
+    assert cell.readings(199)["mean_age_slots"].max() < 1.01
+    play(range(200, 230), [(apart, 0.4)])
+    assert (cell.slot, cell.has_second_gateway(230)) == (1229 + apart, False)
+
+
+def test_a_simulated_gateway_may_jump_slots_that_took_no_time():
+    cell = eager_cell("gateway")
+    for number in (0, 1, 2, 3, 503):
+        cell.receive(batch(number), 0)
+    assert ages(cell) == [503, 503]
+
+
+def test_a_tighter_limit_takes_effect_as_soon_as_in_a_new_cell():
+    def first_grant(cell, fleet):
+        return next(n for n, schedule in enumerate(in_memory.schedules(cell, fleet, 99)) if schedule.grants)
+
+    loose, tight = (cells.plan(1, 2, limit=limit, policy="dpp", v=3e5) for limit in (20, 2))
+    old, fleet = Cell(loose), sleepers.fleet(loose, -130)
+    first_grant(old, fleet)
+    (reloaded := Cell(tight)).take_over(old)
+    assert first_grant(reloaded, fleet) <= first_grant(Cell(tight), sleepers.fleet(tight, -130))

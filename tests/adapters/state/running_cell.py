@@ -78,8 +78,9 @@ class RunningCell:
         self.cell, old = Cell(self.plan), self.cell
         self.cell.take_over(old)
 
-    def checkpoint(self):
-        self._checkpointer.checkpoint(self.cell).result()
+    def checkpoint_if_due(self):
+        self._checkpointer.checkpoint_if_due(self.cell, 300, self.now)
+        self._checkpointer._writing.result()
 
     def restart(self, down_s=0.0, plan=None, crash=False):
         if not crash:

@@ -7,7 +7,7 @@ import pytest
 
 from aoi_adapters.config import load_config
 from aoi_adapters.state.store import Store
-from aoi_controller.cell import Cell
+from aoi_controller.cell import Cell, Downtime
 
 FOLDERS = sorted(Path(__file__).with_name("released").iterdir())
 RETIRED = {"booked_arrears", "booked_instalment"}  # a wait to join, which is no debt
@@ -30,3 +30,14 @@ def test_every_saved_value_is_restored(folder):
     for key, values in saved.cell.items():
         offset = values.max() if key == "curve_evidence" else 0  # log likelihoods are kept relative to the best
         np.testing.assert_array_equal(restored.cell[key], values - offset, key)
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_a_sample_is_dated_by_its_age_when_the_state_was_saved(folder):
+    with Store(folder) as store:
+        checkpoint, _ = store.load()
+    cell = Cell(load_config(folder / "cell.yaml").plan)
+    cell.resume(checkpoint.saved_state, checkpoint.lag_s, Downtime(86_400, rebooted=True), now=0)
+    age_s = checkpoint.saved_state.columns["closing_age_slots"] * cell.plan.timing.duration_s
+    assert cell.readings(0)["last_seen"] == pytest.approx(checkpoint.saved_at.wall_s - age_s, abs=1, rel=0)
+    assert cell.readings(0)["stale"].all()

@@ -20,6 +20,7 @@ from aoi_controller.saved_state import SavedState
 from aoi_simulator.scenario import Scenario
 from aoi_simulator.studies import in_memory
 from tests import cells
+from tests.adapters.state.running_cell import RunningCell, plan_with
 from tests.processes import until
 
 PLAN = cells.plan(2, 2)
@@ -174,3 +175,23 @@ def test_a_slot_waits_for_its_lease_again_once_the_disk_has_recovered(tmp_path, 
         monkeypatch.setattr(store, "lease", lambda slot: time.sleep(0.05) or lease(slot))  # a slow SD card
         checkpointer.cover(5 * LEASE_SLOTS, now=0)
         assert store.load()[1] > 5 * LEASE_SLOTS
+
+
+@pytest.mark.parametrize(("crash", "age_s"), [(True, 154), (False, 0)])
+def test_a_sensor_that_the_checkpoint_lacks_is_new_only_after_a_clean_stop(tmp_path, crash, age_s):
+    plan = plan_with("timer")
+    with RunningCell(tmp_path, plan) as running:
+        running.checkpoint_if_due()
+        running.run_for(132)
+        running.restart(22, replace(plan, sensors=(replace(plan.sensors[0], id="added"),)), crash)
+        assert running.age_s == age_s
+
+
+def test_a_file_that_could_not_be_written_is_tried_again_at_the_stop(tmp_path):
+    with Store(tmp_path) as store, capture_logs():
+        checkpointer = Checkpointer(store)
+        cell = checkpointer.resume(PLAN)
+        (tmp_path / "devices.tmp").symlink_to("/dev/full")
+        checkpointer.save_file("devices.json", lambda: [b"all of them"])
+        checkpointer.close(cell)
+    assert (checkpointer.failures, (tmp_path / "devices.json").read_bytes()) == (1, b"all of them")

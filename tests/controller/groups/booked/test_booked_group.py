@@ -256,3 +256,25 @@ def test_a_cell_with_no_reporters_never_loads_scipy():
     )
     example = Path(__file__).parents[4] / "examples/battery.yaml"
     assert subprocess.check_output([sys.executable, "-c", script, example]) == b"False\n"
+
+
+def test_an_outage_is_not_repaid_by_a_sensor_that_was_heard_in_its_last_slot():
+    plan = booked(limit=15, clock="gateway")
+    cell, fleet = Cell(plan), sleepers.fleet(plan)
+    heard_in = next(
+        one.slot for one in in_memory.schedules(cell, fleet, 200) if one.slot > 99 and not cell.sample_age_slots(0)
+    )
+    bookings = play(plan, heard_in + 4200, gateway_down=((heard_in + 1, heard_in + 3601),))[2]
+    assert min(one.every_slots for one in bookings) >= 27
+
+
+def test_a_reload_books_only_the_sensors_that_it_changes():
+    plan = booked(3)
+    old = play(plan, 200)[0]
+    first, second, third = plan.sensors
+    new = Cell(replace(plan, sensors=(third, replace(second, limit_slots=30), replace(first, name="Shed"))))
+    new.take_over(old)
+    assert new.bookings() == [replace(old.bookings()[2], sensor=0), replace(old.bookings()[0], sensor=2)]
+    while len(new.bookings()) < 3:
+        new.poll(new.deadline)
+    assert new.bookings()[1].every_slots > 50
