@@ -9,9 +9,13 @@ route:
 
 inhibit_rules:
   # While a cell cannot hear its sensors, only the cause is sent.
-  - source_matchers: ['alertname =~ "AoiControllerDown|AoiBrokerDown|AoiSlotsStopped|AoiNothingHeard"']
-    target_matchers: ['alertname =~ "AoiSensorSilent|AoiAgeLimitViolated|AoiCellOverloaded"']
+  - source_matchers: ['alertname =~ "AoiControllerDown|AoiLoopStopped|AoiBrokerDown|AoiSlotsStopped|AoiNothingHeard"']
+    target_matchers: ['alertname =~ "AoiSensorSilent|AoiSensorStale|AoiAgeLimitViolated|AoiCellOverloaded"']
     equal: [cell]
+  # A sensor that is offline is one message, although its data grows old too.
+  - source_matchers: ['alertname = "AoiSensorSilent"']
+    target_matchers: ['alertname =~ "AoiSensorStale|AoiAgeLimitViolated"']
+    equal: [cell, sensor]
   # An overloaded cell has many sensors over their limits.
   - source_matchers: ['alertname = "AoiCellOverloaded"']
     target_matchers: ['alertname = "AoiAgeLimitViolated"']

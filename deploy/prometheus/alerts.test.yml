@@ -14,6 +14,16 @@ tests:
         eval_time: 30m
         exp_samples: [{labels: '{cell="bad"}', value: 1}]
 
+  - name: AoiLoopStopped
+    interval: 1m
+    input_series:
+      - {series: 'aoi_loop_stopped{job="aoi",instance="bad",cell="bad"}', values: 1x30}
+      - {series: 'aoi_loop_stopped{job="aoi",instance="good",cell="good"}', values: 0x29 1}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiLoopStopped",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
   - name: AoiBrokerDown
     interval: 1m
     input_series:
@@ -58,6 +68,16 @@ tests:
         eval_time: 30m
         exp_samples: [{labels: '{cell="bad"}', value: 1}]
 
+  - name: AoiSecondGateway
+    interval: 1m
+    input_series:
+      - {series: 'aoi_second_gateway{job="aoi",instance="bad",cell="bad"}', values: 1x30}
+      - {series: 'aoi_second_gateway{job="aoi",instance="good",cell="good"}', values: 0x30}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiSecondGateway",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
   - name: AoiNothingHeard
     interval: 1m
     input_series:
@@ -71,13 +91,10 @@ tests:
   - name: AoiSensorSilent
     interval: 1m
     input_series:
-      - {series: 'aoi_sensor_state{job="aoi",instance="bad",cell="bad",sensor="s1",state="silent"}', values: 1x28 stale}
-      - {series: 'aoi_sensor_state{job="aoi",instance="bad",cell="bad",sensor="s1",state="unreachable"}', values: _x29 1 1}
-      - {series: 'aoi_sensor_state{job="aoi",instance="good",cell="good",sensor="s1",state="fresh"}', values: 1x30}
-      - {series: 'aoi_sensor_state{job="aoi",instance="deaf",cell="deaf",sensor="s1",state="unknown"}', values: 1x30}
+      - {series: 'aoi_sensor_online{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 0x30}
+      - {series: 'aoi_sensor_online{job="aoi",instance="good",cell="good",sensor="s1"}', values: 1x29 0}
       - {series: 'aoi_sensor_info{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 1x90}
       - {series: 'aoi_sensor_info{job="aoi",instance="good",cell="good",sensor="s1"}', values: 1x90}
-      - {series: 'aoi_sensor_info{job="aoi",instance="deaf",cell="deaf",sensor="s1"}', values: 1x90}
     promql_expr_test:
       - expr: count by (cell) (ALERTS{alertname="AoiSensorSilent",alertstate="firing"})
         eval_time: 30m
@@ -88,13 +105,13 @@ tests:
     interval: 1m
     input_series:
       - {series: 'aoi_nothing_heard{job="aoi",instance="bad",cell="bad"}', values: 1x10 0x19}
-      - {series: 'aoi_sensor_state{job="aoi",instance="bad",cell="bad",sensor="s1",state="silent"}', values: 1x30}
+      - {series: 'aoi_sensor_online{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 0x30}
       - {series: 'aoi_sensor_age_limit_seconds{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 60x30}
       - {series: 'aoi_nothing_heard{job="aoi",instance="waking",cell="waking"}', values: 1x10 0x19}
-      - {series: 'aoi_sensor_state{job="aoi",instance="waking",cell="waking",sensor="s1",state="silent"}', values: 1x30}
+      - {series: 'aoi_sensor_online{job="aoi",instance="waking",cell="waking",sensor="s1"}', values: 0x30}
       - {series: 'aoi_sensor_age_limit_seconds{job="aoi",instance="waking",cell="waking",sensor="s1"}', values: 900x30}
       - {series: 'aoi_nothing_heard{job="aoi",instance="hourly",cell="hourly"}', values: 1x10 0x19}
-      - {series: 'aoi_sensor_state{job="aoi",instance="hourly",cell="hourly",sensor="s1",state="silent"}', values: 1x30}
+      - {series: 'aoi_sensor_online{job="aoi",instance="hourly",cell="hourly",sensor="s1"}', values: 0x30}
       - {series: 'aoi_sensor_age_limit_seconds{job="aoi",instance="hourly",cell="hourly",sensor="s1"}', values: 60x30}
       - {series: 'aoi_sensor_interval_seconds{job="aoi",instance="hourly",cell="hourly",sensor="s1"}', values: 3600x30}
       - {series: 'aoi_sensor_info{job="aoi",instance="hourly",cell="hourly",sensor="s1"}', values: 1x30}
@@ -105,11 +122,24 @@ tests:
         eval_time: 30m
         exp_samples: [{labels: '{cell="bad"}', value: 1}]
 
+  - name: AoiSensorStale
+    interval: 1m
+    input_series:
+      - {series: 'aoi_sensor_stale{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 1x30}
+      - {series: 'aoi_sensor_state{job="aoi",instance="bad",cell="bad",sensor="s1",state="unknown"}', values: 1x30}
+      - {series: 'aoi_sensor_stale{job="aoi",instance="good",cell="good",sensor="s1"}', values: 0x29 1}
+      - {series: 'aoi_sensor_info{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 1x90}
+      - {series: 'aoi_sensor_info{job="aoi",instance="good",cell="good",sensor="s1"}', values: 1x90}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiSensorStale",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
   - name: AoiAgeLimitViolated
     interval: 1m
     input_series:
-      - {series: 'aoi_sensor_state{job="aoi",instance="bad",cell="bad",sensor="s1",state="over_limit"}', values: 1x30}
-      - {series: 'aoi_sensor_state{job="aoi",instance="good",cell="good",sensor="s1",state="over_limit"}', values: _x28 1x2}
+      - {series: 'aoi_sensor_over_limit{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 1x30}
+      - {series: 'aoi_sensor_over_limit{job="aoi",instance="good",cell="good",sensor="s1"}', values: 0x27 1x2}
       - {series: 'aoi_sensor_info{job="aoi",instance="bad",cell="bad",sensor="s1"}', values: 1x90}
       - {series: 'aoi_sensor_info{job="aoi",instance="good",cell="good",sensor="s1"}', values: 1x90}
     promql_expr_test:

@@ -2,14 +2,13 @@
 
 import json
 import re
-import urllib.parse
 from pathlib import Path
 
 import yaml
 
-from aoi_adapters.mqtt.embedded_broker import end, free_port, spawn
+from tests.deploy.servers import ask, prometheus
 from tests.players import playing
-from tests.processes import DEPLOY, Daemon, get, run, until
+from tests.processes import DEPLOY, Daemon, run, until
 
 DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/aoi.json").read_text())
 RULES = yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())["groups"][0]["rules"]
@@ -46,33 +45,21 @@ def test_prometheus_answers_every_dashboard_query_about_an_id_with_quotes(need, 
     daemon = Daemon(tmp_path, mosquitto.url, [{"id": ODD_ID, "max_mean_age_slots": 4}], slot={"duration_s": 0.05})
     daemon.settings["radio"] = {"profile": "nrf52840", "packet_bytes": 20, "battery_mah": 230}
     daemon.configure()
-    scrape = (DEPLOY / "prometheus/prometheus.yml").read_text().replace("127.0.0.1:9650", daemon.address)
-    scrape = scrape.replace("127.0.0.1:9093", f"127.0.0.1:{free_port()}")
-    scrape = scrape.replace("scrape_interval: 5s", "scrape_interval: 1s")
-    (tmp_path / "prometheus.yml").write_text(scrape.replace("alerts.yml", str(DEPLOY / "prometheus/alerts.yml")))
-    address = f"127.0.0.1:{free_port()}"
-    options = [
-        f"--config.file={tmp_path}/prometheus.yml",
-        f"--storage.tsdb.path={tmp_path}/data",
-        f"--web.listen-address={address}",
-    ]
 
     def answers(query):
-        query = as_grafana_sends(query, cell="plant-a", sensor=ODD_ID)
-        status, body = get(f"http://{address}/api/v1/query?{urllib.parse.urlencode({'query': query})}")
-        return json.loads(body)["data"]["result"] if status == 200 else []
+        return ask(server, as_grafana_sends(query, cell="test", sensor=ODD_ID))
 
-    prometheus = spawn([need("prometheus"), *options], tmp_path / "prometheus.log")
-    try:
-        with daemon, playing(daemon):
-            until(lambda: answers("count_over_time(aoi_sensor_battery_life_seconds[5m]) > 1"))
-            queries = [one["expr"] for panel in DASHBOARD["panels"] for one in panel.get("targets", [])]
-            variables = [one["query"] for one in DASHBOARD["templating"]["list"][1:]]
-            queries += [re.sub(r"label_values\((.*), (\w+)\)", r"count by (\2) (\1)", one) for one in variables]
-            assert [query for query in queries if not answers(query) and REPORTED_CHARGE not in query] == []
-            page = daemon.get("/metrics")[1]
-    finally:
-        end(prometheus)
+    with (
+        daemon,
+        playing(daemon),
+        prometheus(need("prometheus"), tmp_path / "prometheus", [daemon], hurried=True) as server,
+    ):
+        until(lambda: answers("count_over_time(aoi_sensor_battery_left_seconds[5m]) > 1"))
+        queries = [one["expr"] for panel in DASHBOARD["panels"] for one in panel.get("targets", [])]
+        variables = [one["query"] for one in DASHBOARD["templating"]["list"][1:]]
+        queries += [re.sub(r"label_values\((.*), (\w+)\)", r"count by (\2) (\1)", one) for one in variables]
+        assert [query for query in queries if not answers(query) and REPORTED_CHARGE not in query] == []
+        page = daemon.get("/metrics")[1]
     run(need("promtool"), "check", "metrics", input=page)
     exported = set(re.findall(r"# TYPE (\w+)", page))
     assert {name for rule in RULES for name in re.findall(r"aoi_\w+", rule["expr"])} - exported <= LORAWAN_ONLY
