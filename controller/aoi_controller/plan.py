@@ -17,6 +17,8 @@ Kind = Literal[Wakes, "on_interval"]  # the last is a LoRaWAN device, which wake
 
 # The deadline of a sensor that is given none, in limits. It is two of a timer's periods, so one lost packet is allowed.
 DEFAULT_DEADLINE_LIMITS = 4
+# Where packets are lost no deadline is certain. It counts as kept if it is passed for at most this share of the time.
+MAX_STALE_SHARE = 0.001
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,11 @@ class Sensor:
     battery_replaced: date | None = None
     max_age_slots: float | None = None  # its deadline; None: the default, which is shown and changes no decision
     battery_low_v: float | None = None  # of a LoRaWAN device
+
+    @property
+    def tighter_limit_slots(self) -> float:
+        """Its limit or, if that is less, the mean age of a timer that just keeps the deadline that it was given."""
+        return min(self.limit_slots, (self.max_age_slots + 1) / 2) if self.max_age_slots else self.limit_slots
 
     @property
     def settings(self) -> "Sensor":
@@ -91,6 +98,19 @@ class Plan:
         return np.array(deadlines, dtype=float)
 
     @property
+    def deadline_slots(self) -> Floats:
+        """The deadlines that decisions must keep: inf for a sensor that was given none."""
+        return np.floor([sensor.max_age_slots or np.inf for sensor in self.sensors])
+
+    @property
+    def has_deadlines(self) -> bool:
+        return any(sensor.max_age_slots for sensor in self.sensors)
+
+    @property
+    def tighter_limit_slots(self) -> Floats:
+        return np.array([sensor.tighter_limit_slots for sensor in self.sensors], dtype=float)
+
+    @property
     def subchannels(self) -> int:
         return self.sensors[0].radio.subchannels if self.sensors else 1
 
@@ -105,8 +125,9 @@ class Plan:
 
     @property
     def least_rate(self) -> Floats:
-        """The fewest samples per slot that could keep each limit. A sample takes at least one subchannel."""
+        """The fewest samples per slot that could keep each limit and deadline. Each takes at least one subchannel."""
         # A period of P slots gives a mean age of (P + 1) / 2; in between, mix the two nearest periods.
-        period = np.floor(2 * self.limit_slots - 1)
-        rate: Floats = 2 * (period + 1 - self.limit_slots) / (period * (period + 1))
+        limit_slots = self.tighter_limit_slots
+        period = np.floor(2 * limit_slots - 1)
+        rate: Floats = 2 * (period + 1 - limit_slots) / (period * (period + 1))
         return rate

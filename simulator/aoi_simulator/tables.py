@@ -9,7 +9,7 @@ from rich.text import Text
 from aoi_adapters.units import LONGEST_LIFE_DAYS, amperes, lifetime, watts
 from aoi_controller.plan import Plan
 from aoi_simulator.studies import battery
-from aoi_simulator.studies.compare import AGE_TOLERANCE, Outcome
+from aoi_simulator.studies.compare import AGE_TOLERANCE, Outcome, misses_deadlines
 from aoi_simulator.world.accounts import Result, SensorResult, Uses
 
 _RIVALS = {
@@ -20,6 +20,7 @@ _RIVALS = {
     "bound": "bound on any policy",
 }
 _TIMERS_IN_WORDS = {"full_power": "timer at full power", "adr": "timer with ADR", "sticky": "sticky timer"}
+_STALE_NOTE = "Peak age is in slots. Stale is the share of the time past max_age, or else past four limits."
 _LEAST_SAVING = 0.02  # a round figure: a smaller one is within what another seed would change
 
 
@@ -48,7 +49,7 @@ def sensor_table(result: Result, duration_s: float, rows: int = 50) -> Table:
     metered = {one.mean_current_ua is not None for _, one in shown}
     drawn = "mean power" if True not in metered else "mean draw" if False in metered else "mean current"
     battery_title = ["battery"] if any(one.battery_days for _, one in shown) else []
-    laid_out = table("sensor", "age", "mean age", "limit", drawn, *battery_title, "samples", "lost")
+    laid_out = table("sensor", "age", "mean age", "limit", "peak", "stale", drawn, *battery_title, "samples", "lost")
     if len(shown) > rows:
         laid_out.caption = f"the stalest {rows} of {len(shown)} sensors"
         shown = sorted(shown, key=lambda item: -item[1].mean_age_slots / item[1].limit_slots)[:rows]
@@ -58,6 +59,8 @@ def sensor_table(result: Result, duration_s: float, rows: int = 50) -> Table:
             str(one.age_slots),
             f"{one.mean_age_slots:.3f}",
             f"{one.limit_slots:g}",
+            str(one.peak_age_slots),
+            _share(one.stale_slots / max(result.slots, 1)),
             draw(result, duration_s, one),
             *([lifetime(one.battery_days)] if battery_title else []),
             str(one.samples),
@@ -74,25 +77,29 @@ def total(result: Result, duration_s: float) -> str:
 
 
 def summary(result: Result, duration_s: float) -> str:
-    return f"{result.slots} slots: {total(result, duration_s)}; worst mean age {result.worst_age:.3f} of its limit"
+    return (
+        f"{result.slots} slots: {total(result, duration_s)}; worst mean age {result.worst_age:.3f} of its limit\n"
+        f"peak age {result.peak_age_slots} slots; past the deadline for {_share(result.stale_share)} of the time"
+    )
 
 
 def comparison(outcomes: dict[str, Outcome], plan: Plan, slots: int) -> Group:
     on_air = plan.sensors[0].radio.airtime_s / plan.timing.duration_s
-    laid_out = table("policy", "mean power", "of fixed", "worst mean age / limit")
+    laid_out = table("policy", "mean power", "of fixed", "worst mean age / limit", "peak age", "stale")
     fixed_w = outcomes["fixed"].mean_power_w
     missed = False
     for name, one in outcomes.items():
         over = (one.worst_age or 0) > AGE_TOLERANCE
-        missed |= over
+        late = misses_deadlines(plan, one.stale_share)
+        missed |= over or late
         laid_out.add_row(
             policy_label(name, one.v),
             watts(one.mean_power_w * on_air),
             f"{one.mean_power_w / fixed_w:.1%}" if fixed_w else "-",
-            f"{one.worst_age:.3f}{'*' if over else ' '}" if one.worst_age is not None else "",
+            *_age_cells(one, over, late),
         )
     notes = ["* Misses a limit, so its power is no fair comparison."] if missed else []
-    return Group(laid_out, "", *notes, _scope(outcomes["bound"].kind, slots))
+    return Group(laid_out, "", *notes, _STALE_NOTE, _scope(outcomes["bound"].kind, slots))
 
 
 def policy_label(name: str, v: float | None) -> str:
@@ -107,7 +114,7 @@ def label(name: str, outcome: battery.Outcome) -> str:
 
 def battery_comparison(outcomes: dict[str, battery.Outcome], plan: Plan, slots: int) -> Group:
     notes, advice = _battery_notes(outcomes, plan, slots), Text(battery_advice(outcomes), style="bold")
-    return Group(_life_table(outcomes), "", _charge_table(outcomes), "", *notes, "", advice)
+    return Group(_life_table(outcomes), "", _age_table(outcomes), "", _charge_table(outcomes), "", *notes, "", advice)
 
 
 def battery_advice(outcomes: dict[str, battery.Outcome]) -> str:
@@ -133,15 +140,36 @@ def battery_advice(outcomes: dict[str, battery.Outcome]) -> str:
 
 def _life_table(outcomes: dict[str, battery.Outcome]) -> Table:
     has_lives = all(one.battery_days for one in outcomes.values())
-    laid_out = table("for each sensor", "current", *(["battery", "first empty"] if has_lives else []), "age / limit")
+    laid_out = table("for each sensor", "current", *(["battery", "first empty"] if has_lives else []))
     for name, one in outcomes.items():
         laid_out.add_row(
             label(name, one),
             amperes(one.mean_current_ua),
             *map(lifetime, [one.battery_days, one.shortest_battery_days] if has_lives else []),
-            f"{one.worst_age:.3f}{'*' if one.misses_a_limit else ' '}" if one.worst_age is not None else "",
         )
     return laid_out
+
+
+def _age_table(outcomes: dict[str, battery.Outcome]) -> Table:
+    laid_out = table("how old the data gets", "mean age / limit", "peak age", "stale")
+    for name, one in outcomes.items():
+        if one.worst_age is not None:
+            over = one.worst_age > battery.AGE_TOLERANCE
+            laid_out.add_row(label(name, one), *_age_cells(one, over, bool(one.misses_deadlines)))
+    return laid_out
+
+
+def _age_cells(one: Outcome | battery.Outcome, over: bool, late: bool) -> list[str]:
+    """A star marks the limit or the deadline that it misses. The bound has no ages."""
+    if one.worst_age is None:
+        return []
+    stale = _share(one.stale_share or 0)
+    return [f"{one.worst_age:.3f}{'*' if over else ' '}", str(one.peak_age_slots), f"{stale}{'*' if late else ' '}"]
+
+
+def _share(share: float) -> str:
+    """Only a share of exactly 0 is shown as 0."""
+    return "0%" if not share else f"{share:.2%}" if share >= 1e-4 else "<0.01%"
 
 
 def _charge_table(outcomes: dict[str, battery.Outcome]) -> Table:
@@ -157,6 +185,7 @@ def _battery_notes(outcomes: dict[str, battery.Outcome], plan: Plan, slots: int)
     if any(one.misses_a_limit for one in outcomes.values()):
         yield "* Misses a limit, so its current is no fair comparison."
     yield "Currents are means over the sensors; the age is the stalest one's mean."
+    yield _STALE_NOTE
     if "dpp" in outcomes:
         yield "The other rows that report are under the adaptive policy."
     if any(sensor.radio.supply_v is None for sensor in plan.sensors):

@@ -28,9 +28,10 @@ RADIO = Radio(
 )
 
 
-def plan(*wakes, limit=10, clock="timer", **radio):
+def plan(*wakes, limit=10, clock="timer", max_age=None, **radio):
     own = replace(RADIO, **radio)
-    return Plan(tuple(Sensor(f"s{k + 1}", limit, own, wakes=way) for k, way in enumerate(wakes)), Timing(clock))
+    sensors = (Sensor(f"s{k + 1}", limit, own, wakes=way, max_age_slots=max_age) for k, way in enumerate(wakes))
+    return Plan(tuple(sensors), Timing(clock))
 
 
 def fleet(cell_plan, gain_db=-60.0, **faults):

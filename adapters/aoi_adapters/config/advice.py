@@ -53,7 +53,7 @@ def _reports_cost_more_than_they_save(sensor: Sensor) -> bool:
 
 def _reports_j(sensor: Sensor) -> float:
     """The least energy that the sensor spends on reports for each sample."""
-    slots_awake = 2 * sensor.limit_slots - 1 if sensor.wakes == "every_slot" else 1
+    slots_awake = 2 * sensor.tighter_limit_slots - 1 if sensor.wakes == "every_slot" else 1
     return slots_awake * (sensor.radio.report_energy_j or 0.0)
 
 

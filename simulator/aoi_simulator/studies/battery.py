@@ -24,6 +24,7 @@ AGE_TOLERANCE = 1.02  # a round figure: in a run of some fifty samples, a mean a
 ASSUMED_SUPPLY_V = 3.0
 # The default length of a run. Round figures: a longer run depends less on the cold start, and takes longer.
 _SAMPLES_TO_SETTLE, _FEWEST_SLOTS = 50, 2000
+_MAX_FORCED_PACKETS = 2  # the bound charges no more full-power packets than this for a sample that a deadline forces
 
 Name = TypeVar("Name", bound=str)
 
@@ -43,10 +44,13 @@ class Outcome:
     slots_per_step: int | None = None  # if several slots were played as one
     v: float | None = None  # of dpp
     wakes: Wakes | None = None  # of dpp's sensors
+    peak_age_slots: int | None = None  # of any sensor
+    stale_share: float | None = None  # of the time, past the deadline
+    misses_deadlines: bool | None = None  # None: the config gives none
 
     @property
     def misses_a_limit(self) -> bool:
-        return (self.worst_age or 0) > AGE_TOLERANCE
+        return (self.worst_age or 0) > AGE_TOLERANCE or bool(self.misses_deadlines)
 
 
 def applies_to(plan: Plan) -> bool:
@@ -59,12 +63,13 @@ def applies_to(plan: Plan) -> bool:
 
 def enough_slots(plan: Plan) -> int:
     """A run long enough for the cold start to matter little, as far as the channel fits in memory."""
-    return min(max(int(2 * _SAMPLES_TO_SETTLE * plan.limit_slots.max()), _FEWEST_SLOTS), _most_slots(plan))
+    return min(max(int(2 * _SAMPLES_TO_SETTLE * plan.tighter_limit_slots.max()), _FEWEST_SLOTS), _most_slots(plan))
 
 
 def steps(plan: Plan) -> int:
     """How often `compare_ways` calls `progress`."""
-    trials_of_dpp = 0 if _way_under_dpp(plan) is None else 1 if plan.v else compare.V_TRIALS
+    trials_of_v = compare.V_TRIALS + len(compare.DEADLINE_V_FACTORS) * plan.has_deadlines
+    trials_of_dpp = 0 if _way_under_dpp(plan) is None else 1 if plan.v else trials_of_v
     return len(WAYS) + trials_of_dpp + len(timers.TIMERS) + 1
 
 
@@ -115,7 +120,8 @@ def gains_db(plan: Plan, scenario: Scenario, slots: int) -> Floats:
 
 def play(way: Wakes, plan: Plan, scenario: Scenario, slots: int) -> Outcome:
     result = in_memory.run(scenario.fleet(_waking(way, plan)), slots)
-    return _itemised(plan, [Uses(**one.current_ua_by_use or {}) for one in result.sensors.values()], result.worst_age)
+    uses = [Uses(**one.current_ua_by_use or {}) for one in result.sensors.values()]
+    return _itemised(plan, uses, result.worst_age, result.peak_age_slots, result.stale_share)
 
 
 def play_reporters(way: Wakes, plan: Plan, scenario: Scenario, gain_db: Floats) -> Outcome:
@@ -125,7 +131,10 @@ def play_reporters(way: Wakes, plan: Plan, scenario: Scenario, gain_db: Floats) 
         return play(way, plan, replace(scenario, trace=Trace(gain_db)), len(gain_db))
     longer, sampled_db = longer_slots.lengthened(_waking(way, plan), factor), gain_db[::factor]
     outcome = play(way, longer, replace(scenario, trace=Trace(sampled_db)), len(sampled_db))
-    return replace(outcome, mean_power_w=outcome.mean_power_w / factor, slots_per_step=factor)
+    peak_age_slots = (outcome.peak_age_slots or 0) * factor
+    return replace(
+        outcome, mean_power_w=outcome.mean_power_w / factor, peak_age_slots=peak_age_slots, slots_per_step=factor
+    )
 
 
 def play_dpp(way: Wakes, plan: Plan, scenario: Scenario, gain_db: Floats, progress: Callable[[], None]) -> Outcome:
@@ -143,22 +152,28 @@ def play_dpp(way: Wakes, plan: Plan, scenario: Scenario, gain_db: Floats, progre
     else:
         longer, sampled_db = longer_slots.lengthened(plan, factor), gain_db[::factor]
         near_v = compare.likely_v(longer, Scenario(trace=Trace(sampled_db)), len(sampled_db))
-        outcome = compare.search_for_v(at, near_v * longer_slots.v_ratio(factor))
+        outcome = compare.search_for_v(at, near_v * longer_slots.v_ratio(factor), plan.has_deadlines)
     if way == "to_report" and factor > 1:  # dpp wakes sleepers early, and longer slots would hide most of those reports
         exact = play(way, replace(plan, v=outcome.v), replace(scenario, trace=Trace(gain_db)), slots)
         outcome = replace(exact, v=outcome.v, wakes=way)
     return outcome
 
 
-def play_timer(name: timers.TimerName, plan: Plan, gain_db: Floats, seed: int = 0) -> Outcome:
-    seconds, uses, worst_age = len(gain_db) * plan.timing.duration_s, {}, 0.0
+def play_timer(name: timers.TimerName, plan: Plan, gain_db: Floats, seed: int = 0, loss: float = 0.0) -> Outcome:
+    seconds, uses = len(gain_db) * plan.timing.duration_s, {}
+    mean_age, peak_age, stale_slots = np.zeros((3, len(plan.sensors)))
     for radio in dict.fromkeys(one.radio for one in plan.sensors):
         alike = np.flatnonzero([one.radio == radio for one in plan.sensors])
-        tally = timers.play(name, radio, alike, plan.limit_slots, gain_db, seed)
-        worst_age = max(worst_age, float((tally.mean_age_slots / plan.limit_slots[alike]).max()))
+        tally = timers.play(name, plan, alike, gain_db, seed, loss)
+        mean_age[alike], peak_age[alike], stale_slots[alike] = (
+            tally.mean_age_slots,
+            tally.peak_age_slots,
+            tally.stale_slots,
+        )
         for number, *spent in zip(alike.tolist(), tally.transmit_j, tally.packets, tally.samples, strict=True):
             uses[number] = Uses.of(radio, seconds, *spent)
-    return _itemised(plan, [uses[number] for number in sorted(uses)], worst_age)
+    worst_age, stale_share = float((mean_age / plan.limit_slots).max()), float(stale_slots.mean() / len(gain_db))
+    return _itemised(plan, [uses[number] for number in sorted(uses)], worst_age, round(peak_age.max()), stale_share)
 
 
 def _cheapest(names: tuple[Name, ...], outcomes: dict[str, Outcome]) -> Name | None:
@@ -193,9 +208,15 @@ def _bound(plan: Plan, scenario: Scenario, gain_db: Floats, independent: bool) -
     for number, radio in enumerate(radios):
         if radio.has_level_table:
             cost_j[:, number] = _least_cost_j(radio, gain_db[:, number])
+        if plan.sensors[number].max_age_slots and radio.sensitivity_dbm is not None and radio.levels_dbm:
+            # In a deep fade a delivery would cost any number of packets, where a real policy is late instead.
+            most_j = _MAX_FORCED_PACKETS * radio.packet_energy_j(radio.levels_dbm[-1]) + radio.sample_energy_j
+            np.minimum(cost_j[:, number], most_j, out=cost_j[:, number])
     # Only the causal bound counts the cost of reports. Only the hindsight bound holds for a short run.
     causal = independent and bool(report_j.any())
-    bound_j, kind = bounds.lower_bound(cost_j, plan.limit_slots, causal, report_j, coarse=True)
+    bound_j, kind = bounds.lower_bound(
+        cost_j, plan.limit_slots, causal, report_j, coarse=True, deadline_slots=plan.deadline_slots
+    )
     radio_ua = 1e6 * bound_j / plan.timing.duration_s / np.array([radio.supply_v for radio in radios], dtype=float)
     return replace(_outcome(plan, radio_ua), kind=kind)
 
@@ -215,10 +236,17 @@ def _least_cost_j(radio: Radio, gain_db: Floats) -> Floats:
     return cost_j
 
 
-def _itemised(plan: Plan, uses: list[Uses], worst_age: float) -> Outcome:
+def _itemised(plan: Plan, uses: list[Uses], worst_age: float, peak_age_slots: int, stale_share: float) -> Outcome:
     by_use = Uses(*np.mean(uses, axis=0).tolist())._asdict()
     radio_ua = np.array([sum(one) - one.sleep for one in uses])
-    return replace(_outcome(plan, radio_ua), current_ua_by_use=by_use, worst_age=worst_age)
+    return replace(
+        _outcome(plan, radio_ua),
+        current_ua_by_use=by_use,
+        worst_age=worst_age,
+        peak_age_slots=peak_age_slots,
+        stale_share=stale_share,
+        misses_deadlines=compare.misses_deadlines(plan, stale_share) if plan.has_deadlines else None,
+    )
 
 
 def _outcome(plan: Plan, radio_ua: Floats) -> Outcome:

@@ -9,7 +9,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from aoi_controller.arrays import Floats
-from aoi_controller.plan import Plan
+from aoi_controller.plan import MAX_STALE_SHARE, Plan
 from aoi_controller.radio import RadioTable
 from aoi_controller.solvers.problem import Problem
 from aoi_simulator.scenario import Scenario
@@ -17,7 +17,10 @@ from aoi_simulator.studies import bounds, in_memory
 
 AGE_TOLERANCE = 1.005  # over 2,000 slots at short limits, a mean age is this far off by chance
 V_TRIALS = 9  # bisections, each a whole run; nine find V to within 2 %
-STEPS = V_TRIALS + 3  # calls of `progress`, at most
+# Deadlines may keep the limits at any V, and then the largest V is not the cheapest. So these are tried too.
+DEADLINE_V_FACTORS = (0.1, 0.2, 0.4, 0.8)  # of the likely V
+STALE_TOLERANCE = 2 * MAX_STALE_SHARE  # a run holds few late samples, so their share is this far off by chance
+STEPS = V_TRIALS + len(DEADLINE_V_FACTORS) + 3  # calls of `progress`, at most
 SWEEP_FACTORS = (0.03, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30)  # of the V that a comparison shows
 
 
@@ -41,6 +44,8 @@ class Outcome:
     worst_age: float | None = None  # the highest mean age over its limit
     v: float | None = None
     kind: str | None = None  # of a bound: causal or hindsight
+    peak_age_slots: int | None = None  # of any sensor
+    stale_share: float | None = None  # of the time, past the deadline; the mean over the sensors
 
 
 def compare(plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], None]) -> dict[str, Outcome]:
@@ -50,7 +55,8 @@ def compare(plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], N
         "dpp": play_dpp(plan, scenario, slots, progress),
         "adaptive": play(replace(plan, policy="adaptive", solver="auto", v=None), scenario, slots, progress),
     }
-    bound_w, kind = bounds.lower_bound(cost_w, plan.limit_slots, scenario.independent(plan))
+    independent = scenario.independent(plan)
+    bound_w, kind = bounds.lower_bound(cost_w, plan.limit_slots, independent, deadline_slots=plan.deadline_slots)
     outcomes["bound"] = Outcome(float(bound_w.sum()), kind=kind)
     progress()
     return outcomes
@@ -60,7 +66,9 @@ def play(plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], None
     result = in_memory.run(scenario.fleet(plan), slots)
     progress()
     power_w = sum(result.sensors[one.id].energy_j / one.radio.airtime_s for one in plan.sensors) / result.slots
-    return Outcome(power_w, result.worst_age, plan.v)
+    return Outcome(
+        power_w, result.worst_age, plan.v, peak_age_slots=result.peak_age_slots, stale_share=result.stale_share
+    )
 
 
 def under_dpp(plan: Plan) -> Plan:
@@ -74,12 +82,17 @@ def play_dpp(plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], 
     def at(v: float) -> Outcome:
         return play(replace(under_dpp(plan), v=v), scenario, slots, progress)
 
-    return at(plan.v) if plan.v else search_for_v(at, likely_v(plan, scenario, slots))
+    return at(plan.v) if plan.v else search_for_v(at, likely_v(plan, scenario, slots), plan.has_deadlines)
 
 
 def sweep_v(plan: Plan, scenario: Scenario, slots: int, v: float, progress: Callable[[], None]) -> list[Outcome]:
     """`dpp` on both sides of this V."""
     return [play_dpp(replace(plan, v=v * factor), scenario, slots, progress) for factor in SWEEP_FACTORS]
+
+
+def misses_deadlines(plan: Plan, stale_share: float | None) -> bool:
+    """Only deadlines that the config gives count, since no policy tries to keep the default one."""
+    return plan.has_deadlines and (stale_share or 0) > STALE_TOLERANCE
 
 
 def solo_costs_w(plan: Plan, scenario: Scenario, slots: int) -> Floats:
@@ -98,10 +111,10 @@ def likely_v(plan: Plan, scenario: Scenario, slots: int) -> float:
     """The V at which the costliest sensor samples on time with an empty queue."""
     cost_w = solo_costs_w(plan, scenario, slots)
     typical_w = np.array([np.median(own[np.isfinite(own)]) if np.isfinite(own).any() else 0 for own in cost_w.T])
-    return float(1 / max((typical_w / (2 * plan.limit_slots**2)).max(), 1e-30))
+    return float(1 / max((typical_w / (2 * plan.tighter_limit_slots**2)).max(), 1e-30))
 
 
-def search_for_v(play_at: Callable[[float], Trial], near_v: float) -> Trial:
+def search_for_v(play_at: Callable[[float], Trial], near_v: float, has_deadlines: bool = False) -> Trial:
     """Bisect for the largest V that keeps the limits. Returns the cheapest run that kept them, or else the closest."""
     low, high = near_v / 30, near_v * 100
     tried = []
@@ -109,4 +122,6 @@ def search_for_v(play_at: Callable[[float], Trial], near_v: float) -> Trial:
         v = float(f"{math.sqrt(low * high):.3g}")
         tried.append(play_at(v))
         low, high = (v, high) if (tried[-1].worst_age or 0) <= AGE_TOLERANCE else (low, v)
+    if has_deadlines:
+        tried += [play_at(float(f"{near_v * factor:.3g}")) for factor in DEADLINE_V_FACTORS]
     return min(tried, key=lambda one: (max(one.worst_age or 0, AGE_TOLERANCE), one.mean_power_w))

@@ -18,7 +18,9 @@ _MOST_LOAD = 0.1  # the share of the subchannels in use, so that sensors seldom 
 def slots_per_step(plan: Plan, slots: int) -> int:
     """How many slots may be played as one."""
     load = plan.least_rate.sum() / plan.subchannels
-    return max(int(min(slots / _FEWEST_STEPS, plan.limit_slots.min() / _SHORTEST_LIMIT_STEPS, _MOST_LOAD / load)), 1)
+    return max(
+        int(min(slots / _FEWEST_STEPS, plan.tighter_limit_slots.min() / _SHORTEST_LIMIT_STEPS, _MOST_LOAD / load)), 1
+    )
 
 
 def lengthened(plan: Plan, factor: int) -> Plan:
@@ -41,4 +43,6 @@ def _lengthened(sensor: Sensor, factor: int) -> Sensor:
     if sensor.wakes == "every_slot" and radio.report_energy_j:  # it pays for the reports that are not played, too
         radio = replace(radio, report_energy_j=radio.report_energy_j * factor)
     # A period of P slots gives a mean age of (P + 1) / 2, and the period must stay the same in seconds.
-    return replace(sensor, radio=radio, limit_slots=(sensor.limit_slots - 0.5) / factor + 0.5)
+    limit_slots = (sensor.limit_slots - 0.5) / factor + 0.5
+    max_age_slots = sensor.max_age_slots and sensor.max_age_slots // factor
+    return replace(sensor, radio=radio, limit_slots=limit_slots, max_age_slots=max_age_slots)

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
-from aoi_controller.plan import Sensor
+from aoi_controller.plan import DEFAULT_DEADLINE_LIMITS, Sensor
 from aoi_controller.radio import Radio
 from aoi_simulator.world import hardware
 from aoi_simulator.world.frame_sizes import PLAIN_EXCHANGE_BYTES
@@ -60,6 +60,9 @@ class SensorResult:
     current_ua_by_use: dict[str, float] | None = None
     battery_days: float | None = None
     probes: int | None = None
+    max_age_slots: float = math.inf  # its deadline, given or not
+    peak_age_slots: int = 0
+    stale_slots: int = 0  # in which its age was past the deadline
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,24 @@ class Result:
     def worst_age(self) -> float:
         """The highest mean age, as a multiple of its limit."""
         return max((one.mean_age_slots / one.limit_slots for one in self.sensors.values()), default=0.0)
+
+    @property
+    def peak_age_slots(self) -> int:
+        return max((one.peak_age_slots for one in self.sensors.values()), default=0)
+
+    @property
+    def stale_share(self) -> float:
+        """The share of the time for which a sensor was past its deadline, as a mean over the sensors."""
+        return sum(one.stale_slots for one in self.sensors.values()) / max(self.slots * len(self.sensors), 1)
+
+
+class _Ages(NamedTuple):
+    """A sensor's ages, up to some tick."""
+
+    last: int = 0
+    total: int = 0
+    peak: int = 0
+    stale_slots: int = 0
 
 
 def battery_days(radio: Radio, current_ua: float) -> float | None:
@@ -101,9 +122,8 @@ class Account:
     _transmit_j: float = 0.0
     _energy_j: float = 0.0
     _sampled: int = 1  # the newest sample that was delivered
-    _counted: int = 0  # the last tick in `_age_sum`
-    _age: int = 0  # in that tick
-    _age_sum: int = 0
+    _counted: int = 0  # the last tick in `_ages`
+    _ages: _Ages = field(default_factory=_Ages)
 
     def send(self, power_dbm: Sequence[float], fresh_sample: bool = True) -> None:
         radio = self.sensor.radio
@@ -134,19 +154,19 @@ class Account:
 
     def deliver(self, sampled: int, tick: int) -> None:
         """The sample of tick `sampled` sets the age from the one after `tick`."""
-        self._age, self._age_sum = self._ages(tick)
+        self._ages = self._ages_until(tick)
         self._counted, self._sampled = max(self._counted, tick), max(self._sampled, sampled)
 
     def result(self, ticks: int, duration_s: float, reports: int) -> SensorResult:
         radio, slots = self.sensor.radio, max(ticks, 1)
-        age, age_sum = self._ages(ticks)
+        ages = self._ages_until(ticks)
         booked = self.sensor.wakes == "to_send"
         spent = self._transmit_j, self._exchanges, self.samples, reports, self._heard_bytes
         uses = Uses.of(radio, slots * duration_s, *spent) if radio.supply_v else None
         return SensorResult(
             limit_slots=self.sensor.limit_slots,
-            age_slots=age,
-            mean_age_slots=age_sum / slots,
+            age_slots=ages.last,
+            mean_age_slots=ages.total / slots,
             mean_power_w=self.power_sum_w / slots,
             energy_j=self._energy_j + reports * (radio.report_energy_j or 0),
             samples=self.samples,
@@ -159,11 +179,21 @@ class Account:
             current_ua_by_use=uses._asdict() if uses else None,
             battery_days=battery_days(radio, sum(uses)) if uses else None,
             probes=self.probes if booked else None,
+            max_age_slots=self._max_age_slots,
+            peak_age_slots=ages.peak,
+            stale_slots=ages.stale_slots,
         )
 
-    def _ages(self, tick: int) -> tuple[int, int]:
-        """The age in `tick`, and the sum of all ages up to it."""
-        if tick <= self._counted:
-            return self._age, self._age_sum
+    @property
+    def _max_age_slots(self) -> float:
+        return self.sensor.max_age_slots or DEFAULT_DEADLINE_LIMITS * self.sensor.limit_slots
+
+    def _ages_until(self, tick: int) -> _Ages:
+        ages, ticks = self._ages, tick - self._counted
+        if ticks <= 0:
+            return ages
         first, last = self._counted + 1 - self._sampled, tick - self._sampled
-        return last, self._age_sum + (first + last) * (tick - self._counted) // 2
+        stale_slots = min(max(last - int(self._max_age_slots), 0), ticks)
+        return _Ages(
+            last, ages.total + (first + last) * ticks // 2, max(ages.peak, last), ages.stale_slots + stale_slots
+        )

@@ -47,7 +47,7 @@ def out_of_reach(plan: Plan, channel: Channel, slots: int | None = None) -> list
     for sensor, own_db, edge_db in zip(plan.sensors, best_db.T, _edge_gain_db(plan), strict=True):
         chance = hardware.delivery_chance(sensor.radio, own_db - edge_db + hardware.needed_dbm(sensor.radio))
         # Even evenly spaced, deliveries in a share p of the slots give a mean age of (1 / p + 1) / 2.
-        if chance.mean() * (2 * sensor.limit_slots - 1) < 0.95:
+        if chance.mean() * (2 * sensor.tighter_limit_slots - 1) < 0.95:
             names.append(sensor.id)
     return names
 

@@ -56,3 +56,34 @@ def test_a_sensor_out_of_reach_adds_nothing_to_the_bound(independent):
     cost = np.ones((200, 2))
     cost[np.arange(200) % 10 > 0, 1] = np.inf
     assert lower_bound(cost, np.array([2.0, 2.0]), independent)[0] == pytest.approx([1 / 3, 0], rel=0.03)
+
+
+@pytest.mark.parametrize(("limit", "deadline"), [(3, 5), (3, 7), (50, 5), (2, 30)])
+def test_with_a_deadline_the_causal_bound_is_the_optimum_with_the_last_age_forced(limit, deadline):
+    costs = np.array([0.3, 1.0, 1.5, 8.0])
+    choices = itertools.product(range(1, deadline + 1), costs, (0, 1))
+    age, cost, sampled = np.array([one for one in choices if one[0] < deadline or one[2]]).T
+    next_age = np.where(sampled, 1, age + 1)
+    flows = [((age == a) & (cost == c)) - (next_age == a) / len(costs) for a in range(1, deadline + 1) for c in costs]
+    best = linprog(cost * sampled, [age], [limit], [*flows, np.ones(len(age))], [0] * len(flows) + [1]).fun
+    bound = causal_bound_w(costs[:, None], np.array([float(limit)]), deadline_slots=deadline)[0]
+    assert 0.995 * best <= bound <= best * (1 + 1e-6)
+
+
+def test_the_hindsight_bound_keeps_a_deadline_wherever_a_slot_is_usable():
+    cost_w = np.random.default_rng(0).lognormal(size=12)
+    cost_w[4:8] = np.inf
+    spent_w = []
+    for schedule in itertools.product((False, True), repeat=11):
+        ages = itertools.accumulate(schedule, lambda age, sampled: 1 if sampled else age + 1, initial=0)
+        if all(
+            sampled or age < 3 or cost == np.inf for sampled, age, cost in zip(schedule, ages, cost_w, strict=False)
+        ):
+            spent_w.append(cost_w[:11][list(schedule)].sum() / 12)
+    assert hindsight_bound_w(cost_w[:, None], np.array([9.0]), 3)[0] == pytest.approx(min(spent_w))
+
+
+def test_the_coarse_bound_keeps_a_deadline_too():
+    cost, limit = np.random.default_rng(0).lognormal(sigma=0.2, size=(1500, 1)), np.array([1000.0])
+    exact, coarse = (lower_bound(cost, limit, False, coarse=one, deadline_slots=240)[0][0] for one in (False, True))
+    assert 0.9 * exact < coarse < 1.001 * exact

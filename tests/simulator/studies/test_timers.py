@@ -59,3 +59,12 @@ def test_the_sticky_timer_smooths_its_readings_and_starts_afresh_on_another_subc
 def test_a_costly_sample_is_resent_and_not_retaken():
     by_use = play("full_power", -60.0, -60.0, np.nan, np.nan, sample_energy_j=3e-3).current_ua_by_use
     assert (by_use["exchanges"] / 10) / (by_use["samples"] / 1000) == pytest.approx(2, rel=0.05)
+
+
+@pytest.mark.parametrize(("loss", "period"), [(0.0, 15), (0.2, 13.1)])
+def test_a_timer_starts_just_early_enough_to_keep_a_deadline(loss, period):
+    plan = sleepers.plan("to_send", limit=100, max_age=15)
+    outcome = battery.play_timer("full_power", plan, np.full((900, 1, 4), -60.0), loss=loss)
+    assert outcome.stale_share <= 0.0012
+    assert (outcome.peak_age_slots == 15) if not loss else (outcome.stale_share > 0.0005)
+    assert outcome.radio_current_ua == pytest.approx(70 / (1 - loss) / (period + loss / (1 - loss)), rel=0.03)
