@@ -7,7 +7,7 @@ the breaks. It shares no code with the product's model of time.
 import json
 import math
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from aoi_adapters.config import parse_config
@@ -138,10 +138,8 @@ class Site:
         self._start()
 
     def set_clock(self):
-        for sensor in self.sensors:
-            sensor.clock_error_s *= sensor.before_reboot
-            sensor.age_is_known = True
         self.clock_error_s = 0.0
+        self._note_right_clock()
         self.turn()
 
     def silence_s(self, sensor):
@@ -175,7 +173,7 @@ class Site:
         self._checkpointer.checkpoint_if_due(self.driver.cell, CHECKPOINT_SLOTS * self.slot_s, time.monotonic())
         if (writing := self._checkpointer._writing) not in (None, self._writing):
             self._writing, self._saved_at = writing, self.now
-            self._saved = [(len(sensor.samples), len(sensor.heard)) for sensor in self.sensors]
+            self._saved = [replace(one, samples=[*one.samples], heard=[*one.heard]) for one in self.sensors]
             writing.result()
 
     def _config(self):
@@ -200,8 +198,16 @@ class Site:
 
     def _forget_what_was_not_saved(self):
         self.breaks.append((self._saved_at, self.now))
-        for sensor, (samples, heard) in zip(self.sensors, self._saved, strict=True):
-            del sensor.samples[samples:], sensor.heard[heard:]
+        for sensor, saved in zip(self.sensors, self._saved, strict=True):
+            for name in ("samples", "heard", "clock_error_s", "before_reboot", "age_is_known"):
+                setattr(sensor, name, getattr(saved, name))
+        if not self.clock_error_s:
+            self._note_right_clock()
+
+    def _note_right_clock(self):
+        for sensor in self.sensors:
+            sensor.clock_error_s *= sensor.before_reboot
+            sensor.age_is_known = True
 
     def _pass_time(self, until):
         if not (self.has_broker and self.loop_turns and (self.has_radio or self.clock != "gateway")):
