@@ -223,7 +223,10 @@ class Cell:
                 return None
         refusal = scheduler.report(event, self.slot)
         if refusal is None and self.decided and not self.plan.timing.report_reuse_slots:
-            return Refusal.LATE
+            refusal = Refusal.LATE
+        if refusal is Refusal.LATE and scheduler.reporting:
+            delay_s = now - self.opened_at + max(self.slot - event.slot, 0) * self._slot_s
+            scheduler.reporting.report_was_late(event, delay_s)
         return refusal
 
     def poll(self, now: float) -> Beacon | Schedule | None:

@@ -33,6 +33,9 @@ class Reading(StrEnum):
     UPDATES = auto()
     LOSSES = auto()
     MARGIN_DB = auto()
+    UNGRANTED_UPDATES = auto()
+    LOSING_GRANTS = auto()
+    REPORT_DELAY_S = auto()  # known only while its reports are late
 
     MEAN_POWER_W = auto()
     MEAN_DRAW_W = auto()

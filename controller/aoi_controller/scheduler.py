@@ -121,7 +121,11 @@ class Scheduler:
     def readings(self, elapsed: Elapsed, listening: bool) -> Readings:
         """As they stand after the time `elapsed`, in which nothing was heard."""
         sensors = len(self._plan.sensors)
-        own: Readings = {Reading.MARGIN_DB: np.zeros(sensors)}
+        own: Readings = {
+            Reading.MARGIN_DB: np.zeros(sensors),
+            Reading.UNGRANTED_UPDATES: np.zeros(sensors, dtype=int),
+            Reading.LOSING_GRANTS: np.zeros(sensors, dtype=bool),
+        }
         for group in self._groups:
             for name, values in group.readings().items():
                 if len(group.members) == sensors:

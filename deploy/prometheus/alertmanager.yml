@@ -16,8 +16,8 @@ inhibit_rules:
   - source_matchers: ['alertname = "AoiSensorSilent"']
     target_matchers: ['alertname =~ "AoiSensorStale|AoiAgeLimitViolated"']
     equal: [cell, sensor]
-  # An overloaded cell has many sensors over their limits.
-  - source_matchers: ['alertname = "AoiCellOverloaded"']
+  # Each of these puts many sensors over their limits.
+  - source_matchers: ['alertname =~ "AoiReportsLate|AoiGrantsLost|AoiCellOverloaded"']
     target_matchers: ['alertname = "AoiAgeLimitViolated"']
     equal: [cell]
 

@@ -202,6 +202,26 @@ tests:
         eval_time: 90m
         exp_samples: [{labels: '{cell="bad"}', value: 1}]
 
+  - name: AoiReportsLate
+    interval: 1m
+    input_series:
+      - {series: 'aoi_cell_reports_late{job="aoi",instance="bad",cell="bad"}', values: 1x30}
+      - {series: 'aoi_cell_reports_late{job="aoi",instance="good",cell="good"}', values: 0x30}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiReportsLate",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
+  - name: AoiGrantsLost
+    interval: 1m
+    input_series:
+      - {series: 'aoi_cell_grants_lost{job="aoi",instance="bad",cell="bad"}', values: 1x30}
+      - {series: 'aoi_cell_grants_lost{job="aoi",instance="good",cell="good"}', values: 0x30}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiGrantsLost",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
   - name: AoiCellOverloaded
     interval: 1m
     input_series:

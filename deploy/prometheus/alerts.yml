@@ -202,6 +202,28 @@ groups:
           summary: 'A full battery lasts {{ or $labels.name $labels.sensor }} in {{ $labels.cell }} {{ if $value }}only {{ printf "%.0f" $value }} days{{ else }}too short a time{{ end }}'
           description: "Look at its losses, loosen its limit, or let it sleep: `aoisim compare` says which `wakes` suits it."
 
+      - alert: AoiReportsLate
+        expr: >-
+          aoi:firing{alertname="AoiReportsLate"}
+          unless on (instance) aoi:listening
+          or on (instance) aoi_cell_reports_late == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Reports in {{ $labels.cell }} come too late to be used"
+          description: "Raise slot.report_window_s, and slot.duration_s if need be. `aoictl status` gives the delay and the values."
+
+      - alert: AoiGrantsLost
+        expr: >-
+          aoi:firing{alertname="AoiGrantsLost"}
+          unless on (instance) aoi:listening
+          or on (instance) aoi_cell_grants_lost == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Sensors in {{ $labels.cell }} lose over a third of their grants"
+          description: "Set radio.target_loss, such as to 0.1. `aoictl status` says what to do if it is set already."
+
       - alert: AoiCellOverloaded
         expr: >-
           aoi:firing{alertname="AoiCellOverloaded"}

@@ -62,6 +62,8 @@ STORIES = {
     ],
     "AoiBatteryLow": [{"aoi_sensor_battery_left_seconds": 20 * DAY_S}, SILENT, SILENT | BREAK, RESTARTED],
     "AoiBatteryLifeShort": [{"aoi_sensor_battery_life_seconds": 200 * DAY_S}, RESTARTED],
+    "AoiReportsLate": [{"aoi_cell_reports_late": 1}, BREAK, SILENT | {"aoi_nothing_heard": 1}],
+    "AoiGrantsLost": [{"aoi_cell_grants_lost": 1}, BREAK, SILENT | {"aoi_nothing_heard": 1}],
     "AoiCellOverloaded": [{"aoi_cell_overloaded": 1}, BREAK, SILENT | {"aoi_nothing_heard": 1}],
     "AoiSlotOverruns": [{"aoi_slot_overruns_total": "+30"}, BREAK, {"aoi_gateway_silent": 1}],
     "AoiStateNotSaved": [{"aoi_checkpoint_failures_total": "+1"}, {"aoi_checkpoint_age_seconds": 3000}, RESTARTED],

@@ -61,7 +61,10 @@ class Status(msgspec.Struct, dict=True):
     gateway_silent: bool = False
     nothing_heard: bool = False
     second_controller: bool = False
+    reports_late: bool = False
+    grants_lost: bool = False
     reload_refused: bool = False
+    advice: dict[str, str] = {}
     lowest_battery: str | None = None
     unlisted: dict[str, str | None] = {}
 

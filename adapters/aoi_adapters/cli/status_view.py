@@ -75,7 +75,7 @@ def _about(status: Status) -> str:
 
 def _notes(status: Status) -> Iterator[str]:
     for trouble in status.troubles:
-        yield f"{trouble.title}: {trouble.advice}"
+        yield f"{trouble.title}: {status.advice.get(trouble.key, trouble.advice)}"
     if unlisted := [f"{name} ({dev_eui})" if name else dev_eui for dev_eui, name in status.unlisted.items()]:
         yield f"heard, but not watched (list them, or see lorawan.watch_all): {_examples(unlisted)}"
     if slow := [one.name or dev_eui for dev_eui, one in status.sensors.items() if one.spare_snr_db is not None]:

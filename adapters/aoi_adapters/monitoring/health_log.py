@@ -30,6 +30,8 @@ _TROUBLE_LINES = {
         "a second gateway numbers this cell's slots, and its batches are ignored; give each gateway its own cell",
         "the second gateway has gone",
     ),
+    Trouble.REPORTS_LATE: ("reports come too late to be used", "reports come in time again"),
+    Trouble.GRANTS_LOST: ("grants are being lost", "grants are no longer being lost"),
     Trouble.OVERLOADED: (
         "the cell is overloaded: its age limits cannot fit the subchannels",
         "the cell is no longer overloaded",
@@ -73,7 +75,7 @@ class HealthLog:
                 continue
             if holds:
                 self._logged_troubles.add(trouble)
-                log.warning(began)
+                log.warning(began, advice=snapshot.advice(trouble))
             else:
                 self._logged_troubles.remove(trouble)
                 log.info(ended)

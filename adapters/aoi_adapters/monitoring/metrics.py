@@ -133,6 +133,13 @@ class Metrics:
             ("second_controller", "", Trouble.SECOND_CONTROLLER in troubles, "1 if another seems to run this cell."),
             ("second_gateway", "", Trouble.SECOND_GATEWAY in troubles, "1 if two gateways number the cell's slots."),
             ("loop_stopped", "", Trouble.LOOP_STOPPED in troubles, "1 if the control loop has stopped turning."),
+            ("cell_reports_late", "", Trouble.REPORTS_LATE in troubles, "1 if reports come too late to be used."),
+            (
+                "cell_grants_lost",
+                "",
+                Trouble.GRANTS_LOST in troubles,
+                "1 if over a third of a sensor's grants are lost.",
+            ),
             ("slot_overdue_seconds", "", overdue_s, "How long the cell has stood still, with no radio or broker."),
             ("slots_total", "", counts.slots, "Slots begun or passed over."),
             ("slot_overruns_total", "", counts.overruns, "Slots whose commands did not go out before their end."),

@@ -15,6 +15,7 @@ import numpy as np
 
 from aoi_adapters.monitoring.origin import Origin
 from aoi_adapters.monitoring.printable import printable
+from aoi_adapters.monitoring.reporting_troubles import late_reports_advice, lost_grants_advice
 from aoi_adapters.monitoring.states import tally
 from aoi_adapters.monitoring.troubles import Trouble
 from aoi_controller.accounting.health_monitor import Health
@@ -54,6 +55,7 @@ class Snapshot:
     sensors: Readings  # NaN where unknown
     counters: Readings  # the totals among them, since this process began
     _unlisted: Mapping[str, str]
+    _advice: Mapping[Trouble, str | None]
 
     @classmethod
     def of(
@@ -66,7 +68,12 @@ class Snapshot:
     ) -> Self:
         """`troubles` are those that only the daemon can see. `unlisted` has LoRaWAN devices' names, by id."""
         sensors = cell.readings(now, has_broker=Trouble.NO_BROKER not in troubles)
+        advice = {
+            Trouble.REPORTS_LATE: late_reports_advice(cell.plan, sensors),
+            Trouble.GRANTS_LOST: lost_grants_advice(cell.plan, sensors),
+        }
         found = {
+            **{trouble: bool(text) for trouble, text in advice.items()},
             Trouble.LOOP_STOPPED: cell.loop_has_stopped(now),
             Trouble.GATEWAY_SILENT: cell.gateway_is_silent(now),
             Trouble.NOTHING_HEARD: _stopped_together(sensors, cell.plan.timing.duration_s),
@@ -82,7 +89,12 @@ class Snapshot:
             sensors=sensors,
             counters=origin.counters(sensors) if origin else {},
             _unlisted=unlisted,
+            _advice=advice,
         )
+
+    def advice(self, trouble: Trouble) -> str:
+        """What to do about it, with this cell's figures where they help."""
+        return self._advice.get(trouble) or trouble.advice
 
     @property
     def states(self) -> Ints:

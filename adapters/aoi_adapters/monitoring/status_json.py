@@ -44,6 +44,8 @@ def status_json(cell_name: str, snapshot: Snapshot) -> bytes:
         "overdue_slots": snapshot.overdue_slots,
         "sensors": dict(zip(plan.ids, rows, strict=True)),
     }
+    if snapshot.troubles:
+        body["advice"] = {trouble.key: snapshot.advice(trouble) for trouble in snapshot.troubles}
     if (lowest := snapshot.lowest_battery) is not None:
         body["lowest_battery"] = plan.sensors[lowest].id
     if snapshot.unlisted:

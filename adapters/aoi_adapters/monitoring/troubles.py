@@ -15,6 +15,9 @@ class Trouble(Enum):
         "second gateway",
         "Two gateways number this cell's slots, and one is ignored. Give each its own cell.",
     )
+    # The snapshot replaces the advice of these two with one that has the cell's figures.
+    REPORTS_LATE = "reports late", "They come after their slot is solved. Raise slot.report_window_s."
+    GRANTS_LOST = "grants lost", "Over a third of them bring no sample. Set radio.target_loss."
     OVERLOADED = "overloaded", "The limits cannot fit the subchannels. Raise the limits, or add subchannels."
     RELOAD_REFUSED = "reload refused", "The old config still runs. The log names the fault in the new one."
 

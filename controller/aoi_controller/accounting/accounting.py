@@ -8,7 +8,7 @@ from aoi_controller.accounting.energy_meter import EnergyMeter
 from aoi_controller.accounting.freshness import Elapsed, Freshness
 from aoi_controller.accounting.health_monitor import Health, HealthMonitor
 from aoi_controller.accounting.sensor_state import sensor_states
-from aoi_controller.arrays import Bools, Floats
+from aoi_controller.arrays import Bools, Floats, Ints
 from aoi_controller.columns import Columns, columns_of
 from aoi_controller.plan import Plan
 from aoi_controller.readings import Reading, Readings
@@ -41,10 +41,16 @@ class Accounting:
         if self.freshness.sampled(sensor, slots_ago) and 0 < slots_ago < age_slots:
             self.age_tracker.sampled_late(sensor, age_slots - slots_ago)
 
-    def heard(self, sensor: int, pause_slots: float) -> None:
-        """A packet has come from a sleeper, which is not due again for `pause_slots`."""
+    def heard(self, sensor: int | Ints, pause_slots: float) -> None:
+        """A packet or a late report has come from this sensor, which is not due again for `pause_slots`."""
         self.freshness.heard(sensor, pause_slots)
         self.freshness.reached(sensor, pause_slots)
+
+    def excuse(self, sensors: Ints) -> None:
+        """No decision could have brought a sample from these sensors, so the gap since their last is no debt."""
+        excused = np.zeros(len(self._period_slots), dtype=bool)
+        excused[sensors] = True
+        self.age_tracker.excuse(excused, offline=np.zeros_like(excused))
 
     def advance(self, elapsed: Elapsed) -> Floats:
         """Returns each sensor's age above its limit, summed over those slots, where it counts as debt."""

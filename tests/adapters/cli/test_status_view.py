@@ -32,7 +32,7 @@ def test_a_mean_age_well_over_the_limit_is_not_called_fresh_while_it_is_too_soon
     cell = run(gateway_cell(Sensor("a", 10, IDEAL)), 120, lost=lambda slot: slot % 37 > 0)
     fetched = status(Snapshot.of(cell, 119))
     assert fetched["sensors"]["a"]["recent_mean_age_slots"] > 15
-    assert shown(fetched)[0] == "c: 1 settling"
+    assert shown(fetched)[0] == "c: GRANTS LOST, 1 settling"
 
 
 def test_an_older_daemon_gives_no_state_so_none_is_claimed():

@@ -51,6 +51,8 @@ def test_every_view_gives_the_controllers_state(cell, state):
         (Trouble.SECOND_CONTROLLER, "second_controller", "aoi_second_controller"),
         (Trouble.SECOND_GATEWAY, "second_gateway", "aoi_second_gateway"),
         (Trouble.LOOP_STOPPED, "loop_stopped", "aoi_loop_stopped"),
+        (Trouble.REPORTS_LATE, "reports_late", "aoi_cell_reports_late"),
+        (Trouble.GRANTS_LOST, "grants_lost", "aoi_cell_grants_lost"),
         (Trouble.OVERLOADED, "overloaded", "aoi_cell_overloaded"),
         (Trouble.RELOAD_REFUSED, "reload_refused", "aoi_config_last_reload_successful"),
     ],

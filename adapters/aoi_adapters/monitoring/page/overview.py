@@ -83,7 +83,9 @@ class Overview:
             "slot": snapshot.slot,
             "slot_duration_s": plan.timing.duration_s,
             "overdue_slots": snapshot.overdue_slots,
-            "troubles": [{"key": one.key, "title": one.title, "advice": one.advice} for one in snapshot.troubles],
+            "troubles": [
+                {"key": one.key, "title": one.title, "advice": snapshot.advice(one)} for one in snapshot.troubles
+            ],
             "states": {state.name.lower(): count for state, count in snapshot.state_counts.items()},
             "has_grants": any(sensor.wakes in ("every_slot", "to_report") for sensor in plan.sensors),
             "has_batteries": snapshot.is_lorawan or any(sensor.radio.battery_mah for sensor in plan.sensors),

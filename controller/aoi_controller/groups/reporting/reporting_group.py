@@ -12,6 +12,7 @@ from aoi_controller.columns import Column, Columns, Resets, columns_of
 from aoi_controller.events import Batch, Grant, Refusal, Report, Schedule, Update
 from aoi_controller.groups.group import Group
 from aoi_controller.groups.reporting.grant_tracker import GrantTracker
+from aoi_controller.groups.reporting.late_reports import LateReports
 from aoi_controller.groups.reporting.report_buffer import ReportBuffer
 from aoi_controller.plan import Plan
 from aoi_controller.policies import policy_kind
@@ -35,6 +36,7 @@ class ReportingGroup(Group):
         self._radios = RadioTable.of([sensor.radio for sensor in plan.sensors])
         self._policy = policy_kind(plan.policy).make(plan)
         self._reports = ReportBuffer(rows, plan.subchannels, plan.timing.report_reuse_slots)
+        self._late_reports, self._period_slots = LateReports(rows), 2 * plan.limit_slots
         self.grants = GrantTracker(plan, accounting, self.members)
         self._airtime_s = np.array([sensor.radio.airtime_s for sensor in plan.sensors])
         self._report_j = np.array([sensor.radio.report_energy_j or 0.0 for sensor in plan.sensors])
@@ -60,10 +62,15 @@ class ReportingGroup(Group):
         return not self.grants.awaits(self._tick)
 
     def columns(self) -> Columns:
-        return columns_of(self, self.grants) | self._policy.columns()
+        return columns_of(self, self.grants, self._late_reports) | self._policy.columns()
 
     def readings(self) -> Readings:
-        return {Reading.MARGIN_DB: self.grants.margin_db.copy()}
+        return {
+            Reading.MARGIN_DB: self.grants.margin_db.copy(),
+            Reading.UNGRANTED_UPDATES: self.grants.ungranted_updates.astype(int),
+            Reading.LOSING_GRANTS: self.grants.is_losing > 0,
+            Reading.REPORT_DELAY_S: self._late_reports.delay_s,
+        }
 
     def loaded(self) -> None:
         self.grants.loaded()
@@ -99,6 +106,11 @@ class ReportingGroup(Group):
         self._mark_awake(rows, slot - event.slot)
         return self._reports.take_batch(event.slot, rows, gain_db, slot)
 
+    def report_was_late(self, event: Report | Batch, delay_s: float) -> None:
+        """It came so long after its slot began, and is not used."""
+        rows = self._row_of[[event.sensor] if isinstance(event, Report) else event.sensors]
+        self._late_reports.came_late(rows[rows >= 0], delay_s)
+
     def decide(self, schedule: Schedule, taken: list[int]) -> list[int]:
         slot = schedule.slot
         gain_db, reported = self._reports.usable(slot, self._wake_in_slots == 0 if self._has_sleepers else None)
@@ -128,6 +140,7 @@ class ReportingGroup(Group):
         (problem, decision, radiated_w, reported), self._to_learn = self._to_learn, None
         self._policy.learn(problem, decision)
         freshness, meter, reachable = self._accounting.freshness, self._accounting.meter, problem.solo_cost_w < np.inf
+        self._late_reports.came_in_time(reported)
         freshness.heard(self.members[reported])
         freshness.reached(self.members[reachable])
         if self.grants.has_margins:
@@ -148,6 +161,8 @@ class ReportingGroup(Group):
 
     def close(self, elapsed: Elapsed) -> None:
         self.learn()
+        if (late_rows := self._late_reports.close()) is not None:
+            self._hear_late(late_rows)
         if self._pays_to_report:
             # The meter leaves out a break, and the slots of a sensor that is silent by their end, so they cost nothing.
             listened_slots = elapsed.slots - elapsed.break_slots
@@ -161,6 +176,14 @@ class ReportingGroup(Group):
 
     def advance(self, slots: int, excess_age: Floats) -> None:
         self._policy.advance(slots, excess_age, self._accounting.age_tracker.ages(self._own))
+
+    def _hear_late(self, rows: Ints) -> None:
+        """A late report is a sign of life. If only late ones have come for a whole period, no decision could help."""
+        awake = self.members[rows[self._wake_in_slots[rows] == 0]]
+        self._accounting.heard(awake, 0)
+        stuck = rows[self._late_reports.in_a_row[rows] > self._period_slots[rows]]
+        if len(stuck):
+            self._accounting.excuse(self.members[stuck])
 
     def _mark_awake(self, rows: int | Ints, slots_ago: int) -> None:
         """A report from after its packet, even a late one, shows that a sleeper missed its acknowledgement."""
