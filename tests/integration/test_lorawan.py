@@ -141,3 +141,28 @@ def test_a_network_with_no_list_is_watched_by_name_remembered_and_forgotten(mosq
         until(lambda: first not in (tmp_path / "state/devices.json").read_text())
         until(lambda: names_in(daemon), holds=lambda names: first not in names)
         assert names_in(daemon)[second] == "Cold store 2"
+
+
+def test_a_device_keeps_its_id_and_history_when_it_moves_and_when_it_is_listed_in_capitals(mosquitto, tmp_path):
+    second, eui = APPLICATION.replace("0f", "1f"), OTHER_EUI.lower()
+    uplinks = [chirpstack_uplink(counter, counter, eui) for counter in range(8)]
+    uplinks[4:] = json.loads(json.dumps(uplinks[4:]).replace(APPLICATION, second))
+    daemon = daemon_for(tmp_path, mosquitto, application=[APPLICATION, second], watch_all={"max_mean_age": "15m"})
+    daemon.configure(sensors=[])
+
+    def updates():
+        return {sensor_id: sensor["updates"] for sensor_id, sensor in daemon.status()["sensors"].items()}
+
+    with Tap(mosquitto.port, "#") as tap, daemon:
+        hear(daemon, tap, [(uplinks[0][0].replace("/up", "/join"), uplinks[0][1]), *uplinks[:7]])
+        daemon.stop()
+        daemon.configure(lorawan={"application": second})
+        daemon.start()
+        assert updates() == {eui: 7}
+        assert "joined again" not in daemon.log()
+
+        daemon.configure(sensors=[{"id": OTHER_EUI, "max_mean_age": "1h"}])
+        daemon.send(signal.SIGHUP)
+        until(lambda: "config reloaded" in daemon.log())
+        hear(daemon, tap, uplinks[7:])
+        assert (updates(), daemon.status()["sensors"][eui]["limit_slots"]) == ({eui: 8}, 36_000)

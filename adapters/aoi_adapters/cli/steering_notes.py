@@ -1,10 +1,13 @@
 """What `aoictl check` says that each LoRaWAN device will be asked for."""
 
-import contextlib
 import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
 
 from aoi_adapters.config import Config
-from aoi_adapters.state import checkpoint
+from aoi_adapters.daemon.device_registry import DeviceRegistry
+from aoi_adapters.state import checkpoint, known_devices
 from aoi_adapters.state.store import state_path
 from aoi_adapters.units import span
 from aoi_controller.cell import Cell
@@ -13,18 +16,28 @@ from aoi_controller.plan import Sensor
 
 _MIN_SLOWING = 1.5  # times its first interval; less is not worth a remark
 
+T = TypeVar("T")
+
 
 def steering_notes(config: Config) -> list[str]:
-    """A line for each listed device that will be asked for an interval, or keeps one that it was asked for."""
-    cell = Cell(config.plan)
+    """A line for each device that will be asked for an interval, or keeps one that it was asked for."""
+    known = _read(config.state_dir / known_devices.FILE_NAME, known_devices.decode)
+    cell = Cell(DeviceRegistry(config, known or {}).plan())
     assert cell.lorawan is not None
-    # The state may be missing, or readable by the daemon alone. The notes then go by the config.
-    with contextlib.suppress(OSError, checkpoint.CorruptError, checkpoint.NewerVersionError):
-        cell.scheduler.load(checkpoint.decode(state_path(config.state_dir).read_bytes()).saved_state)
+    if saved := _read(state_path(config.state_dir), checkpoint.decode):
+        cell.scheduler.load(saved.saved_state)
     notes = (
         (one, _note(one, outlook)) for one, outlook in zip(cell.plan.sensors, cell.lorawan.outlooks(), strict=True)
     )
     return [f"  {one.id}{f' ({one.name})' if one.name else ''} {note}." for one, note in notes if note]
+
+
+def _read(path: Path, decode: Callable[[bytes], T]) -> T | None:
+    """The state may be missing, or readable by the daemon alone. The notes then go by the config."""
+    try:
+        return decode(path.read_bytes())
+    except (OSError, checkpoint.CorruptError, checkpoint.NewerVersionError):
+        return None
 
 
 def _note(sensor: Sensor, outlook: Outlook) -> str | None:

@@ -1,5 +1,6 @@
 """Which LoRaWAN devices are in the cell, and what they are called: the config's, and those that `watch_all` hears."""
 
+from collections.abc import Set
 from dataclasses import replace
 
 from aoi_adapters.config import Config, schema
@@ -9,12 +10,16 @@ from aoi_adapters.lorawan.servers.server import Message, device_key, plain_appli
 from aoi_adapters.state.known_devices import KnownDevice
 from aoi_controller.plan import Plan
 
-_MOST_UNLISTED = 100  # enough to show that a list is out of date
-_MOST_NAME_CHARS = 100  # as many as ChirpStack allows
+_MAX_UNLISTED = 100  # enough to show that a list is out of date
+_MAX_NAME_CHARS = 100  # as many as ChirpStack allows
 
 
 class DeviceRegistry:
-    """The devices that have been heard, under one config. It does no I/O."""
+    """The devices that have been heard, under one config. It does no I/O.
+
+    A device keeps the id under which it was first heard, however the config comes to list it. Its history, topics and
+    series all go by that id.
+    """
 
     def __init__(self, config: Config, known: dict[str, KnownDevice]) -> None:
         """Of those `known` from before, it forgets any that this config does not watch."""
@@ -23,22 +28,28 @@ class DeviceRegistry:
         self._config, self._watch_all = config, lorawan.watch_all
         self._applications = set(map(plain_application, applications_of(lorawan)))
         self._ignored = set(map(device_key, lorawan.watch_all.ignore if lorawan.watch_all else []))
-        self._listed = {device_key(sensor.id): sensor for sensor in config.plan.sensors}
-        self._sensors = {sensor.id: sensor for sensor in config.plan.sensors}  # those in the cell, in its order
+        entries = {device_key(sensor.id): sensor for sensor in config.plan.sensors}
+        known_ids = _known_ids(entries.keys(), known)
+        self._listed = {known_ids.get(key, sensor.id): sensor for key, sensor in entries.items()}  # by ids in the cell
+        # Those in the cell, in its order.
+        self._sensors = {sensor_id: replace(sensor, id=sensor_id) for sensor_id, sensor in self._listed.items()}
         self.known: dict[str, KnownDevice] = {}  # by their ids in the cell
         self.unlisted: dict[str, str] = {}  # the names of the latest that were heard but are not in it
         for sensor_id, device in known.items():
-            listed = next((self._listed[key] for key in device.ids if key in self._listed), None)
-            if listed or self._admits(device):
-                self._remember(listed.id if listed else sensor_id, device)
+            if sensor_id in self._listed or (entries.keys().isdisjoint(device.ids) and self._admits(device)):
+                self._remember(sensor_id, device)
         self.changed = self.known != known  # the driver clears it once it has saved and used the changes
 
     def plan(self) -> Plan:
         """The config's sensors come first, in its order."""
         return replace(self._config.plan, sensors=tuple(self._sensors.values()))
 
+    def event_ids(self) -> list[str]:
+        """For each of the plan's sensors, the id by which its events are recognised: the config's, if it is listed."""
+        return [self._listed.get(sensor_id, sensor).id for sensor_id, sensor in self._sensors.items()]
+
     def note(self, sensor_id: str, message: Message) -> None:
-        """A device in the cell has been heard, perhaps with a new name, profile or tags."""
+        """A device in the cell has been heard, perhaps with a new application, name, profile or tags."""
         known = self.known.get(sensor_id)
         if (device := _described(message, known)) != known:
             self._remember(sensor_id, device)
@@ -46,6 +57,8 @@ class DeviceRegistry:
     def add(self, message: Message) -> bool:
         """A device that is not in the cell has been heard. Returns whether the next `plan` has it."""
         device, sensor_id = _described(message), preferred_id(message.ids, len(self._applications))
+        if sensor_id in self._listed:  # an entry keeps that id, but now stands for other hardware
+            sensor_id = next((one for one in message.ids if one not in self._listed), sensor_id)
         if sensor_id in self._sensors:
             return True
         if self._admits(device):
@@ -53,7 +66,7 @@ class DeviceRegistry:
             return True
         if not self.ignores(message):
             self.unlisted[sensor_id] = device.name
-            if len(self.unlisted) > _MOST_UNLISTED:
+            if len(self.unlisted) > _MAX_UNLISTED:
                 del self.unlisted[next(iter(self.unlisted))]
         return False
 
@@ -67,14 +80,24 @@ class DeviceRegistry:
 
     def _remember(self, sensor_id: str, device: KnownDevice) -> None:
         self.known[sensor_id], self.changed = device, True
-        sensor = self._listed.get(device_key(sensor_id))
+        sensor = self._listed.get(sensor_id)
         if self._watch_all:
             entry = entry_under(self._watch_all, rule_for(self._watch_all, device.profile, device.tags), sensor_id)
             sensor = sensor or watched_device(self._config.settings, entry)
             # The voltage belongs to the product, so a listed device that has none takes its rule's too.
             sensor = replace(sensor, battery_low_v=sensor.battery_low_v or entry.battery_low_v)
         assert sensor is not None
-        self._sensors[sensor_id] = sensor if sensor.name or not device.name else replace(sensor, name=device.name)
+        self._sensors[sensor_id] = replace(sensor, id=sensor_id, name=sensor.name or device.name or None)
+
+
+def _known_ids(listed_keys: Set[str], known: dict[str, KnownDevice]) -> dict[str, str]:
+    """The ids that listed devices already have in the cell, by their entries' keys."""
+    ids = {key: sensor_id for sensor_id in known if (key := device_key(sensor_id)) in listed_keys}
+    for sensor_id, device in known.items():
+        entry_key = next((one for one in device.ids if one in listed_keys), None)
+        if entry_key and device_key(sensor_id) not in listed_keys:
+            ids.setdefault(entry_key, sensor_id)
+    return ids
 
 
 def _described(message: Message, known: KnownDevice | None = None) -> KnownDevice:
@@ -86,4 +109,4 @@ def _described(message: Message, known: KnownDevice | None = None) -> KnownDevic
 
 
 def _printable(name: str) -> str:
-    return "".join(one if one.isprintable() else " " for one in name[:_MOST_NAME_CHARS]).strip()
+    return "".join(one if one.isprintable() else " " for one in name[:_MAX_NAME_CHARS]).strip()

@@ -79,7 +79,7 @@ class LorawanDriver(ProtocolDriver):
         assert devices is not None
         self._config, self._devices = config, devices
         reject = self._metrics.rejections.add
-        self._application = application_of(settings.lorawan, settings.sensors, self.cell.plan.ids, reject)
+        self._application = application_of(settings.lorawan, settings.sensors, self._registry.event_ids(), reject)
 
     def _unlisted(self) -> dict[str, str]:
         return dict(self._registry.unlisted)
@@ -130,7 +130,7 @@ class LorawanDriver(ProtocolDriver):
                 self._metrics.rejections.add(refusal.value, topic, f"frame {notice.news.counter}")
             return
         self._timeline.received(notice, message.reading)
-        if isinstance(notice.news, Join) and self._throttle.allows(sensor_id):
+        if isinstance(notice.news, Join) and self._devices.has_sent(notice.sensor) and self._throttle.allows(sensor_id):
             log.warning("a device has joined again, and may have lost its settings", sensor=sensor_id)
         for finding in self._devices.take_findings():
             details = {"sensor": sensor_id, "interval_s": round(finding.interval_s, 1)}

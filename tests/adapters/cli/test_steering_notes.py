@@ -1,11 +1,15 @@
 """What `aoictl check` says of each LoRaWAN device."""
 
+from pathlib import Path
+
 import pytest
 
 from aoi_adapters.cli.steering_notes import steering_notes
 from aoi_adapters.state.checkpoint import Checkpoint, encode
 from aoi_adapters.state.wall_clock import Moment
-from tests.lorawan import EUI, Lone, config
+from tests.lorawan import EUI, OTHER_EUI, Lone, config
+
+RELEASED = Path(__file__).parents[1] / "state/released"
 
 
 @pytest.mark.parametrize(
@@ -26,3 +30,12 @@ def test_each_device_is_told_of_by_the_config_and_the_saved_state(tmp_path, budg
     (line,) = steering_notes(config(sections={"state": {"dir": str(tmp_path)}}, **options))
     assert EUI in line
     assert note in line
+
+
+def test_devices_that_an_earlier_release_steered_are_restored_if_its_state_allows():
+    sensors = [{"id": one, "max_mean_age": "30m", "model": "milesight-em300"} for one in (EUI, OTHER_EUI.lower())]
+    sections = {"state": {"dir": str(RELEASED / "a995d44-lorawan-steered")}, "sensors": sensors}
+    assert steering_notes(config(sections=sections, restore_intervals=True)) == [
+        f"  {EUI} (Shed) cannot be restored, because its first interval is unknown; give it first_interval_s.",
+        f"  {OTHER_EUI} (Shed) will be asked for its first interval, 600 s.",
+    ]

@@ -1,6 +1,7 @@
 """Which devices a LoRaWAN cell holds, and what they are called."""
 
 import json
+from pathlib import Path
 
 import pytest
 
@@ -9,8 +10,9 @@ from aoi_adapters.config.lorawan import server_of
 from aoi_adapters.daemon.device_registry import DeviceRegistry
 from aoi_adapters.state import known_devices
 from aoi_adapters.state.checkpoint import CorruptError, NewerVersionError
-from tests.lorawan import EUI, chirpstack_uplink, config, things_stack_uplink
+from tests.lorawan import EUI, OTHER_EUI, chirpstack_uplink, config, things_stack_uplink
 
+RELEASED = Path(__file__).parents[1] / "state/released"
 WATCH_ALL = {"max_mean_age": "2h"}
 NEW_EUI = "70b3d50000000007"
 VERSION_1 = b'{"version":1,"devices":{"abp":{"application":"farm@ttn","ids":["farm.abp","abp"],"name":"abp"}}}\n'
@@ -46,10 +48,32 @@ def test_a_device_is_forgotten_when_the_config_leaves_it_out(lorawan):
     assert (registry.plan().ids, registry.known) == ([EUI], {})
 
 
-def test_a_device_that_is_listed_later_is_in_the_cell_once_and_keeps_its_name():
-    loaded = config(watch_all=WATCH_ALL, sensor={"id": NEW_EUI.upper()})
+@pytest.mark.parametrize("typed", [NEW_EUI.upper(), "70-B3-D5-00-00-00-00-07"])
+def test_a_device_that_is_listed_later_is_in_the_cell_once_and_keeps_its_id_and_name(typed):
+    loaded = config(watch_all=WATCH_ALL, sensor={"id": typed})
     (sensor,) = DeviceRegistry(loaded, with_one_added().known).plan().sensors
-    assert (sensor.id, sensor.name) == (NEW_EUI.upper(), "Pump house")
+    assert (sensor.id, sensor.name, sensor.limit_slots) == (NEW_EUI, "Pump house", 18_000)
+
+
+@pytest.mark.parametrize("typed", [OTHER_EUI, OTHER_EUI.lower(), EUI], ids=["as it was", "retyped", "only watched"])
+def test_a_device_that_an_earlier_release_listed_in_capitals_keeps_them(typed):
+    known = known_devices.decode((RELEASED / "a995d44-lorawan-steered/devices.json").read_bytes())
+    ids = DeviceRegistry(config(watch_all=WATCH_ALL, sensor={"id": typed}), known).plan().ids
+    assert sorted(ids) == sorted([EUI, OTHER_EUI])
+
+
+def test_an_entry_by_device_id_keeps_the_id_in_the_cell_and_follows_the_device_id_to_new_hardware():
+    things_stack = {"server": "things-stack", "application": "farm", "watch_all": WATCH_ALL}
+    watching, listing = config(**things_stack), config(sensor={"id": "shed"}, **things_stack)
+    registry = DeviceRegistry(watching, {})
+    registry.add(heard(watching, things_stack_uplink(0, eui=NEW_EUI)))
+    registry = DeviceRegistry(listing, registry.known)
+    assert (registry.plan().ids, registry.event_ids()) == ([NEW_EUI], ["shed"])
+
+    registry.note(NEW_EUI, heard(listing, things_stack_uplink(0, eui=EUI)))
+    topic, event = things_stack_uplink(0, eui=NEW_EUI)
+    registry.add(heard(listing, (topic.replace("shed", "barn"), event)))
+    assert DeviceRegistry(listing, registry.known).plan().ids == [NEW_EUI, "farm.barn"]
 
 
 @pytest.mark.parametrize(("own", "shown"), [({}, "Barn"), ({"name": "Mine"}, "Mine")])

@@ -92,6 +92,9 @@ class LorawanGroup(Group):
         findings, self._findings = self._findings, []
         return findings
 
+    def has_sent(self, sensor: int) -> bool:
+        return bool(self._accounting.freshness.has_delivered[sensor])
+
     def outlooks(self) -> list[Outlook]:
         return self._intervals.outlooks()
 
