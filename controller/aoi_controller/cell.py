@@ -89,6 +89,11 @@ class Cell:
         return self.scheduler.lorawan
 
     @property
+    def policy_failed(self) -> bool:
+        """Whether a user's own policy has failed, so that `adaptive` decides in its place."""
+        return bool(self.scheduler.reporting and self.scheduler.reporting.policy_failed)
+
+    @property
     def idle_slots(self) -> int:
         """How many slots after this one hold nothing to do, unless a packet comes. A simulation may `jump` them."""
         return self.scheduler.idle_slots(self.slot)

@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 
 from aoi_controller.arrays import Floats
 from aoi_controller.radio import Radio
+from aoi_controller.slot_view import SlotView
 from aoi_controller.solvers import SolverName
 
 ClockName = Literal["timer", "lockstep", "gateway"]
-PolicyName = Literal["adaptive", "dpp", "fixed"]
 Wakes = Literal["every_slot", "to_report", "to_send"]
 Kind = Literal[Wakes, "on_interval"]  # the last is a LoRaWAN device, which wakes by its own timer
 
@@ -73,15 +73,29 @@ class Timing:
     offline_after_slots: int = 50
 
 
+class WorthGiver(Protocol):
+    """What a user writes."""
+
+    def worth_w(self, slot: SlotView) -> object: ...
+
+
+class PolicySource(Protocol):
+    """Where a user's own policy comes from. Importing it and logging are I/O, so they are left to the caller."""
+
+    def build(self) -> WorthGiver: ...
+    def report_failure(self, error: BaseException) -> None: ...
+
+
 @dataclass(frozen=True)
 class Plan:
     """A cell's sensors, timing and policy. With no sensors, it is a LoRaWAN cell that has yet to hear any."""
 
     sensors: tuple[Sensor, ...]
     timing: Timing = Timing()
-    policy: PolicyName = "adaptive"
+    policy: str = "adaptive"  # a name in `policies.POLICIES`, or a user's `module:Class`
     solver: SolverName = "auto"
     v: float | None = None
+    policy_source: PolicySource | None = None  # of a `module:Class`
 
     @property
     def ids(self) -> list[str]:

@@ -254,6 +254,16 @@ tests:
         eval_time: 30m
         exp_samples: [{labels: '{cell="bad"}', value: 1}]
 
+  - name: AoiPolicyFailed
+    interval: 1m
+    input_series:
+      - {series: 'aoi_policy_failed{job="aoi",instance="bad",cell="bad"}', values: 1x30}
+      - {series: 'aoi_policy_failed{job="aoi",instance="good",cell="good"}', values: 0x30}
+    promql_expr_test:
+      - expr: count by (cell) (ALERTS{alertname="AoiPolicyFailed",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{cell="bad"}', value: 1}]
+
   - name: AoiReloadRefused
     interval: 1m
     input_series:

@@ -260,6 +260,17 @@ groups:
           summary: "{{ $labels.cell }} cannot save its state"
           description: "Control goes on, but a restart would lose what was learnt. Free some space in the state directory, or replace the card."
 
+      - alert: AoiPolicyFailed
+        expr: >-
+          aoi:firing{alertname="AoiPolicyFailed"}
+          unless on (instance) aoi:listening
+          or on (instance) aoi_policy_failed == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The policy of {{ $labels.cell }} has failed"
+          description: "The adaptive policy decides in its place. The log has the traceback. Mend the policy, and reload."
+
       - alert: AoiReloadRefused
         expr: >-
           aoi:firing{alertname="AoiReloadRefused"}

@@ -47,7 +47,8 @@ def draw(outcomes: dict[str, Outcome], plan: Plan, path: Path) -> None:
 def _draw_life(axes: Axes, outcomes: dict[str, Outcome]) -> None:
     days = [one.battery_days or 0 for one in outcomes.values()]
     unit, days_each = ("years", 365.25) if max(days) >= 365.25 else ("days", 1)
-    colours = dict.fromkeys((*WAYS, "dpp"), _OURS) | {best_way(outcomes): _BEST, "bound": _BOUND}
+    ours = [name for name, one in outcomes.items() if name in WAYS or one.wakes]
+    colours = dict.fromkeys(ours, _OURS) | {best_way(outcomes): _BEST, "bound": _BOUND}
     bars = axes.barh(
         range(len(days)),
         [min(life, LONGEST_LIFE_DAYS) / days_each for life in days],

@@ -28,6 +28,8 @@ def print_result(result: "Result", plan: "Plan", as_json: bool) -> None:
     else:
         duration_s = plan.timing.duration_s
         terminal.console().print(tables.sensor_table(result, duration_s), tables.summary(result, duration_s), sep="\n")
+        if plan.policy_source:
+            terminal.console().print(f"policy: {tables.policy_label(plan.policy, None, result.policy_failed)}")
 
 
 def print_json(value: object) -> None:

@@ -25,7 +25,9 @@ def draw(sweep: list[Outcome], outcomes: dict[str, Outcome], slots: int, path: P
     age.plot(chosen.v or 0, chosen.worst_age or 0, "o", color=_DPP_COLOUR)
     others = {name: one for name, one in outcomes.items() if name not in ("dpp", "bound")}
     for (name, one), colour in zip(others.items(), cycle(_OTHER_COLOURS)):
-        power.axhline(one.mean_power_w / percent_w, color=colour, label=name)
+        power.axhline(
+            one.mean_power_w / percent_w, color=colour, label=tables.policy_label(name, one.v, one.policy_failed)
+        )
         age.axhline(one.worst_age or 0, color=colour)
     power.axhline(outcomes["bound"].mean_power_w / percent_w, color="black", linestyle=":", label="bound")
     age.axhline(1, color="black", linestyle=":")

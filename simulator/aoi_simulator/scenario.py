@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from aoi_adapters.errors import InputError
-from aoi_controller.plan import Plan, PolicyName, Sensor, Timing
+from aoi_controller.plan import Plan, Sensor, Timing
 from aoi_controller.radio import Radio
 from aoi_controller.solvers import SolverName
 from aoi_simulator.channel_model import ChannelModel
@@ -62,7 +62,7 @@ def reference_plan(
     subchannels: int = 10,
     airtime_s: float = 1.0,
     limit_slots: float = 4.0,
-    policy: PolicyName = "adaptive",
+    policy: str = "adaptive",
     solver: SolverName = "auto",
     v: float | None = None,
 ) -> Plan:

@@ -93,7 +93,7 @@ def comparison(outcomes: dict[str, Outcome], plan: Plan, slots: int) -> Group:
         late = misses_deadlines(plan, one.stale_share)
         missed |= over or late
         laid_out.add_row(
-            policy_label(name, one.v),
+            policy_label(name, one.v, one.policy_failed),
             watts(one.mean_power_w * on_air),
             f"{one.mean_power_w / fixed_w:.1%}" if fixed_w else "-",
             *_age_cells(one, over, late),
@@ -102,13 +102,15 @@ def comparison(outcomes: dict[str, Outcome], plan: Plan, slots: int) -> Group:
     return Group(laid_out, "", *notes, _STALE_NOTE, _scope(outcomes["bound"].kind, slots))
 
 
-def policy_label(name: str, v: float | None) -> str:
+def policy_label(name: str, v: float | None, failed: bool | None = None) -> str:
+    if failed:
+        return f"{name} (failed, then adaptive)"
     return f"{name}, V = {v:g}" if v else name
 
 
 def label(name: str, outcome: battery.Outcome) -> str:
     if outcome.wakes:
-        return f"{outcome.wakes}, {policy_label(name, outcome.v)}"
+        return f"{outcome.wakes}, {policy_label(name, outcome.v, outcome.policy_failed)}"
     return _RIVALS.get(name, f"wakes: {name}")
 
 

@@ -67,6 +67,7 @@ STORIES = {
     "AoiCellOverloaded": [{"aoi_cell_overloaded": 1}, BREAK, SILENT | {"aoi_nothing_heard": 1}],
     "AoiSlotOverruns": [{"aoi_slot_overruns_total": "+30"}, BREAK, {"aoi_gateway_silent": 1}],
     "AoiStateNotSaved": [{"aoi_checkpoint_failures_total": "+1"}, {"aoi_checkpoint_age_seconds": 3000}, RESTARTED],
+    "AoiPolicyFailed": [{"aoi_policy_failed": 1}, BREAK, RESTARTED],
     "AoiReloadRefused": [{"aoi_config_last_reload_successful": 0}],
 }
 LABEL_OF = {"aoi_sensor_info": "name", "aoi_sensor_state": "state"}

@@ -58,7 +58,7 @@ class Bridge:
         log.info("stopped")
 
     def _read_files(self) -> tuple[Config, CellKey | None]:
-        config = load_config(self._config_path)
+        config = load_config(self._config_path, runs_policy=False)
         if cause := unfit_for_sink(config):
             raise InputError(f"{config.path}: {cause}")
         return config, self._key_source.read()
@@ -82,7 +82,7 @@ class Bridge:
             self._notifier.feed(time.monotonic())
             if self._reload_wanted:  # the config may have gained a broker; the reload itself follows the wait
                 with contextlib.suppress(UserError):
-                    config = load_config(self._config_path)
+                    config = load_config(self._config_path, runs_policy=False)
             if access := self._find_broker(config):
                 return access
         return None

@@ -79,7 +79,7 @@ def _cell_and_radio(config_path: Path, sensor_id: str) -> tuple[str, "Radio"]:
     from aoi_adapters.bridge.sweep import booked_sensors, unfit_for_sink
     from aoi_adapters.config import load_config
 
-    config = load_config(config_path)
+    config = load_config(config_path, runs_policy=False)
     if cause := unfit_for_sink(config):
         raise InputError(f"{config.path}: {cause}")
     radios = {sensor.id: sensor.radio for sensor in booked_sensors(config.plan)}

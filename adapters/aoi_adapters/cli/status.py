@@ -33,7 +33,7 @@ def status(
     if config:
         from aoi_adapters.config import load_config
 
-        url = url_of(*load_config(config).listen)
+        url = url_of(*load_config(config, runs_policy=False).listen)
     url = (url if "://" in url else f"http://{url}").rstrip("/").removesuffix("/status").removesuffix("/metrics")
     if not url.startswith(("http://", "https://")):
         raise InputError(f"--url: expected http://HOST:PORT, not {quoted(url)}")

@@ -63,6 +63,7 @@ class Status(msgspec.Struct, dict=True):
     second_controller: bool = False
     reports_late: bool = False
     grants_lost: bool = False
+    policy_failed: bool = False
     reload_refused: bool = False
     advice: dict[str, str] = {}
     lowest_battery: str | None = None

@@ -5,7 +5,7 @@ from aoi_adapters.config.radio_limits import radio_warnings
 from aoi_adapters.errors import quoted
 from aoi_controller.groups.booked.calendar import MOST_DEMAND
 from aoi_controller.plan import Plan, Sensor
-from aoi_controller.policies import policy_kind
+from aoi_controller.policies import is_own, policy_kind
 
 # A joining sensor at its longest backoff sends once in this many slots on average, so more would fill a subchannel.
 _MAX_JOINERS_PER_SUBCHANNEL = 128
@@ -33,6 +33,8 @@ def warnings_of(settings: schema.Settings, plan: Plan) -> list[str]:
         warnings.append("radio.airtime_s is longer than slot.duration_s, so a packet outlasts its slot")
     if settings.policy.v is not None and not policy_kind(plan.policy).needs_v:
         warnings.append(f"policy.v has no effect on the {plan.policy} policy")
+    if settings.policy.options and not is_own(plan.policy):
+        warnings.append(f"policy.options has no effect on the {plan.policy} policy")
     if plan.policy != "adaptive" and all(sensor.wakes == "to_send" for sensor in plan.sensors):
         warnings.append("policy.name has no effect on sensors that wake to_send")
     if wasteful := [sensor for sensor in plan.sensors if _reports_cost_more_than_they_save(sensor)]:

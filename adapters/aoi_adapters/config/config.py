@@ -1,7 +1,7 @@
 """Loads a config file, whole or not at all."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -14,12 +14,14 @@ from aoi_adapters.config.convert import settings_of
 from aoi_adapters.config.document import ConfigError, line_of, parse
 from aoi_adapters.config.network import access_of, brokers_of, listen_of, path_of
 from aoi_adapters.config.planning import plan_of
+from aoi_adapters.config.policy_import import ImportedPolicy, PolicyImportError
 from aoi_adapters.config.radios import radio_of, shared_radio
 from aoi_adapters.config.schema import Mqtt, Settings
 from aoi_adapters.errors import InputError, quoted
 from aoi_adapters.mqtt.access import Access, Broker
 from aoi_adapters.mqtt.names import unfit_for_topic
 from aoi_controller.plan import Plan
+from aoi_controller.policies import is_own
 from aoi_controller.radio import Radio
 
 MAX_BYTES = 8 << 20
@@ -72,12 +74,16 @@ class Config:
             raise InputError(f"{self.path}: {error.key}: {error}") from None
 
 
-def load_config(path: Path, *, needs_v: bool = True) -> Config:
-    """`needs_v` is false for a caller that searches for `dpp`'s V itself."""
-    return parse_config(text.decode(text.read_bytes(path, MAX_BYTES), str(path)), path, needs_v=needs_v)
+def load_config(path: Path, *, needs_v: bool = True, runs_policy: bool = True) -> Config:
+    """`needs_v` is false for a caller that searches for `dpp`'s V itself.
+
+    `runs_policy` is false for one that decides nothing, and so must neither run a user's code nor fail by it.
+    """
+    content = text.decode(text.read_bytes(path, MAX_BYTES), str(path))
+    return parse_config(content, path, needs_v=needs_v, runs_policy=runs_policy)
 
 
-def parse_config(content: str, path: Path, *, needs_v: bool = True) -> Config:
+def parse_config(content: str, path: Path, *, needs_v: bool = True, runs_policy: bool = True) -> Config:
     root = None
     try:
         root = parse(content)
@@ -96,11 +102,20 @@ def parse_config(content: str, path: Path, *, needs_v: bool = True) -> Config:
             warnings = warnings_of(settings, plan)
         warnings += _future_dates(plan)
         brokers, listen = brokers_of(settings.mqtt), listen_of(settings.http.listen)
+        if runs_policy and is_own(plan.policy):
+            plan = _with_own_policy(plan, settings, path.parent)
         return Config(path, settings, plan, radio, brokers, listen, warnings)
     except ConfigError as error:
         line = error.line or (line_of(root, error.key) if root else None)
         place = [f"{path}:{line}" if line else str(path), error.key, str(error)]
         raise InputError(": ".join(filter(None, place))) from None
+
+
+def _with_own_policy(plan: Plan, settings: Settings, folder: Path) -> Plan:
+    try:
+        return replace(plan, policy_source=ImportedPolicy(plan.policy, settings.policy.options, folder))
+    except PolicyImportError as error:
+        raise ConfigError(str(error), key="policy.name") from None
 
 
 def _publishing_mqtt(settings: Settings) -> Mqtt | None:

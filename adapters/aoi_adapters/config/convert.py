@@ -1,6 +1,7 @@
 """Gives a tree of text its types, as the schema directs, and names whatever does not fit."""
 
 import difflib
+import re
 from collections.abc import Collection, Iterable
 from datetime import datetime
 from functools import cache
@@ -38,6 +39,10 @@ def _convert(node: Node, kind: inspect.Type, key: str) -> Any:
         return _convert(node, (fitting or options)[0], key)
     if isinstance(kind, inspect.StructType):
         return _struct(node, kind, key)
+    if isinstance(kind, inspect.DictType) and isinstance(kind.value_type, inspect.AnyType):
+        if not isinstance(value, dict) and not _is_null(node):
+            raise ConfigError("expected `key: value` entries", node.line, key)
+        return _untyped(node) or {}
     if isinstance(kind, inspect.DictType):
         return _table(node, kind, key)
     if isinstance(kind, inspect.ListType):
@@ -52,6 +57,22 @@ def _convert(node: Node, kind: inspect.Type, key: str) -> Any:
 
 def _is_null(node: Node) -> bool:
     return node.plain and node.value in _NULLS
+
+
+def _untyped(node: Node) -> Any:
+    """A value of which the schema says nothing is what it looks like. In quotes, or like the id 0012, it is text."""
+    value = node.value
+    if isinstance(value, dict):
+        return {name: _untyped(child) for name, child in value.items()}
+    if isinstance(value, list):
+        return [_untyped(child) for child in value]
+    if _is_null(node):
+        return None
+    if not node.plain or re.fullmatch(r"0\d+", value):
+        return value
+    if (figure := number(value)) is not None:
+        return int(value) if re.fullmatch(r"[-+]?\d+", value) else float(figure)
+    return _BOOLEANS.get(value.lower(), value)
 
 
 def _needs_no_keys(kind: inspect.Type) -> bool:

@@ -4,6 +4,7 @@ import math
 
 from aoi_adapters.config import schema
 from aoi_adapters.config.document import ConfigError
+from aoi_adapters.config.policy_import import unfit_for_policy
 from aoi_adapters.config.radios import given, radio_of, shared_radio
 from aoi_adapters.errors import quoted
 from aoi_adapters.mqtt.names import unfit_for_topic
@@ -22,6 +23,8 @@ def plan_of(settings: schema.Settings, needs_v: bool = True) -> Plan:
     if count * subchannels > _MAX_LINKS:
         cause = f"{count:,} sensors on {subchannels} subchannels are more than the limit of {_MAX_LINKS:,} links"
         raise ConfigError(cause, key="sensors")
+    if unfit := unfit_for_policy(policy.name):
+        raise ConfigError(unfit, key="policy.name")
     kind = policy_kind(policy.name)
     if needs_v and kind.needs_v and policy.v is None:
         cause = (

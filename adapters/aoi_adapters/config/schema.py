@@ -1,14 +1,15 @@
 """The config file's keys, types and ranges. The reader and the JSON Schema both come from these."""
 
 from datetime import date
-from typing import Annotated
+from typing import Annotated, Any
 
-from msgspec import Meta, Struct, field
+from msgspec import Meta, Struct, field, structs
 
 from aoi_adapters.config.profiles import ProfileName
 from aoi_adapters.lorawan.models import Model
 from aoi_adapters.lorawan.servers import ServerName
-from aoi_controller.plan import ClockName, PolicyName, Wakes
+from aoi_controller.plan import ClockName, Wakes
+from aoi_controller.policies import POLICIES, is_own
 from aoi_controller.solvers import SolverName
 
 MAX_SENSORS = 20_000
@@ -111,9 +112,14 @@ class Radio(Transmitter, frozen=True, kw_only=True):
 class Policy(Section, frozen=True, kw_only=True):
     """How sensors that report their channel are scheduled."""
 
-    name: PolicyName = "adaptive"
+    name: Annotated[str, Meta(pattern=f"^({'|'.join(POLICIES)}|.+:.+)$", examples=list(POLICIES))] = "adaptive"
     v: Annotated[float, Meta(ge=1e-30, le=1e30)] | None = None
     solver: SolverName = "auto"
+    options: dict[str, Any] = {}  # the keywords of a `module:Class`
+
+    def __post_init__(self) -> None:
+        if not is_own(self.name):  # like the config's other words, these may be in any case
+            structs.force_setattr(self, "name", self.name.strip().lower())
 
 
 class Watched(Section, frozen=True, kw_only=True):

@@ -132,6 +132,7 @@ class Metrics:
             ("nothing_heard", "", Trouble.NOTHING_HEARD in troubles, "1 if the sensors have stopped together."),
             ("second_controller", "", Trouble.SECOND_CONTROLLER in troubles, "1 if another seems to run this cell."),
             ("second_gateway", "", Trouble.SECOND_GATEWAY in troubles, "1 if two gateways number the cell's slots."),
+            ("policy_failed", "", Trouble.POLICY_FAILED in troubles, "1 if adaptive has taken over from the policy."),
             ("loop_stopped", "", Trouble.LOOP_STOPPED in troubles, "1 if the control loop has stopped turning."),
             ("cell_reports_late", "", Trouble.REPORTS_LATE in troubles, "1 if reports come too late to be used."),
             (

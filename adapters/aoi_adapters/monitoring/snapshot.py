@@ -78,6 +78,7 @@ class Snapshot:
             Trouble.GATEWAY_SILENT: cell.gateway_is_silent(now),
             Trouble.NOTHING_HEARD: _stopped_together(sensors, cell.plan.timing.duration_s),
             Trouble.SECOND_GATEWAY: cell.has_second_gateway(now),
+            Trouble.POLICY_FAILED: cell.policy_failed,
             Trouble.OVERLOADED: cell.is_overloaded(),
         }
         return cls(

@@ -18,6 +18,7 @@ class Trouble(Enum):
     # The snapshot replaces the advice of these two with one that has the cell's figures.
     REPORTS_LATE = "reports late", "They come after their slot is solved. Raise slot.report_window_s."
     GRANTS_LOST = "grants lost", "Over a third of them bring no sample. Set radio.target_loss."
+    POLICY_FAILED = "policy failed", "The adaptive policy decides in its place. Mend what the log shows, and reload."
     OVERLOADED = "overloaded", "The limits cannot fit the subchannels. Raise the limits, or add subchannels."
     RELOAD_REFUSED = "reload refused", "The old config still runs. The log names the fault in the new one."
 

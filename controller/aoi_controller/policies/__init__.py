@@ -6,6 +6,7 @@ from typing import NamedTuple
 from aoi_controller.plan import Plan
 from aoi_controller.policies.algorithm_1_drift_plus_penalty import DriftPlusPenalty
 from aoi_controller.policies.fixed_rate import FixedRate
+from aoi_controller.policies.own_policy import OwnPolicy
 from aoi_controller.policies.policy import Policy
 
 # A virtual queue stops at so many squared limits, so that an overload cannot wind it up for ever. A lower cap ends the
@@ -34,7 +35,14 @@ POLICIES = {
     "dpp": PolicyKind(DriftPlusPenalty, _LONG_QUEUE_CAP, needs_v=True),
     "fixed": PolicyKind(FixedRate, _SHORT_QUEUE_CAP, uses_solver=False),
 }
+# It has the queue of dpp, so that it can make the same decisions. Its successor is built ahead, to delay no slot.
+_OWN = PolicyKind(lambda plan: OwnPolicy(plan, successor=_adaptive(plan)), _LONG_QUEUE_CAP)
+
+
+def is_own(name: str) -> bool:
+    """Whether it names a user's `module:Class`."""
+    return ":" in name
 
 
 def policy_kind(name: str) -> PolicyKind:
-    return POLICIES[name]
+    return _OWN if is_own(name) else POLICIES[name]

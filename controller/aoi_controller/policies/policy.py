@@ -21,6 +21,9 @@ class Policy(ABC):
     def prepare(self, ages: Ages) -> None:  # noqa: B027
         """May be called while the slot's reports are awaited. Late updates can still change the ages."""
 
+    def hear(self, gain_db: Floats) -> None:  # noqa: B027
+        """The gains as they were reported, with no margin, for the `decide` that follows."""
+
     @abstractmethod
     def decide(self, problem: Problem, ages: Ages, eligible: Bools) -> Decision: ...
 

@@ -94,7 +94,7 @@ def fleet(
     from aoi_adapters.config import load_config
     from aoi_simulator.live.client import FleetClient
 
-    loaded = load_config(config)
+    loaded = load_config(config, runs_policy=False)
     if unknown := set(real or ()) - set(loaded.plan.ids):
         raise InputError(f"--real: the config has no sensor {min(unknown)!r}")
 
@@ -137,7 +137,7 @@ def record(
     from aoi_simulator.live.recorder import Recorder, booked_ids
     from aoi_simulator.traces import trace_file
 
-    loaded = load_config(config)
+    loaded = load_config(config, runs_policy=False)
     if loaded.settings.lorawan:
         raise InputError(f"{config}: save a network server's events with `mosquitto_sub -v -t '#' > events.txt`")
     access = broker_options.access_of(loaded, url, username, password_file)

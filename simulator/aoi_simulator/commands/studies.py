@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,6 +17,7 @@ from aoi_simulator import output
 from aoi_simulator.commands import options
 
 if TYPE_CHECKING:
+    from aoi_adapters.config import Config
     from aoi_controller.plan import Plan
     from aoi_simulator.scenario import Scenario
 
@@ -67,6 +69,9 @@ def compare(
     distances: options.Distances = None,
     channel: options.Model = None,
     fault: options.FaultList = None,
+    policy: Annotated[
+        list[str] | None, typer.Option(metavar="MODULE:CLASS", help="Add a row for a policy of your own.")
+    ] = None,
     plot: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Draw power against V, or a real radio's battery life: .png, .svg or .pdf."),
@@ -85,6 +90,7 @@ def compare(
         options.refuse(
             lorawan.NO_CHANNEL, sink=sink, correlation=correlation, distances=distances, channel=channel, plot=plot
         )
+        options.refuse("is for sensors that report their channel", policy=policy)
         lorawan.study(lorawan.trials_of(loaded, trace, fault, seed, days, slots), comparing=True, as_json=as_json)
         return
     options.refuse("is for LoRaWAN devices; give --slots", days=days)
@@ -95,10 +101,11 @@ def compare(
         if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
             raise InputError(f"--plot: {plot}: the name must end in .png, .svg or .pdf")
         _require_matplotlib()
+    own = _under_own_policies(loaded, policy or [])
     if battery.applies_to(plan):
-        _compare_batteries(plan, scenario, slots or battery.enough_slots(plan), plot, as_json)
+        _compare_batteries(plan, own, scenario, slots or battery.enough_slots(plan), plot, as_json)
     else:
-        _compare_policies(plan, scenario, slots or 2000, plot, as_json)
+        _compare_policies(plan, own, scenario, slots or 2000, plot, as_json)
 
 
 def reproduce(
@@ -121,12 +128,31 @@ def reproduce(
     typer.echo(f"{claims}\nThe plots and this table are in {out}.")
 
 
-def _compare_policies(plan: "Plan", scenario: "Scenario", slots: int, plot: Path | None, as_json: bool) -> None:
+def _under_own_policies(config: "Config", names: list[str]) -> list["Plan"]:
+    """The cell under the config's own policy, if it has one, and under each of these."""
+    from aoi_adapters.config.policy_import import ImportedPolicy, unfit_for_policy
+    from aoi_controller.policies import is_own
+    from aoi_simulator.studies.compare import under
+
+    plan = replace(config.plan, v=None)
+    plans = {plan.policy: plan} if is_own(plan.policy) else {}
+    for name in names:
+        if unfit := unfit_for_policy(name):
+            raise InputError(f"--policy: {unfit}")
+        if is_own(name) and name not in plans:
+            source = ImportedPolicy(name, {}, config.path.parent, Path())
+            plans[name] = replace(under(name, plan), policy_source=source)
+    return list(plans.values())
+
+
+def _compare_policies(
+    plan: "Plan", own: list["Plan"], scenario: "Scenario", slots: int, plot: Path | None, as_json: bool
+) -> None:
     from aoi_simulator import tables
     from aoi_simulator.studies import compare
 
-    with output.progress("comparing", compare.STEPS) as step:
-        outcomes = compare.compare(plan, scenario, slots, step)
+    with output.progress("comparing", compare.STEPS + len(own)) as step:
+        outcomes = compare.compare(plan, scenario, slots, step, own)
     if as_json:
         typer.echo(msgspec.json.encode({"slots": slots, **outcomes}))
     else:
@@ -140,12 +166,14 @@ def _compare_policies(plan: "Plan", scenario: "Scenario", slots: int, plot: Path
             power_plot.draw(sweep, outcomes, slots, plot)
 
 
-def _compare_batteries(plan: "Plan", scenario: "Scenario", slots: int, plot: Path | None, as_json: bool) -> None:
+def _compare_batteries(
+    plan: "Plan", own: list["Plan"], scenario: "Scenario", slots: int, plot: Path | None, as_json: bool
+) -> None:
     from aoi_simulator import tables
     from aoi_simulator.studies import battery
 
-    with output.progress("comparing", battery.steps(plan)) as step:
-        outcomes = battery.compare_ways(plan, scenario, slots, step)
+    with output.progress("comparing", battery.steps(plan) + len(own)) as step:
+        outcomes = battery.compare_ways(plan, scenario, slots, step, own)
     if as_json:
         output.print_json({"slots": slots, "wakes": battery.best_way(outcomes), **outcomes})
     else:

@@ -1,7 +1,7 @@
 """The ways to wake, the timers that people deploy and a lower bound, by the charge that each takes from a battery."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TypeVar, get_args
@@ -42,6 +42,7 @@ class Outcome:
     worst_age: float | None = None  # the highest mean age over its limit
     kind: str | None = None  # of a bound: causal or hindsight
     slots_per_step: int | None = None  # if several slots were played as one
+    policy_failed: bool | None = None  # so that adaptive made the rest of the run
     v: float | None = None  # of dpp
     wakes: Wakes | None = None  # of dpp's sensors
     peak_age_slots: int | None = None  # of any sensor
@@ -73,7 +74,9 @@ def steps(plan: Plan) -> int:
     return len(WAYS) + trials_of_dpp + len(timers.TIMERS) + 1
 
 
-def compare_ways(plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], None]) -> dict[str, Outcome]:
+def compare_ways(
+    plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], None], own: Sequence[Plan] = ()
+) -> dict[str, Outcome]:
     """All on the same channel. The timers and `to_send` need a top level, and are left out for a radio with none."""
     powered = (replace(one.radio, supply_v=one.radio.supply_v or ASSUMED_SUPPLY_V) for one in plan.sensors)
     members = tuple(replace(one, radio=radio) for one, radio in zip(plan.sensors, powered, strict=True))
@@ -91,6 +94,10 @@ def compare_ways(plan: Plan, scenario: Scenario, slots: int, progress: Callable[
         progress()
     if dpp_way := _way_under_dpp(configured):
         outcomes["dpp"] = play_dpp(dpp_way, configured, scenario, gain_db, progress)
+    for one in own:  # never in longer slots, since we cannot know how its worths would scale
+        way = _way_under_dpp(configured) or "every_slot"
+        outcomes[one.policy] = replace(play(way, replace(one, sensors=members), replayed, slots), wakes=way)
+        progress()
     for name in timers.TIMERS:
         if has_levels:
             outcomes[name] = play_timer(name, plan, gain_db, scenario.seed)
@@ -121,7 +128,8 @@ def gains_db(plan: Plan, scenario: Scenario, slots: int) -> Floats:
 def play(way: Wakes, plan: Plan, scenario: Scenario, slots: int) -> Outcome:
     result = in_memory.run(scenario.fleet(_waking(way, plan)), slots)
     uses = [Uses(**one.current_ua_by_use or {}) for one in result.sensors.values()]
-    return _itemised(plan, uses, result.worst_age, result.peak_age_slots, result.stale_share)
+    outcome = _itemised(plan, uses, result.worst_age, result.peak_age_slots, result.stale_share)
+    return replace(outcome, policy_failed=result.policy_failed)
 
 
 def play_reporters(way: Wakes, plan: Plan, scenario: Scenario, gain_db: Floats) -> Outcome:
@@ -139,7 +147,7 @@ def play_reporters(way: Wakes, plan: Plan, scenario: Scenario, gain_db: Floats) 
 
 def play_dpp(way: Wakes, plan: Plan, scenario: Scenario, gain_db: Floats, progress: Callable[[], None]) -> Outcome:
     """At the plan's V or, if it has none, at the best one."""
-    plan, slots = compare.under_dpp(plan), len(gain_db)
+    plan, slots = compare.under("dpp", plan), len(gain_db)
 
     def at(v: float) -> Outcome:
         outcome = play_reporters(way, replace(plan, v=v), scenario, gain_db)

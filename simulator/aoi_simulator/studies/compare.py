@@ -1,7 +1,7 @@
 """The policies and the lower bound on the same channels."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Protocol, TypeVar
@@ -10,6 +10,7 @@ import numpy as np
 
 from aoi_controller.arrays import Floats
 from aoi_controller.plan import MAX_STALE_SHARE, Plan
+from aoi_controller.policies import policy_kind
 from aoi_controller.radio import RadioTable
 from aoi_controller.solvers.problem import Problem
 from aoi_simulator.scenario import Scenario
@@ -43,18 +44,23 @@ class Outcome:
     mean_power_w: float  # with any fixed energy per sample, spread over the airtime
     worst_age: float | None = None  # the highest mean age over its limit
     v: float | None = None
+    policy_failed: bool | None = None  # so that adaptive made the rest of the run
     kind: str | None = None  # of a bound: causal or hindsight
     peak_age_slots: int | None = None  # of any sensor
     stale_share: float | None = None  # of the time, past the deadline; the mean over the sensors
 
 
-def compare(plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], None]) -> dict[str, Outcome]:
+def compare(
+    plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], None], own: Sequence[Plan] = ()
+) -> dict[str, Outcome]:
+    """`own` has the same cell under each of the user's own policies."""
     cost_w = solo_costs_w(plan, scenario, slots)
     outcomes = {
         "fixed": play(replace(plan, policy="fixed", v=None), scenario, slots, progress),
         "dpp": play_dpp(plan, scenario, slots, progress),
         "adaptive": play(replace(plan, policy="adaptive", solver="auto", v=None), scenario, slots, progress),
     }
+    outcomes |= {one.policy: play(one, scenario, slots, progress) for one in own}
     independent = scenario.independent(plan)
     bound_w, kind = bounds.lower_bound(cost_w, plan.limit_slots, independent, deadline_slots=plan.deadline_slots)
     outcomes["bound"] = Outcome(float(bound_w.sum()), kind=kind)
@@ -66,21 +72,20 @@ def play(plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], None
     result = in_memory.run(scenario.fleet(plan), slots)
     progress()
     power_w = sum(result.sensors[one.id].energy_j / one.radio.airtime_s for one in plan.sensors) / result.slots
-    return Outcome(
-        power_w, result.worst_age, plan.v, peak_age_slots=result.peak_age_slots, stale_share=result.stale_share
-    )
+    outcome = Outcome(power_w, result.worst_age, plan.v, result.policy_failed)
+    return replace(outcome, peak_age_slots=result.peak_age_slots, stale_share=result.stale_share)
 
 
-def under_dpp(plan: Plan) -> Plan:
-    """`fixed` uses no solver, so the one in its config has not been checked against the cell's size."""
-    return replace(plan, policy="dpp", solver="auto" if plan.policy == "fixed" else plan.solver)
+def under(policy: str, plan: Plan) -> Plan:
+    """If the plan's policy uses no solver, the one in its config has not been checked against the cell's size."""
+    return replace(plan, policy=policy, solver=plan.solver if policy_kind(plan.policy).uses_solver else "auto")
 
 
 def play_dpp(plan: Plan, scenario: Scenario, slots: int, progress: Callable[[], None]) -> Outcome:
     """At the plan's V or, if it has none, at the best one."""
 
     def at(v: float) -> Outcome:
-        return play(replace(under_dpp(plan), v=v), scenario, slots, progress)
+        return play(replace(under("dpp", plan), v=v), scenario, slots, progress)
 
     return at(plan.v) if plan.v else search_for_v(at, likely_v(plan, scenario, slots), plan.has_deadlines)
 

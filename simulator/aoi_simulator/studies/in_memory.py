@@ -16,12 +16,13 @@ def run(fleet: Fleet, slots: int) -> Result:
     if plan.timing.clock == "lockstep" and fleet.senders == len(plan.sensors):
         # With nothing to wait for, the two clocks decide alike, and only a timer can be set forward.
         plan = replace(plan, timing=replace(plan.timing, clock="timer"))
-    cell = Cell(plan)
+    cell, policy_failed = Cell(plan), False
     for first, end in sorted(fleet.faults.controller_down):
         deque(schedules(cell, fleet, min(first, slots) - fleet.slots), maxlen=0)
+        policy_failed |= cell.policy_failed
         cell = _restart_after(cell, fleet, max(min(end, slots) - fleet.slots, 0))
     deque(schedules(cell, fleet, slots - fleet.slots), maxlen=0)
-    return fleet.result()
+    return replace(fleet.result(), policy_failed=policy_failed or cell.policy_failed or None)
 
 
 def schedules(cell: Cell, fleet: Fleet, slots: int) -> Iterator[Schedule]:

@@ -72,6 +72,7 @@ class Result:
     slots: int
     mean_power_w: float
     sensors: dict[str, SensorResult]
+    policy_failed: bool | None = None  # only a run in memory knows
 
     @property
     def worst_age(self) -> float:

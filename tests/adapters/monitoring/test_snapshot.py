@@ -53,6 +53,7 @@ def test_every_view_gives_the_controllers_state(cell, state):
         (Trouble.LOOP_STOPPED, "loop_stopped", "aoi_loop_stopped"),
         (Trouble.REPORTS_LATE, "reports_late", "aoi_cell_reports_late"),
         (Trouble.GRANTS_LOST, "grants_lost", "aoi_cell_grants_lost"),
+        (Trouble.POLICY_FAILED, "policy_failed", "aoi_policy_failed"),
         (Trouble.OVERLOADED, "overloaded", "aoi_cell_overloaded"),
         (Trouble.RELOAD_REFUSED, "reload_refused", "aoi_config_last_reload_successful"),
     ],

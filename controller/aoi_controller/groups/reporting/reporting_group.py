@@ -16,6 +16,7 @@ from aoi_controller.groups.reporting.late_reports import LateReports
 from aoi_controller.groups.reporting.report_buffer import ReportBuffer
 from aoi_controller.plan import Plan
 from aoi_controller.policies import policy_kind
+from aoi_controller.policies.own_policy import PolicyFailedError
 from aoi_controller.radio import RadioTable
 from aoi_controller.readings import Reading, Readings
 from aoi_controller.solvers.problem import Decision, Problem
@@ -35,6 +36,7 @@ class ReportingGroup(Group):
         plan, rows = self._plan, len(self.members)
         self._radios = RadioTable.of([sensor.radio for sensor in plan.sensors])
         self._policy = policy_kind(plan.policy).make(plan)
+        self.policy_failed = False
         self._reports = ReportBuffer(rows, plan.subchannels, plan.timing.report_reuse_slots)
         self._late_reports, self._period_slots = LateReports(rows), 2 * plan.limit_slots
         self.grants = GrantTracker(plan, accounting, self.members)
@@ -114,6 +116,7 @@ class ReportingGroup(Group):
     def decide(self, schedule: Schedule, taken: list[int]) -> list[int]:
         slot = schedule.slot
         gain_db, reported = self._reports.usable(slot, self._wake_in_slots == 0 if self._has_sleepers else None)
+        self._policy.hear(gain_db)
         gain_db = gain_db - self._tie_break_db
         if self.grants.has_margins:
             gain_db -= self.grants.margin_db[:, None]
@@ -122,7 +125,12 @@ class ReportingGroup(Group):
             gain_db[:, taken] = np.nan
             problem = Problem.of(gain_db, self._radios)
         ages = self._accounting.age_tracker.ages(self._own)
-        decision = self._policy.decide(problem, ages, self.grants.eligible(self._tick))
+        eligible = self.grants.eligible(self._tick)
+        try:
+            decision = self._policy.decide(problem, ages, eligible)
+        except PolicyFailedError as failure:
+            self._policy, self.policy_failed = failure.successor, True
+            decision = self._policy.decide(problem, ages, eligible)
         rows = decision.samplers
         sleep_slots = (
             self._policy.sleep_slots(problem, ages, rows) * self._sleeps[rows] if self._has_sleepers else 0 * rows
