@@ -21,6 +21,7 @@ NAMES = (
     "cluster",
     "page",
     "network",
+    "discovery",
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

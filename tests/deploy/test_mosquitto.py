@@ -29,7 +29,7 @@ CELL = FOR_ALL | up(*IDS) | down(*IDS) | STATES | {"csi"}
 DISCOVERY, BIRTH = "homeassistant/sensor/aoi-test/s1-state/config", "homeassistant/status"
 TOPICS = CELL | {DISCOVERY, BIRTH}
 RIGHTS = {  # what each may write, and read
-    "controller": (FOR_ALL | down(*IDS) | STATES | {DISCOVERY}, TOPICS - {f"cmd/{one}" for one in IDS} - {BIRTH}),
+    "controller": (FOR_ALL | down(*IDS) | STATES | {DISCOVERY}, TOPICS - {f"cmd/{one}" for one in IDS}),
     "homeassistant": ({DISCOVERY, BIRTH}, FOR_ALL | STATES | {DISCOVERY, BIRTH}),
     "gateway": (up(*IDS) | {"csi"}, FOR_ALL | down(*IDS)),
     "observer": (set(), CELL),

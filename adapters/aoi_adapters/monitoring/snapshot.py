@@ -19,7 +19,7 @@ from aoi_adapters.monitoring.reporting_troubles import late_reports_advice, lost
 from aoi_adapters.monitoring.states import tally
 from aoi_adapters.monitoring.troubles import Trouble
 from aoi_controller.accounting.health_monitor import Health
-from aoi_controller.accounting.sensor_state import SensorState
+from aoi_controller.accounting.sensor_state import SensorState, sensor_states
 from aoi_controller.arrays import Floats, Ints
 from aoi_controller.cell import Cell, Counts
 from aoi_controller.plan import Plan
@@ -41,6 +41,9 @@ class SensorSummary(msgspec.Struct, frozen=True):
     battery_days_left: int | None
     stale: bool
     max_age_s: float
+    problem: str | None
+    battery_v: float | None
+    battery_low: bool | None
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,12 @@ class Snapshot:
         """Each sensor's `SensorState`."""
         return self.sensors[Reading.STATE]
 
+    @cached_property
+    def problems(self) -> Ints:
+        """Each sensor's gravest problem, or `FRESH` if it has none. Unlike its state, this stands during a break."""
+        nobody = np.zeros(len(self.states), dtype=bool)
+        return sensor_states(self.sensors, listening=True, not_heard=nobody, mean_is_high=nobody)
+
     @property
     def last_seen_s(self) -> Floats:
         """The Unix time of each sensor's newest sample; NaN if it has delivered none."""
@@ -161,6 +170,8 @@ class Snapshot:
             last_seen = clock_time(last_seen_s)
             mean_age_s = round(self.sensors[Reading.RECENT_MEAN_AGE_SLOTS].item(sensor) * slot_s, 3)
         percent, days_left = known(Reading.BATTERY_PERCENT), known(Reading.BATTERY_DAYS_LEFT)
+        volts, is_low = known(Reading.BATTERY_V), known(Reading.BATTERY_LOW)
+        problem = SensorState(self.problems[sensor])
         return SensorSummary(
             state=SensorState(self.states[sensor]).name.lower(),
             name=self.names[sensor] or self.plan.sensors[sensor].id,
@@ -171,6 +182,9 @@ class Snapshot:
             battery_days_left=None if days_left is None else round(days_left),
             stale=self.sensors[Reading.STALE].item(sensor),
             max_age_s=round(self.sensors[Reading.MAX_AGE_SLOTS].item(sensor) * slot_s, 6),
+            problem=None if problem is SensorState.FRESH else problem.name.lower(),
+            battery_v=None if volts is None else round(volts, 3),
+            battery_low=None if is_low is None else bool(is_low),
         )
 
     def summary_line(self) -> str:

@@ -41,10 +41,11 @@ class BrokerConnection:
         """
         self.access = access  # may be replaced; it applies from the next connection
         self.client_id = client_id
+        self.optional_subscriptions = optional_subscriptions
         self.connects = 0
         self.dropped = 0  # messages not sent
         self.state = State.WAITING
-        self._subscriptions, self._optional, self._will = subscriptions, optional_subscriptions, will
+        self._subscriptions, self._will = subscriptions, will
         self._on_message, self._on_ready = on_message, on_ready
         self._purpose = {"purpose": purpose} if purpose else {}
         self._throttle, self._backoff = Throttle(), Backoff()
@@ -52,7 +53,7 @@ class BrokerConnection:
         self._session: Session | None = None
         self._outcome: Client | str | None = None  # from the other thread: a client, or why there is none
         self._connecting_as = access, client_id
-        self._optional_unanswered = False
+        self._optional_unanswered = self._without_optional = False
 
     @property
     def ready(self) -> bool:
@@ -86,6 +87,12 @@ class BrokerConnection:
             return False
         session.publish(messages, retain)
         return True
+
+    def subscribe(self, topic: str) -> None:
+        """Subscribe now to one of its subscriptions. Each time, the broker sends the retained messages again."""
+        is_allowed = topic in self._subscriptions or not self._without_optional
+        if self._session and self.state is not State.LOGGING_IN and is_allowed:
+            self._session.client.paho.subscribe(topic)
 
     def turn(self, deadline: Callable[[], float]) -> None:
         """Wait for messages until `deadline()`, then deliver them until none is left or it has passed."""
@@ -185,9 +192,10 @@ class BrokerConnection:
             return
         client.subscribe([(topic, 0) for topic in self._subscriptions])
         # Some brokers refuse a topic by disconnecting. If the last request got no answer, this connection does without.
-        self._optional_unanswered = bool(self._optional) and not self._optional_unanswered
+        self._without_optional = self._optional_unanswered
+        self._optional_unanswered = bool(self.optional_subscriptions) and not self._without_optional
         if self._optional_unanswered:
-            client.subscribe([(topic, 0) for topic in self._optional])
+            client.subscribe([(topic, 0) for topic in self.optional_subscriptions])
 
     def _subscribed(self, client: Any, userdata: Any, mid: int, reasons: list[ReasonCode], properties: Any) -> None:
         if not (session := self._session) or self.state is not State.LOGGING_IN or session.fault:

@@ -1,6 +1,6 @@
 """Decides which retained messages the broker lacks, and sends them in small batches."""
 
-from collections import deque
+from itertools import islice
 
 import msgspec
 import numpy as np
@@ -9,18 +9,20 @@ from aoi_adapters.monitoring.origin import places_of
 from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
 from aoi_adapters.protocol.topics import Topics
-from aoi_adapters.publishing.discovery import Discovery
+from aoi_adapters.publishing.discovery import CONFIGS_PER_DEVICE, Discovery
 from aoi_controller.readings import Reading
 
 # A shorter time keeps a fast sensor's `last_seen` more exact, and Home Assistant stores every change.
 REFRESH_AFTER_S = 60.0
 # Larger batches catch up sooner, and compete for longer with a slot.
-_MESSAGES_PER_BATCH = 50
-_DEVICES_PER_BATCH = 8
+_STATES_PER_BATCH = 50
+# A config is thrice the size of a state, and Home Assistant makes or removes an entity for each, so they go slower.
+_CONFIGS_PER_BATCH = 2 * CONFIGS_PER_DEVICE
 
 _RECORD = np.dtype(
     [
-        ("state", int),  # as last published, as are the next two
+        ("state", int),  # as last published, as are the next three
+        ("problem", int),
         ("stale", bool),
         ("last_seen_s", float),  # -inf for never
         ("published_at", float),  # on the monotonic clock
@@ -28,7 +30,7 @@ _RECORD = np.dtype(
         ("configs_due", bool),
     ]
 )
-_UNPUBLISHED = np.array([(-1, False, -np.inf, -np.inf, True, True)], dtype=_RECORD)
+_UNPUBLISHED = np.array([(-1, -1, False, -np.inf, -np.inf, True, True)], dtype=_RECORD)
 
 
 class RetainedStates:
@@ -41,8 +43,15 @@ class RetainedStates:
         self._ids: list[str] = []
         self._names: list[str] = []
         self._records = np.zeros(0, dtype=_RECORD)  # one for each sensor
-        self._topics_to_check: set[str] = set()  # states and flags that the broker has, and that may be unwanted
-        self._to_clear: deque[str] = deque()
+        self._found: set[str] = set()  # topics that the broker has, and that may be unwanted
+        self._found_unwanted: set[str] = set()  # on this connection
+        self._to_clear: dict[str, None] = {}  # in order
+        # A broker drops the retained messages that overflow a reader's queue, so one reading may not show them all.
+        self.to_read_back: set[str] = set()
+
+    @property
+    def sensors(self) -> int:
+        return len(self._ids)
 
     @property
     def states_pending(self) -> bool:
@@ -56,9 +65,17 @@ class RetainedStates:
 
     def configure(self, home_assistant: bool) -> None:
         """A new config may change any figure, so everything is published again."""
-        self._topics_to_check |= self._wanted_topics()
+        if self._home_assistant and not home_assistant:
+            self._clear_devices(self._ids)
         self._home_assistant = home_assistant
         self.publish_all_again()
+
+    def connected(self) -> None:
+        """The broker may have forgotten everything, or may hold what an earlier run left."""
+        self.publish_all_again()
+        self._found_unwanted.clear()
+        if not self._home_assistant:  # at the login, the states may have filled our queue
+            self.to_read_back.add(self._discovery.all_configs)
 
     def publish_all_again(self) -> None:
         self._records[:] = _UNPUBLISHED
@@ -70,10 +87,10 @@ class RetainedStates:
         self._clear_unwanted()
 
     def note_retained(self, topic: str) -> None:
-        """The broker has this state or problem flag, perhaps from before this daemon started."""
-        self._topics_to_check.add(topic)
+        """The broker has this state or config, perhaps from before this daemon started."""
+        self._found.add(topic)
 
-    def update(self, snapshot: Snapshot, now: float) -> None:
+    def update(self, snapshot: Snapshot, now: float, only_problems: bool = False) -> None:
         """A change of state is due at once. New figures are due only after a new packet, and not too often."""
         if self._snapshot is None or snapshot.plan is not self._snapshot.plan:
             ids = snapshot.plan.ids
@@ -81,69 +98,83 @@ class RetainedStates:
         self._snapshot = snapshot
         self._clear_unwanted()
         records = self._records
+        records["state_due"] |= snapshot.problems != records["problem"]
+        records["state_due"] |= snapshot.sensors[Reading.STALE] != records["stale"]
+        if only_problems:
+            return
         # It moves with a new sample, or when a wrong clock is set.
         has_moved = np.nan_to_num(snapshot.last_seen_s, nan=-np.inf) != records["last_seen_s"]
         refresh = has_moved & (now - records["published_at"] >= REFRESH_AFTER_S)
-        has_changed = (snapshot.states != records["state"]) | (snapshot.sensors[Reading.STALE] != records["stale"])
-        records["state_due"] |= refresh | has_changed
+        records["state_due"] |= refresh | (snapshot.states != records["state"])
 
     def send_batch(self, now: float) -> None:
-        """Topics are cleared first, so that a sensor that was removed and then added again keeps its own."""
-        if self._to_clear:
-            self._send_clearings()
-        elif self._snapshot and self.states_pending:
+        """States are the most urgent. Configs come last, so that a device that has come back is not cleared after."""
+        if self._snapshot and self.states_pending:
             self._send_states(self._snapshot, now)
+        elif self._to_clear:
+            self._send_clearings()
         elif self._home_assistant:
             self._send_configs()
 
     def _follow_sensors(self, ids: list[str], names: list[str]) -> None:
         """Carry each sensor's record over to a new list. One that is new or renamed is published afresh."""
-        self._topics_to_check |= self._topics_of(set(self._ids) - set(ids))
+        self._clear_sensors(sorted(set(self._ids) - set(ids)))
+        for sensor_id in set(ids) - set(self._ids):  # it may have come back before it was cleared
+            self._to_clear.pop(self._topics.state(sensor_id), None)
         places = places_of(ids, self._ids)
         renamed = [place >= 0 and name != self._names[place] for name, place in zip(names, places, strict=True)]
         places[np.array(renamed, dtype=bool)] = -1
         self._records = np.concatenate([self._records, _UNPUBLISHED])[places]
         self._ids, self._names = ids, names
 
-    def _wanted_topics(self) -> set[str]:
-        return self._topics_of(set(self._ids))
-
-    def _topics_of(self, ids: set[str]) -> set[str]:
-        topics = set(map(self._topics.state, ids))
-        if self._home_assistant:
-            topics.update(map(self._discovery.flag_topic, ids))
-        return topics
-
     def _clear_unwanted(self) -> None:
-        if not self._topics_to_check:
+        """Of the topics that were found. One that is found again is skipped, since the ACL may forbid clearing it."""
+        if not self._found:
             return
-        unwanted, self._topics_to_check = self._topics_to_check - self._wanted_topics(), set()
-        states = {topic for topic in unwanted if topic.startswith(self._topics.state(""))}
-        for flag in sorted(unwanted - states):
-            self._to_clear += self._discovery.topics_of_device(flag)
-        self._to_clear += sorted(states)
+        found, self._found = self._found - self._found_unwanted, set()
+        prefix = self._topics.state("")
+        states = {topic for topic in found if topic.startswith(prefix)}
+        if gone := states - set(map(self._topics.state, self._ids)):
+            self._clear_sensors(sorted(topic.removeprefix(prefix) for topic in gone))
+            self._found_unwanted |= gone
+            self.to_read_back.add(self._topics.state("+"))
+        if not self._home_assistant and (configs := found - states):
+            self._to_clear |= dict.fromkeys(sorted(configs))
+            self._found_unwanted |= configs
+            self.to_read_back.add(self._discovery.all_configs)
+
+    def _clear_sensors(self, ids: list[str]) -> None:
+        """The states go last, because a later run finds a device that is left by its state."""
+        if self._home_assistant:
+            self._clear_devices(ids)
+        self._to_clear |= dict.fromkeys(map(self._topics.state, ids))
+
+    def _clear_devices(self, ids: list[str]) -> None:
+        self._to_clear |= dict.fromkeys(topic for sensor_id in ids for topic in self._discovery.topics(sensor_id))
 
     def _send_clearings(self) -> None:
-        topics = [self._to_clear.popleft() for _ in range(min(len(self._to_clear), _MESSAGES_PER_BATCH))]
-        if not self._connection.publish([(topic, b"") for topic in topics], retain=True):
-            self._to_clear.extendleft(reversed(topics))
+        topics = list(islice(self._to_clear, _CONFIGS_PER_BATCH))
+        if self._connection.publish([(topic, b"") for topic in topics], retain=True):
+            for topic in topics:
+                del self._to_clear[topic]
 
     def _send_states(self, snapshot: Snapshot, now: float) -> None:
         records = self._records
-        sensors = np.flatnonzero(records["state_due"])[:_MESSAGES_PER_BATCH]
+        sensors = np.flatnonzero(records["state_due"])[:_STATES_PER_BATCH]
         messages = [
             (self._topics.state(self._ids[sensor]), msgspec.json.encode(snapshot.summary(sensor)))
             for sensor in sensors.tolist()
         ]
         if self._connection.publish(messages, retain=True):
             records["state"][sensors] = snapshot.states[sensors]
+            records["problem"][sensors] = snapshot.problems[sensors]
             records["stale"][sensors] = snapshot.sensors[Reading.STALE][sensors]
             records["last_seen_s"][sensors] = np.nan_to_num(snapshot.last_seen_s[sensors], nan=-np.inf)
             records["published_at"][sensors] = now
             records["state_due"][sensors] = False
 
     def _send_configs(self) -> None:
-        sensors = np.flatnonzero(self._records["configs_due"])[:_DEVICES_PER_BATCH]
+        sensors = np.flatnonzero(self._records["configs_due"])[: _CONFIGS_PER_BATCH // CONFIGS_PER_DEVICE]
         messages = [
             config for sensor in sensors for config in self._discovery.configs(self._ids[sensor], self._names[sensor])
         ]

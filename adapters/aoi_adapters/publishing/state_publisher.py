@@ -21,19 +21,24 @@ from aoi_adapters.mqtt.broker_connection import BrokerConnection
 from aoi_adapters.mqtt.names import client_id, plain_id
 from aoi_adapters.protocol.presence import OFFLINE, ONLINE
 from aoi_adapters.protocol.topics import Topics
-from aoi_adapters.publishing.discovery import Discovery
+from aoi_adapters.publishing.discovery import BIRTH_TOPIC, Discovery
 from aoi_adapters.publishing.retained_states import RetainedStates
 
 # A snapshot holds the cell's lock for a time that grows with the sensors, so a large cell is read less often.
 _SNAPSHOT_EVERY_S = 1.0
 _SNAPSHOT_SENSORS_PER_S = 5000
-# For 2,000 messages a second. Faster would crowd out slots, and overflow the queues of the broker's readers.
+# For 2,000 states or 800 configs a second. Faster would crowd out slots, and overflow readers' queues.
 _BATCH_EVERY_S = 0.025
 # Without its own broker the cell calls every sensor unknown, and to publish each short break would set off automations.
 # This is above the longest wait between reconnections.
 _REPORT_NO_BROKER_AFTER_S = 10.0
 # The connection retries and pings only when it is turned, and its keepalive may be as short as a second.
 _TURN_EVERY_S = 0.25
+# A new subscriber is sent all that is retained at once. While that fills its queue, the broker drops what follows.
+# So we give it the time to read 100 devices' configs a second, until it has read as many as a queue can hold.
+_AFTER_BIRTH_S_PER_SENSOR = 0.01
+_MAX_AFTER_BIRTH_S = 8.0
+_READ_BACK_AFTER_S = 1.0  # with no retained message for so long, the broker has sent all that it will
 _ECHO_WITHIN_S = 10.0  # long enough that a busy broker is not taken for a wrong ACL
 _RETRY_AFTER_S = 1.0  # keeps an error that repeats from taking a whole core
 
@@ -134,6 +139,7 @@ class _Client:
     def __init__(self, cell: str, target: Target, take_snapshot: Callable[[], Snapshot]) -> None:
         self._target, self._take_snapshot = target, take_snapshot
         self._topics = topics = Topics(cell)
+        self._discovery = Discovery(cell)
         # It reads its own topics, to find those of sensors that were removed while the daemon was down.
         self.connection = BrokerConnection(
             target.access,
@@ -142,7 +148,7 @@ class _Client:
             self._on_message,
             self._on_ready,
             will=(topics.availability, OFFLINE),
-            optional_subscriptions=[Discovery(cell).all_flags],
+            optional_subscriptions=self._discovery_subscriptions(),
             purpose="publish_state",
         )
         self._states = RetainedStates(cell, self.connection)
@@ -152,7 +158,8 @@ class _Client:
         self._turned_off = False
         self._cell_readable = self._caught_up = False
         self._snapshot_due_at = self._batch_due_at = 0.0
-        self._cell_had_broker_at = 0.0
+        self._cell_had_broker_at = self._read_back_due_at = 0.0
+        self._repeat_due_at = math.inf
 
     @property
     def finished(self) -> bool:
@@ -168,8 +175,11 @@ class _Client:
         self._snapshot_due_at = 0.0
         old, self._target = self._target, target
         self.connection.access, self.connection.client_id = target.access, target.client_id
+        self.connection.optional_subscriptions = self._discovery_subscriptions()
         if target.needs_reconnect_from(old):
             self.connection.reconnect()
+        elif target.home_assistant != old.home_assistant:
+            self.connection.subscribe(*self.connection.optional_subscriptions)
 
     def turn(self) -> None:
         now = time.monotonic()
@@ -178,8 +188,16 @@ class _Client:
             due_at = min(due_at, self._publish(now))
         self.connection.turn(lambda: due_at)
 
+    def _discovery_subscriptions(self) -> list[str]:
+        """With discovery off, any config of this cell that the broker has must be cleared."""
+        return [BIRTH_TOPIC if self._target.home_assistant else self._discovery.all_configs]
+
     def _publish(self, now: float) -> float:
         """Do what is due. Returns when the next batch is."""
+        if now >= self._repeat_due_at:
+            self._repeat_due_at = math.inf
+            self._states.publish_all_again()
+            self._availability.publish_again()
         if now >= self._snapshot_due_at and not self._turned_off:
             self._read_cell(now)
         can_send = self._cell_readable or self._turned_off
@@ -192,17 +210,21 @@ class _Client:
             self._caught_up = True
         if self._caught_up:
             self._availability.keep(self._cell_readable, now)
+        if self._states.to_read_back and not self._states.pending and now >= self._read_back_due_at:
+            self._read_back_due_at = now + _READ_BACK_AFTER_S
+            self.connection.subscribe(self._states.to_read_back.pop())
         return self._batch_due_at if can_send and self._states.pending else math.inf
 
     def _read_cell(self, now: float) -> None:
         self._snapshot_due_at = now + _SNAPSHOT_EVERY_S
         try:
             snapshot = self._take_snapshot()
-            if Trouble.NO_BROKER not in snapshot.troubles:
+            if has_broker := Trouble.NO_BROKER not in snapshot.troubles:
                 self._cell_had_broker_at = now
-            elif now - self._cell_had_broker_at < _REPORT_NO_BROKER_AFTER_S:
+            in_short_break = not has_broker and now - self._cell_had_broker_at < _REPORT_NO_BROKER_AFTER_S
+            if in_short_break and not self._cell_readable:
                 return
-            self._states.update(snapshot, now)
+            self._states.update(snapshot, now, only_problems=in_short_break)
         except Exception:
             self._cell_readable = False
             if self._throttle.allows("unreadable"):
@@ -212,17 +234,22 @@ class _Client:
         self._snapshot_due_at = now + max(_SNAPSHOT_EVERY_S, len(snapshot.plan.sensors) / _SNAPSHOT_SENSORS_PER_S)
 
     def _on_ready(self) -> None:
-        """Everything goes out on every connection, because the broker may have forgotten it."""
-        self._states.publish_all_again()
-        self._availability.connected()
+        self._states.connected()
+        self._availability.publish_again()
         self._cell_readable = self._caught_up = False  # the last snapshot may be old
-        self._snapshot_due_at = self._cell_had_broker_at = time.monotonic()
+        self._snapshot_due_at = self._cell_had_broker_at = now = time.monotonic()
+        self._read_back_due_at = now + _READ_BACK_AFTER_S
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         if topic == self._topics.availability:
             self._availability.heard(payload, retained)
+        elif topic == BIRTH_TOPIC:
+            if payload == ONLINE and not retained and self._target.home_assistant:
+                wait_s = min(_AFTER_BIRTH_S_PER_SENSOR * self._states.sensors, _MAX_AFTER_BIRTH_S)
+                self._repeat_due_at = min(self._repeat_due_at, time.monotonic() + wait_s)
         elif retained and payload:
             self._states.note_retained(topic)
+            self._read_back_due_at = time.monotonic() + _READ_BACK_AFTER_S
 
 
 class _Availability:
@@ -230,9 +257,9 @@ class _Availability:
 
     def __init__(self, topic: str, connection: BrokerConnection) -> None:
         self._topic, self._connection = topic, connection
-        self.connected()
+        self.publish_again()
 
-    def connected(self) -> None:
+    def publish_again(self) -> None:
         self._published: bytes | None = None
         self._echo_due_at = math.inf
 

@@ -115,6 +115,9 @@ def test_a_summary_is_the_state_topics_json_and_is_right_in_the_slot_of_a_packet
         "battery_days_left": None,
         "stale": False,
         "max_age_s": 3600,
+        "problem": None,
+        "battery_v": None,
+        "battery_low": None,
     }
     cell.set_clock(1e9)
     cell.receive(Update(99, 0), 99)

@@ -5,8 +5,10 @@ import re
 from dataclasses import replace
 
 import pytest
+from paho.mqtt.client import topic_matches_sub
 
 from aoi_adapters.monitoring.snapshot import Snapshot
+from aoi_adapters.monitoring.troubles import Trouble
 from aoi_adapters.publishing.retained_states import REFRESH_AFTER_S, RetainedStates
 from aoi_controller.cell import Cell
 from aoi_controller.events import Notice, Uplink
@@ -42,15 +44,22 @@ class Site:
 
     def __init__(self):
         self.now, self.cell, self.frames, self.broker = 0, None, 0, FakeBroker()
+        self.troubles = []
 
-    def start(self, ids, home_assistant=False):
-        """As a daemon that has just connected."""
+    def start(self, ids, home_assistant=False, queue=None):
+        """As a daemon that has just connected, and gets only the first `queue` retained messages when it subscribes."""
         self.states = RetainedStates("c", self.broker)
         self.states.configure(home_assistant)
-        for topic in self.broker.retained:
-            if "/state/" in topic or "/binary_sensor/" in topic:
-                self.states.note_retained(topic)
+        self.states.connected()
+        self.subscribe("aoi/c/state/+", queue)
         self.set_sensors(ids)
+        while self.states.to_read_back:
+            self.subscribe(self.states.to_read_back.pop(), queue)
+            self.publish()
+
+    def subscribe(self, wildcard, queue):
+        for topic in [topic for topic in self.broker.retained if topic_matches_sub(wildcard, topic)][:queue]:
+            self.states.note_retained(topic)
 
     def set_sensors(self, ids, **names):
         device = Sensor("", LIMIT_S / SLOT_S, radio(1), wakes="on_interval")
@@ -64,7 +73,7 @@ class Site:
     def publish(self):
         while self.cell.poll(self.now):
             pass
-        self.states.update(Snapshot.of(self.cell, self.now), self.now)
+        self.states.update(Snapshot.of(self.cell, self.now, troubles=self.troubles), self.now)
         while self.states.pending and self.broker.ready:
             self.states.send_batch(self.now)
 
@@ -89,7 +98,8 @@ def site():
 def test_what_is_unknown_is_null_and_the_id_stands_in_for_a_name(site):
     site.start(["a"])
     limits = {"limit_s": 900, "max_age_s": 3600}
-    unknown = dict.fromkeys(["last_seen", "mean_age_s", "battery_percent", "battery_days_left"])
+    unknown = dict.fromkeys(["last_seen", "mean_age_s", "battery_percent", "battery_days_left", "problem"])
+    unknown |= {"battery_v": None, "battery_low": None}
     assert site.broker.states("a") == [{"state": "not_heard", "name": "a", "stale": False} | limits | unknown]
     assert site.broker.configs() == {}
 
@@ -161,6 +171,46 @@ def test_turning_discovery_off_removes_the_devices_and_keeps_the_states(site, wh
     assert list(site.broker.retained) == ["aoi/c/state/a"]
 
 
+def test_a_broker_that_cuts_each_reading_short_is_read_until_nothing_is_left(site):
+    site.start(list("abcdefg"), home_assistant=True)
+    site.start(["g"], home_assistant=True, queue=2)
+    assert {config["device"]["name"] for config in site.broker.configs().values()} == {"g"}
+    site.start(["g"], home_assistant=False, queue=2)
+    assert list(site.broker.retained) == ["aoi/c/state/g"]
+
+
+def test_a_topic_that_the_broker_will_not_clear_is_tried_once(site):
+    site.start(["a", "b"])
+    site.broker.sent.clear()
+    site.broker.publish = lambda messages, retain: site.broker.sent.extend(messages) or True
+    site.start(["a"])
+    assert [topic for topic, payload in site.broker.sent if not payload] == ["aoi/c/state/b"]
+
+
+def test_a_problem_is_published_when_it_changes_and_stands_through_a_break(site):
+    site.start(["a"])
+    site.run(40, every_s=3000)
+    site.broker.sent.clear()
+    site.run(1, every_s=86_400, steps=200)
+    site.troubles = [Trouble.NO_BROKER]
+    site.publish()
+    assert [(one["state"], one["problem"], one["stale"]) for one in site.broker.states("a")] == [
+        ("over_limit", "over_limit", False),
+        ("over_limit", "over_limit", True),
+        ("silent", "silent", True),
+        ("unknown", "silent", True),
+    ]
+
+
+def test_the_released_entities_keep_their_topics_and_ids(site):
+    site.start(["a"], home_assistant=True)
+    released = {"homeassistant/binary_sensor/aoi-c/a/config": "aoi/c/a/problem"} | {
+        f"homeassistant/sensor/aoi-c/a-{key}/config": f"aoi/c/a/{key}"
+        for key in ("state", "last_seen", "mean_age_s", "battery_percent", "battery_days_left")
+    }
+    assert {topic: site.broker.configs()[topic]["unique_id"] for topic in released} == released
+
+
 def test_what_a_stall_held_back_goes_out_when_it_ends(site):
     site.start(["gone", "back"])
     site.broker.ready = False
@@ -173,9 +223,9 @@ def test_what_a_stall_held_back_goes_out_when_it_ends(site):
 
 
 def test_any_ids_give_distinct_entities_and_no_users_text_is_in_a_template(site):
-    ids = ["a:1", "a.1", "a_1", "a_1-state", "{{'é'}}", *map(str, range(60))]
+    ids = ["a:1", "a.1", "a_1", "a_1-state", "a_1-stale", "{{'é'}}", *map(str, range(60))]
     site.start(ids, home_assistant=True)
     configs = site.broker.configs()
-    assert len({config["unique_id"] for config in configs.values()}) == len(configs) == 6 * len(ids)
+    assert len({config["unique_id"] for config in configs.values()}) == len(configs) == 10 * len(ids)
     assert [topic for topic in configs if not re.fullmatch(r"[A-Za-z0-9_/-]+", topic)] == []
-    assert len({config["value_template"] for config in configs.values()}) == 6
+    assert len({config["value_template"] for config in configs.values()}) == 10
