@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from aoi_controller.accounting.freshness import Elapsed
+from aoi_controller.arrays import Floats
 from aoi_controller.breaks import Breaks
 from aoi_controller.clocks import SlotStart, make_clock
 from aoi_controller.events import Batch, Beacon, Booking, Notice, Refusal, Report, Schedule, Update
@@ -194,6 +195,11 @@ class Cell:
     def sample_age_slots(self, sensor: int) -> int:
         """How many slots before this one its newest sample was taken."""
         return self.scheduler.accounting.freshness.sample_age_of(sensor)
+
+    def break_slots(self, now: float) -> Floats:
+        """How much of each sensor's age is from breaks."""
+        self._close_last_slot()
+        return self.scheduler.accounting.freshness.break_slots + self._elapsed(now).break_slots
 
     def readings(self, now: float, has_broker: bool = True) -> Readings:
         """Each sensor's figures as they stand `now`, whether or not the slots have kept up."""

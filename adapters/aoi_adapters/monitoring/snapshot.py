@@ -25,7 +25,8 @@ from aoi_controller.cell import Cell, Counts
 from aoi_controller.plan import Plan
 from aoi_controller.readings import Reading, Readings
 
-_MAX_NAME_CHARACTERS = 100  # as ChirpStack allows
+_MAX_NAME_CHARACTERS = 100  # of a device that is not ours, as ChirpStack allows
+_MAX_RECONNECT_S = 10.0  # a client that backs off may stay away for as long again as the break, up to about this
 _NO_DEVICES: Mapping[str, str] = MappingProxyType({})
 
 
@@ -79,7 +80,7 @@ class Snapshot:
             **{trouble: bool(text) for trouble, text in advice.items()},
             Trouble.LOOP_STOPPED: cell.loop_has_stopped(now),
             Trouble.GATEWAY_SILENT: cell.gateway_is_silent(now),
-            Trouble.NOTHING_HEARD: _stopped_together(sensors, cell.plan.timing.duration_s),
+            Trouble.NOTHING_HEARD: _stopped_together(sensors, cell.break_slots(now), cell.plan.timing.duration_s),
             Trouble.SECOND_GATEWAY: cell.has_second_gateway(now),
             Trouble.POLICY_FAILED: cell.policy_failed,
             Trouble.OVERLOADED: cell.is_overloaded(),
@@ -127,8 +128,8 @@ class Snapshot:
 
     @cached_property
     def names(self) -> list[str | None]:
-        """None for a sensor that has no name. A LoRaWAN server may have given any text."""
-        return [printable(one.name, _MAX_NAME_CHARACTERS) if one.name else None for one in self.plan.sensors]
+        """None for a sensor that has no name."""
+        return [printable(one.name) if one.name else None for one in self.plan.sensors]
 
     @cached_property
     def unlisted(self) -> dict[str, str | None]:
@@ -199,17 +200,19 @@ def clock_time(unix_s: float) -> datetime:
     return datetime.fromtimestamp(round(max(unix_s, 0)), UTC)
 
 
-def _stopped_together(sensors: Readings, slot_s: float) -> bool:
+def _stopped_together(sensors: Readings, break_slots: Floats, slot_s: float) -> bool:
     """Whether the cause of a silence is likely shared, such as a LoRaWAN gateway that is down.
 
     At least two sensors must have missed a packet, with nothing heard in the cell for two of their limits. One that
     had already missed two packets by then stopped for a reason of its own, and does not count. Until one of them
-    is silent, they may only be waiting for their turn after a restart.
+    is silent, they may only be waiting for their turn after a restart. Breaks do not count, nor does the time that
+    sensors and gateways take to reconnect after one.
     """
     silent = sensors[Reading.HEALTH] == Health.SILENT
     if not silent.any():
         return False
-    age_slots, two_limits = sensors[Reading.AGE_SLOTS], 2 * sensors[Reading.LIMIT_SLOTS]
+    age_slots = sensors[Reading.AGE_SLOTS] - break_slots - np.minimum(break_slots, _MAX_RECONNECT_S / slot_s)
+    two_limits = 2 * sensors[Reading.LIMIT_SLOTS]
     heard = np.isfinite(sensors[Reading.LAST_SEEN])
     # A sensor sends about once in two limits, unless it is a LoRaWAN device that keeps a longer interval.
     period_slots = np.fmax(two_limits, sensors.get(Reading.INTERVAL_S, np.nan) / slot_s)

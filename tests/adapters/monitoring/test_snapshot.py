@@ -85,11 +85,11 @@ def test_a_name_is_text_in_every_view_and_a_label_of_one_series(cell):
     assert lines[0]["names"] == [AWKWARD]
 
 
-def test_a_servers_name_cannot_break_a_line_or_steer_a_terminal():
+def test_a_name_is_whole_but_cannot_break_a_line_or_steer_a_terminal():
     hostile = "a\n\x1b[2J\u202e" + "b" * 500
     snapshot = Snapshot.of(gateway_cell(Sensor("a", 4, REAL, name=hostile)), 0, unlisted={"00": hostile})
     expected = "a\ufffd\ufffd[2J\ufffd" + "b" * 92 + "…"
-    assert snapshot.names == [expected]
+    assert snapshot.names == [expected[:-1] + "b" * 408]
     assert status(snapshot)["unlisted"] == {"00": expected}
 
 

@@ -1,5 +1,6 @@
 """What the page shows of one moment. Sorting and searching happen here, so that a phone is sent only a screenful."""
 
+import unicodedata
 from functools import cached_property
 from itertools import islice
 from typing import Annotated, Any, Literal
@@ -23,6 +24,7 @@ _FIGURES = (
     Reading.LAST_SEEN,
     Reading.RECENT_MEAN_AGE_SLOTS,
     Reading.LIMIT_SLOTS,
+    Reading.VIRTUAL_QUEUE,
     Reading.GRANTS,
     Reading.LOSSES,
     Reading.MEAN_CURRENT_UA,
@@ -44,7 +46,7 @@ class Question(msgspec.Struct):
     find: str = ""
     order: Literal["worst", "battery", "loss", "config"] = "worst"
     start: Annotated[int, msgspec.Meta(ge=0)] = 0
-    sensor: str = ""  # the one to plot; if there is no such sensor, the first row
+    sensor: str = ""  # the one to plot; if none is named, the first row
 
 
 class Overview:
@@ -58,15 +60,16 @@ class Overview:
     def answer(self, question: Question, with_reading: bool) -> bytes:
         """As JSON, with null for what is unknown."""
         order = self._order(question.order)
-        if wanted := question.find.strip().casefold():
+        if wanted := _folded(question.find.strip()):
             order = order[np.array([wanted in text for text in self._searchable], dtype=bool)[order]]
         start = min(question.start, max(len(order) - 1, 0)) // ROWS * ROWS
         rows = order[start : start + ROWS].tolist()
+        chosen = self._place_of(question.sensor) if question.sensor else next(iter(rows), None)
         return msgspec.json.encode(
             {
                 "cell": self._cell,
                 "table": {"found": len(order), "start": start, "step": ROWS, "rows": list(map(self._row, rows))},
-                "chosen": self._chosen(question.sensor, rows, with_reading) if self._ids else None,
+                "chosen": None if chosen is None else self._chosen(chosen, with_reading),
             }
         )
 
@@ -79,6 +82,7 @@ class Overview:
             "name": name,
             "sensors": len(self._ids),
             "lorawan": snapshot.is_lorawan,
+            "policy": plan.policy,
             "clock": plan.timing.clock,
             "slot": snapshot.slot,
             "slot_duration_s": plan.timing.duration_s,
@@ -87,6 +91,7 @@ class Overview:
                 {"key": one.key, "title": one.title, "advice": snapshot.advice(one)} for one in snapshot.troubles
             ],
             "states": {state.name.lower(): count for state, count in snapshot.state_counts.items()},
+            "stale": int(snapshot.sensors[Reading.STALE].sum()),
             "has_grants": any(sensor.wakes in ("every_slot", "to_report") for sensor in plan.sensors),
             "has_batteries": snapshot.is_lorawan or any(sensor.radio.battery_mah for sensor in plan.sensors),
             "batteries": int(np.isfinite(snapshot.battery_left).sum()),
@@ -118,8 +123,14 @@ class Overview:
             # In tenths of a limit, so that rows do not trade places every second.
             staleness = (readings[Reading.RECENT_MEAN_AGE_SLOTS] / readings[Reading.LIMIT_SLOTS]).round(1)
             keys = {  # the last counts most
-                "worst": (snapshot.battery_left, -staleness, snapshot.states),
-                "battery": (snapshot.battery_left,),
+                "worst": (
+                    snapshot.battery_left,
+                    -staleness,
+                    snapshot.states,
+                    ~readings[Reading.STALE],
+                    snapshot.problems,
+                ),
+                "battery": (self._battery_rank, snapshot.column(Reading.BATTERY_LOW) != 1),
                 "loss": (-self._loss,),
                 "config": (np.zeros(len(self._ids)),),
             }
@@ -140,11 +151,15 @@ class Overview:
             **{name: readings[name].item(sensor) for name in _FIGURES if name in readings},
         }
 
-    def _chosen(self, sensor_id: str, rows: list[int], with_reading: bool) -> dict[str, Any]:
-        try:
-            sensor = self._ids.index(sensor_id)
-        except ValueError:
-            sensor = rows[0] if rows else self._order("worst").item(0)
+    def _place_of(self, sensor_id: str) -> int | None:
+        """A DevEUI is written in either case, so an id that differs only in case will do, if there is just one."""
+        if sensor_id in self._ids:
+            return self._ids.index(sensor_id)
+        wanted = sensor_id.lower()
+        alike = [place for place, one in enumerate(self._ids) if one.lower() == wanted]
+        return alike[0] if len(alike) == 1 else None
+
+    def _chosen(self, sensor: int, with_reading: bool) -> dict[str, Any]:
         # A sample from this very slot lowers the age only when the slot ends.
         age_slots = self._snapshot.sensors[Reading.AGE_SLOTS][sensor]
         deliveries = [(arrived, sampled) for arrived, sampled in self._past.deliveries(sensor) if sampled >= age_slots]
@@ -156,6 +171,14 @@ class Overview:
 
     def _label(self, sensor: int) -> str:
         return self._snapshot.names[sensor] or self._ids[sensor]
+
+    @cached_property
+    def _battery_rank(self) -> Floats:
+        """Days left. Where only a charge is known, as for a silent device, the days that others get from as much."""
+        days, percent = map(self._snapshot.column, (Reading.BATTERY_DAYS_LEFT, Reading.BATTERY_PERCENT))
+        has_both = np.isfinite(days) & (percent > 0)
+        days_per_point = np.median(days[has_both] / percent[has_both]) if has_both.any() else 1
+        return np.where(np.isfinite(days), days, percent * days_per_point)
 
     @cached_property
     def _loss(self) -> Floats:
@@ -171,4 +194,11 @@ class Overview:
     @cached_property
     def _searchable(self) -> list[str]:
         pairs = zip(self._ids, self._snapshot.names, strict=True)
-        return [f"{sensor_id}\n{name or ''}".casefold() for sensor_id, name in pairs]
+        return [_folded(f"{sensor_id}\n{name or ''}") for sensor_id, name in pairs]
+
+
+def _folded(text: str) -> str:
+    """Without case or accents, so that "zurich" finds "Zürich" however its ü is encoded."""
+    if not text.isascii():
+        text = "".join(one for one in unicodedata.normalize("NFKD", text) if not unicodedata.combining(one))
+    return text.casefold()

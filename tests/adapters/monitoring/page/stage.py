@@ -55,6 +55,10 @@ class Stage(Cell):
             next(self._schedules)
         return self
 
+    def wait(self, until_s):
+        while self.poll(until_s):
+            pass
+
     def ask(self, **query):
         self.page_clock += 1
         return json.loads(self.routes["/page/cell"].answer(Request(query)).body)

@@ -1,5 +1,6 @@
 """The page in headless Chromium."""
 
+import contextlib
 import re
 import signal
 from dataclasses import replace
@@ -18,6 +19,8 @@ from tests.processes import PATIENCE_S, RADIO, Daemon, until, which
 
 MARKUP = "<script>alert(1)<b>&amp;\"'<svg%20onload=alert(2)>"
 PHONE, NARROW_DESKTOP = {"width": 320, "height": 640}, {"width": 1160, "height": 800}
+TABLET = {"width": 1024, "height": 640}
+NEW_YEAR = 1_767_225_600  # 2026-01-01T00:00:00Z
 expect.set_options(timeout=PATIENCE_S * 1000)
 
 
@@ -34,7 +37,7 @@ def browser():
 def page(need, browser):
     """No script may fail, and nothing may break the page's security policy."""
     need("chromium")
-    with browser.new_context(viewport=NARROW_DESKTOP) as context:
+    with browser.new_context(viewport=NARROW_DESKTOP, locale="en-GB", timezone_id="Europe/Zurich") as context:
         context.set_default_timeout(PATIENCE_S * 1000)
         context.clock.install()
         page, faults = context.new_page(), []
@@ -52,6 +55,30 @@ def comes_to_say(page, selector, words):
 def fits(page, viewport):
     page.set_viewport_size(viewport)
     return page.locator("#sensors").evaluate("card => card.scrollWidth <= card.clientWidth")
+
+
+@contextlib.contextmanager
+def visit(page, stage, link=""):
+    with web.serve(("127.0.0.1", 0), stage.routes) as url:
+        page.goto(url + link)
+        yield url
+
+
+def network(names, limit_s=7200):
+    """LoRaWAN devices, whose DevEUIs are ab00000000000000 and upwards."""
+    plan = lorawan.config(limit_s=limit_s).plan
+    devices = (replace(plan.sensors[0], id=f"ab{n:014x}", name=name, steering=None) for n, name in enumerate(names))
+    stage = Stage(replace(plan, sensors=tuple(devices)))
+    stage.set_clock(NEW_YEAR)
+    return stage
+
+
+def send(stage, times_s, percents):
+    """At each time, the devices that have a charge in `percents` send."""
+    for time_s in times_s:
+        stage.wait(time_s)
+        for device, percent in percents.items():
+            stage.receive(Notice(device, Uplink(time_s // times_s.step, battery=BatteryLevel(percent))), time_s)
 
 
 def test_it_follows_a_real_daemon_goes_stale_and_recovers(page, mosquitto, tmp_path):
@@ -99,7 +126,7 @@ def test_a_thousand_sensors_are_a_screenful_that_the_keyboard_can_search(page):
     with web.serve(("127.0.0.1", 0), stage.routes) as url:
         page.goto(url)
         expect(page.locator("#found")).to_have_text("1\N{EN DASH}25 of 1,000")
-        assert page.locator("*").count() < 500
+        assert page.locator("*").count() < 600
         expect(page.locator("#cost")).to_contain_text(re.compile(r"How much power does it spend\?\s+[\d.]+ .?W in all"))
         page.get_by_role("button", name="Next").press("Enter")
         expect(page.locator("#found")).to_contain_text("26")
@@ -154,3 +181,118 @@ def test_sleepers_and_lorawan_devices_each_show_their_batteries_and_packets(page
     with web.serve(("127.0.0.1", 0), Stage(replace(plan, sensors=())).routes) as url:
         page.goto(url)
         expect(page.locator("#verdict")).to_have_text("No device has been heard yet")
+
+
+def test_a_sensor_past_its_deadline_is_stale_in_any_state_with_a_clock_time(page):
+    stage = network(["Dead", "Well"], limit_s=900)
+    send(stage, range(0, 3601, 900), {0: 50, 1: 50})
+    send(stage, range(4500, 14_401, 900), {1: 50})
+    page.clock.set_system_time(NEW_YEAR + 14_400)
+    with visit(page, stage):
+        expect(page.locator("#rows tr").first).to_contain_text(
+            re.compile(r"Deadlast seen 0?2:00:00\s+Silentand stale\s+3 hdeadline 60 min")
+        )
+        expect(page.locator("#rows tr").last).not_to_contain_text("stale")
+        expect(page.locator("#facts")).to_contain_text(re.compile("Last seen0?2:00:00Deadline60 min"))
+        stage.troubles = [Trouble.NO_BROKER]
+        page.clock.set_system_time(NEW_YEAR + 86_400)
+        stage.poll(stage.now)
+        comes_to_say(page, "#chosen-state", "Unknown and stale")
+        expect(page.locator("#reasons")).to_contain_text("1 of 2 sensors is stale")
+        expect(page.locator("#facts")).to_contain_text(re.compile("Last seen1 Jan, 0?2:00"))
+
+
+def test_it_names_the_policy_and_shows_each_virtual_queue(page):
+    stage = Stage(replace(plan_of("abc", SLEEPERS | {"wakes": "every_slot"}, limit=3), policy="dpp", v=100)).play(30)
+    queues = stage.readings(stage.now)["virtual_queue"]
+    assert queues.any()
+    with visit(page, stage, "#order=config"):
+        expect(page.locator("#about")).to_contain_text("dpp policy")
+        expect(page.locator("#rows .queue").first).to_be_visible()
+        assert list(map(float, page.locator("#rows .queue").all_text_contents())) == pytest.approx(queues, abs=0.5)
+        assert fits(page, TABLET)
+
+
+def test_the_address_names_what_is_shown_and_back_returns_to_it(page):
+    stage = network(["Attic", "Barn", "Barn door"])
+    stage.routes["/status"] = lambda: web.Response(b"{}")
+    chosen = page.locator("#chosen-label")
+    with visit(page, stage) as url:
+        page.get_by_role("button", name="Barn door").click()
+        expect(chosen).to_have_text("Barn door")
+        page.go_back()
+        expect(chosen).to_have_text("Attic")
+
+        page.get_by_role("button", name="Attic").click()
+        page.get_by_role("combobox").select_option("loss")
+        page.get_by_role("searchbox").fill("door")
+        expect(page).to_have_url(re.compile("#find=door&order=loss&sensor=ab00000000000002$"))
+        page.get_by_role("link", name="JSON").click()
+        page.go_back()
+        expect(page.locator("#rows button")).to_have_text(["Barn door"])
+        expect(page.get_by_role("searchbox")).to_have_value("door")
+        expect(page.get_by_role("combobox")).to_have_value("loss")
+
+        page.goto(f"{url}#sensor=AB00000000000001&order=nonsense&start=-1")
+        expect(chosen).to_have_text("Barn")
+        page.goto(f"{url}#sensor=gone")
+        expect(page.locator("#missing")).to_contain_text("No sensor has the id gone")
+        expect(page.locator("#missing")).to_be_visible()
+        expect(chosen).to_be_hidden()
+
+
+def test_a_link_opens_at_its_sensor_and_a_row_chosen_by_keyboard_stays_in_sight(page):
+    page.set_viewport_size(PHONE)
+    with visit(page, network([f"Tank {n}" for n in range(30)]), "#sensor=ab00000000000003"):
+        expect(page.locator("#chosen-title")).to_be_in_viewport()
+        for number, viewport in enumerate([PHONE, TABLET], 21):
+            assert fits(page, viewport)
+            row = page.get_by_role("button", name=f"Tank {number}")
+            row.press("Enter")
+            expect(page.locator("#chosen-label")).to_have_text(f"Tank {number}")
+            expect(row).to_be_in_viewport()
+        expect(page.locator("#plot")).to_be_in_viewport()
+
+
+def test_a_search_ignores_accents_and_a_long_name_is_whole_but_takes_little_room(page):
+    long_name = "Cold store " * 20 + "annexe"
+    stage = network(["Café Zürich", long_name])
+    send(stage, range(0, 1, 60), {0: 90, 1: 10})
+    page.set_viewport_size(PHONE)
+    with visit(page, stage):
+        expect(page.locator("#first")).to_have_text(long_name)
+        assert page.locator("#cost").bounding_box()["height"] < PHONE["height"] / 4
+        for text in ("cafe", "ZURICH", "cafe\N{COMBINING ACUTE ACCENT}"):
+            for typed, name in [(text, "Café Zürich"), ("annexe", long_name)]:
+                page.get_by_role("searchbox").fill(typed)
+                expect(page.locator("#rows button")).to_have_text([name])
+        expect(page.locator("#chosen-label")).to_have_text(long_name)
+        assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
+
+
+def test_a_silent_device_is_sorted_by_its_last_charge_and_a_small_mean_has_its_own_unit(page):
+    stage = network(["Full", "Dead", "Half"])
+    send(stage, range(0, 1200, 240), {0: 99, 1: 2, 2: 50})
+    with visit(page, stage, "#order=battery"):
+        expect(page.locator("#rows .mean").first).to_have_text(re.compile(r"^[1-9][\d.]* (s|min) / 2 h$"))
+        send(stage, range(86_400, 86_401, 240), {0: 99, 2: 50})
+        comes_to_say(page, "#rows", "Silent")
+        expect(page.locator("#rows .battery")).to_have_text(["2 %", "50 %", "99 %"])
+
+
+def test_a_broker_break_hides_no_battery_and_sensors_have_time_to_reconnect_after_it(page):
+    stage = Stage(plan_of("abc", SLEEPERS, limit=4, duration_s=0.1, offline_after_slots=10)).play(100)
+    with visit(page, stage):
+        stage.listen(stage.now, has_broker=False)
+        stage.wait(stage.now + 30)
+        stage.troubles = [Trouble.NO_BROKER]
+        comes_to_say(page, "#verdict", "No broker")
+        expect(page.locator("#cost p")).to_contain_text("left")
+
+        stage.listen(stage.now)
+        stage.troubles = []
+        stage.wait(stage.now + 4)
+        comes_to_say(page, "#verdict", "^(?!No broker)")
+        assert "Nothing heard" not in page.text_content("#freshness")
+        stage.wait(stage.now + 10)
+        comes_to_say(page, "#verdict", "Nothing heard")

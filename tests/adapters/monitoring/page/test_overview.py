@@ -25,11 +25,6 @@ def ids(answer):
     return [row["id"] for row in answer["table"]["rows"]]
 
 
-def wait(stage, until_s):
-    while stage.poll(until_s):
-        pass
-
-
 @pytest.mark.parametrize("wakes", ["every_slot", "to_report", "to_send"])
 def test_the_deliveries_give_back_the_age_in_every_slot(wakes):
     stage = Stage(plan_of("ab", SLEEPERS | {"wakes": wakes}, limit=5), update_silent=0.2).play(100)
@@ -45,7 +40,7 @@ def test_the_deliveries_give_back_the_age_in_every_slot(wakes):
 def test_the_history_is_bounded_and_the_picture_marks_where_it_begins():
     stage = Stage(lorawan.config().plan)
     for counter in range(2000):
-        wait(stage, counter * stage.plan.timing.duration_s)
+        stage.wait(counter * stage.plan.timing.duration_s)
         stage.receive(Notice(0, Uplink(counter)), stage.now)
     answer = stage.ask()
     assert len(answer["chosen"]["deliveries"]) in (DELIVERIES - 1, DELIVERIES)
@@ -68,8 +63,8 @@ def test_the_picture_has_each_grant_on_its_subchannels_and_whether_it_was_heard(
 
 def test_a_booked_packet_is_shown_once_where_it_was_heard():
     stage = Stage(plan_of("ab", SLEEPERS))
-    wait(stage, 0)
-    wait(stage, 5)
+    stage.wait(0)
+    stage.wait(5)
     for update in (Update(5, 0, reception=Reception(subchannel=7)),) * 2 + (Update(5, 1), Update(5, 1, lost=True)):
         stage.receive(update, 5)
     assert stage.ask()["cell"]["picture"]["marks"] == [[COLUMNS - 1, 7, 0, 1], [COLUMNS - 1, None, 1, 1]]
@@ -78,7 +73,7 @@ def test_a_booked_packet_is_shown_once_where_it_was_heard():
 def test_a_lorawan_device_counts_only_uplinks_with_data_and_reports_its_own_charge():
     stage = Stage(lorawan.config().plan)
     for time_s, news in enumerate([Join(), Uplink(1, battery=BatteryLevel(40)), Uplink(2, has_data=False), Join()]):
-        wait(stage, 600 * time_s)
+        stage.wait(600 * time_s)
         stage.receive(Notice(0, news), stage.now)
     answer, slot_s = stage.ask(), stage.plan.timing.duration_s
     assert answer["chosen"]["deliveries"] == [[1200 / slot_s] * 2]
@@ -92,7 +87,7 @@ def test_the_worst_come_first_and_any_part_of_an_id_finds_a_sensor():
     assert ids(answer)[:2] == ["absent", "dead"]
     assert [row["state"] for row in answer["table"]["rows"]] == ["silent", "silent", "fresh", "fresh"]
     assert ids(stage.ask(order="config", find=" A")) == ["near", "dead", "Far", "absent"]
-    assert stage.ask(find="fAR", sensor="gone", start="99")["chosen"]["id"] == "Far"
+    assert stage.ask(find="fAR", start="99")["chosen"]["id"] == "Far"
 
 
 def test_the_battery_with_least_left_is_named_and_a_dead_sensor_is_given_no_years():

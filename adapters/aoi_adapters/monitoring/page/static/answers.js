@@ -7,6 +7,7 @@ import { battery, count, counted, isolated, metric, STATES, span } from "./words
 const isNotice = (trouble) => trouble.key === "reload_refused";
 const capitalized = (text) => text[0].toUpperCase() + text.slice(1);
 const inFull = ({ title, advice }) => `${capitalized(title)}. ${advice}`;
+const some = (number, cell) => `${count(number)} of ${counted(cell.sensors, "sensor")} ${number === 1 ? "is" : "are"}`;
 
 export function showFreshness(cell) {
   const [gravest, ...others] = cell.troubles.filter((trouble) => !isNotice(trouble));
@@ -21,6 +22,7 @@ export function showFreshness(cell) {
   if (!cell.sensors) reasons.push("Each device appears here with its first uplink.");
   else if (tone === "good") reasons.push("No sensor is offline, stale or over its age limit.");
   else if (cell.states.unknown < cell.sensors) reasons.push(tally.join(" · "));
+  if (cell.stale && !verdict.endsWith("stale")) reasons.push(`${some(cell.stale, cell)} stale.`);
   announce(verdict, tone, reasons, cell.name);
 }
 
@@ -47,18 +49,19 @@ export function showCost(cell) {
   write(byId("cost-title"), question);
   byId("first").hidden = !first;
   byId("first").dataset.id = first?.id ?? "";
+  byId("first").title = first?.label ?? "";
   write(byId("first"), first?.label ?? "");
   write(byId("cost-answer"), answer);
   list(byId("cost-basis"), [basis]);
 }
 
-function judge({ states, sensors }) {
+function judge(cell) {
+  const { states, sensors } = cell;
   const offline = states.silent + states.unreachable + states.unresponsive;
-  const some = (number) => `${count(number)} of ${counted(sensors, "sensor")} ${number === 1 ? "is" : "are"}`;
   if (!sensors) return ["No device has been heard yet", "unsure"];
-  if (offline) return [`No: ${some(offline)} offline`, "bad"];
-  if (states.over_limit) return [`No: ${some(states.over_limit)} over the limit`, "warn"];
-  if (states.stale) return [`No: ${some(states.stale)} stale`, "bad"];
+  if (offline) return [`No: ${some(offline, cell)} offline`, "bad"];
+  if (cell.stale) return [`No: ${some(cell.stale, cell)} stale`, "bad"];
+  if (states.over_limit) return [`No: ${some(states.over_limit, cell)} over the limit`, "warn"];
   if (states.fresh < sensors) return [`Too soon to tell for ${counted(sensors - states.fresh, "sensor")}`, "unsure"];
   return [sensors === 1 ? "Yes, the sensor is fresh" : `Yes, all ${count(sensors)} sensors are fresh`, "good"];
 }

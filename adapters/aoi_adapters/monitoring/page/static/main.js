@@ -1,5 +1,6 @@
 // Asks the daemon once a second, shows the answer, and says so when the answers stop.
 
+import { isNewLink, readAddress, writeAddress } from "./address.js";
 import { announce, showCost, showFreshness, showNotices } from "./answers.js";
 import { byId, write } from "./dom.js";
 import { showPicture } from "./picture.js";
@@ -10,8 +11,8 @@ import { counted, span } from "./words.js";
 const EVERY_MS = 1000;
 const TIMEOUT_MS = 4000;
 
-const linked = () => new URLSearchParams(location.hash.slice(1)).get("sensor") ?? "";
-const question = { find: "", order: "worst", start: 0, sensor: linked() };
+const question = {};
+let scrollsToChosen = false; // when the next answer has come
 let shown = null;
 let shownAt = null;
 let asking = false;
@@ -52,6 +53,7 @@ function accept(answer) {
   [shown, shownAt] = [answer, new Date()];
   // The plot stays with its sensor when the order changes.
   Object.assign(question, { start: answer.table.start, sensor: answer.chosen?.id ?? question.sensor });
+  if (location.hash) writeAddress(question);
   document.body.classList.remove("stale");
   byId("stale").hidden = true;
   document.querySelector("main").hidden = false;
@@ -61,10 +63,14 @@ function accept(answer) {
   showNotices(cell);
   showFreshness(cell);
   showCost(cell);
+  byId("missing").hidden = Boolean(answer.chosen || !question.sensor);
+  write(byId("missing-id"), question.sensor);
   byId("sensors").hidden = !cell.sensors;
   byId("charts").hidden = !cell.sensors;
   if (cell.sensors) showTable(answer);
   showCharts();
+  if (scrollsToChosen) byId(answer.chosen ? "chosen" : "missing").scrollIntoView({ block: "nearest" });
+  scrollsToChosen = false;
 }
 
 function about(cell) {
@@ -72,12 +78,13 @@ function about(cell) {
   const slots = `slots of ${span(cell.slot_duration_s, 100)}`;
   const pace = cell.clock === "lockstep" ? " (in lockstep: times count slots, not the clock)" : "";
   const size = [counted(cell.sensors, "sensor"), counted(cell.picture.subchannels, "subchannel")];
-  return [...size, slots + pace, `slot ${cell.slot}`].join(" · ");
+  return [...size, `${cell.policy} policy`, slots + pace, `slot ${cell.slot}`].join(" · ");
 }
 
 function showCharts() {
-  if (!shown?.chosen) return;
-  showChosen(shown);
+  if (!shown?.cell.sensors) return;
+  byId("chosen").hidden = !shown.chosen;
+  if (shown.chosen) showChosen(shown);
   showPicture(shown);
 }
 
@@ -92,15 +99,24 @@ function showStale(cause) {
   announce("Not known: this page is stale", "unsure", [silence], shown.cell.name);
 }
 
-function change(changes) {
-  Object.assign(question, changes);
+function followAddress() {
+  const orders = [...byId("order").options].map((option) => option.value);
+  Object.assign(question, readAddress(orders));
+  byId("find").value = question.find;
+  byId("order").value = question.order;
+  scrollsToChosen = Boolean(question.sensor) && isNewLink();
   ask();
 }
 
-function choose(sensor) {
-  history.replaceState(null, "", `#${new URLSearchParams({ sensor })}`);
-  change({ sensor });
-  byId("chosen").scrollIntoView({ block: "nearest" });
+function change(changes, isStep = false) {
+  Object.assign(question, changes);
+  writeAddress(question, isStep);
+  ask();
+}
+
+function choose(sensor, click) {
+  scrollsToChosen = click.detail > 0; // not from the keyboard, whose focus must stay in sight
+  change({ sensor }, true);
 }
 
 function turn(pages) {
@@ -111,9 +127,9 @@ byId("find").addEventListener("input", ({ target }) => change({ find: target.val
 byId("order").addEventListener("change", ({ target }) => change({ order: target.value, start: 0 }));
 byId("previous").addEventListener("click", () => turn(-1));
 byId("next").addEventListener("click", () => turn(1));
-byId("rows").addEventListener("click", ({ target }) => choose(target.closest("tr").dataset.id));
-byId("first").addEventListener("click", ({ target }) => choose(target.dataset.id));
-addEventListener("hashchange", () => change({ sensor: linked() }));
+byId("rows").addEventListener("click", (click) => choose(click.target.closest("tr").dataset.id, click));
+byId("first").addEventListener("click", (click) => choose(click.target.dataset.id, click));
+addEventListener("hashchange", followAddress);
 addEventListener("resize", showCharts);
 // A hidden page may run no timers, so its figures can be old when it is shown again.
 document.addEventListener("visibilitychange", () => {
@@ -121,4 +137,4 @@ document.addEventListener("visibilitychange", () => {
   if (shown && Date.now() - shownAt > EVERY_MS + TIMEOUT_MS) showStale("This page has been asleep.");
   ask();
 });
-ask();
+followAddress();

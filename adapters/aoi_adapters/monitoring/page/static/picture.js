@@ -21,7 +21,7 @@ export function showPicture({ cell, chosen }) {
 
   const paths = { heard: "", unheard: "", own: "" };
   for (const [column, subchannel, sensor, heard] of marks) {
-    const kind = !heard ? "unheard" : ids[sensor] === chosen.id ? "own" : "heard";
+    const kind = !heard ? "unheard" : ids[sensor] === chosen?.id ? "own" : "heard";
     paths[kind] += OUTLINES[kind](x(column + 0.5), y(rowOf(subchannel) + 0.5), width, height);
   }
   const every = Math.ceil(LABEL_HEIGHT / height);
@@ -45,7 +45,8 @@ export function showPicture({ cell, chosen }) {
   );
   write(byId("picture-title"), subchannels ? "Recent slots by subchannel" : "Recent uplinks");
   write(byId("picture-scale"), `${subchannels ? counted(columnSlots, "slot") : span(columnS)} a column`);
-  write(byId("legend-label"), chosen.label);
+  write(byId("legend-label"), chosen?.label ?? "");
+  byId("legend-own").hidden = !chosen;
   byId("legend-unheard").hidden = !cell.has_grants;
 }
 

@@ -2,7 +2,7 @@
 
 import { MARGIN, sideLabel, ticks, timeAxis } from "./axes.js";
 import { byId, element, fill, shape, write } from "./dom.js";
-import { count, loss, metric, percent, STATES, span, volts } from "./words.js";
+import { count, isAlsoStale, lastSeen, loss, metric, percent, queue, STATES, span, volts } from "./words.js";
 
 const HEIGHT = 170;
 const SPAN_LIMITS = 12; // some six packets
@@ -15,8 +15,10 @@ const WAKES = {
 export function showChosen({ cell, chosen }) {
   const state = STATES[chosen.state];
   write(byId("chosen-label"), chosen.label);
-  write(byId("chosen-state"), state.name, state.tone);
-  write(byId("advice"), [state.advice, slowRateAdvice(chosen)].filter(Boolean).join(" "));
+  const alsoStale = isAlsoStale(chosen);
+  write(byId("chosen-state"), alsoStale ? `${state.name} and stale` : state.name, alsoStale ? "bad" : state.tone);
+  const advice = [state.advice, alsoStale && STATES.stale.advice, slowRateAdvice(chosen)];
+  write(byId("advice"), advice.filter(Boolean).join(" "));
   write(byId("chosen-id"), chosen.label === chosen.id ? "" : chosen.id);
   showReading(chosen);
   draw(byId("plot"), chosen, cell.slot_duration_s);
@@ -42,8 +44,11 @@ function facts(sensor, slotS) {
   const when = (value, words) => value != null && words(value);
   const isLorawan = sensor.wakes === "on_interval";
   return {
+    "Last seen": lastSeen(sensor),
+    Deadline: span(sensor.max_age_slots * slotS, 100),
     "Mean age": sensor.heard && span(sensor.recent_mean_age_slots * slotS, 100),
     Limit: span(sensor.limit_slots * slotS, 100),
+    "Virtual queue": !isLorawan && `${queue(sensor)} slots`,
     Wakes: WAKES[sensor.wakes],
     "Packets lost": !isLorawan && sensor.grants && `${count(sensor.losses)} of ${count(sensor.grants)}`,
     "Samples lost": isLorawan && sensor.loss != null && loss(sensor),
@@ -85,6 +90,11 @@ function draw(svg, sensor, slotS) {
   const line = `M${points.map(([ago, age]) => `${x(ago)} ${y(age)}`).join("L")}`;
   const levels = ticks(top * slotS, 4).map(([seconds, label]) => [y(seconds / slotS), label]);
   const limitY = y(sensor.limit_slots);
+  const deadlineY = y(sensor.max_age_slots);
+  const deadline = [
+    shape("path", { class: "deadline", d: `M${left} ${deadlineY}H${right}` }),
+    shape("text", { class: "deadline", x: left + 4, y: deadlineY - 8 }, "deadline"),
+  ];
   const summary = `Over the last ${span(spanSlots * slotS)}, the age rose to ${span(peak * slotS)} at most.`;
   svg.setAttribute("height", HEIGHT);
   svg.setAttribute("aria-label", summary);
@@ -95,6 +105,7 @@ function draw(svg, sensor, slotS) {
     shape("path", { class: "under-age", d: `${line}V${bottom}H${right}Z` }),
     shape("path", { class: "limit", d: `M${left} ${limitY}H${right}` }),
     shape("text", { class: "limit", x: right + 6, y: limitY }, "limit"),
+    ...(sensor.max_age_slots <= top ? deadline : []),
     shape("path", { class: "age", d: line }),
   );
 }

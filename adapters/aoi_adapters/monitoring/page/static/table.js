@@ -1,7 +1,7 @@
 // The sensors, a screenful at a time.
 
 import { byId, write } from "./dom.js";
-import { battery, count, counted, loss, meanAndLimit, STATES, span } from "./words.js";
+import { battery, count, counted, isAlsoStale, lastSeen, loss, meanAndLimit, queue, STATES, span } from "./words.js";
 
 export function showTable({ cell, table, chosen }) {
   const body = byId("rows");
@@ -10,7 +10,7 @@ export function showTable({ cell, table, chosen }) {
   const old = new Map([...body.rows].map((row) => [row.dataset.id, row]));
   const rows = table.rows.map((sensor) => {
     const row = old.get(sensor.id) ?? byId("row").content.firstElementChild.cloneNode(true);
-    fillRow(row, sensor, cell.slot_duration_s, sensor.id === chosen.id);
+    fillRow(row, sensor, cell.slot_duration_s, sensor.id === chosen?.id);
     return row;
   });
   if (rows.length !== body.rows.length || rows.some((row, place) => row !== body.rows[place])) {
@@ -18,19 +18,24 @@ export function showTable({ cell, table, chosen }) {
     if (body.contains(focused)) focused.focus({ preventScroll: true });
   }
   byId("sensors").classList.toggle("no-batteries", !cell.has_batteries);
+  byId("sensors").classList.toggle("no-queues", !cell.has_grants);
   showPaging(table);
 }
 
 function fillRow(row, sensor, slotS, isChosen) {
-  const [name, state, age, mean, lost, life] = row.cells;
+  const [name, state, age, mean, debt, lost, life] = row.cells;
   row.dataset.id = sensor.id;
   write(name.firstChild, sensor.label);
   name.firstChild.setAttribute("aria-current", isChosen);
   write(state.firstChild, STATES[sensor.state].name, STATES[sensor.state].tone);
-  write(age, span(sensor.age_slots * slotS));
+  write(age.firstChild, span(sensor.age_slots * slotS));
+  write(name.lastChild, sensor.stale ? `last seen ${lastSeen(sensor)}` : "");
+  write(state.lastChild, isAlsoStale(sensor) ? "and stale" : "");
+  write(age.lastChild, sensor.stale ? `deadline ${span(sensor.max_age_slots * slotS, 100)}` : "");
   const share = sensor.heard ? sensor.recent_mean_age_slots / sensor.limit_slots : 0;
   mean.firstChild.style.setProperty("--share", share.toFixed(2));
   write(mean.lastChild, meanAndLimit(sensor, slotS));
+  write(debt, queue(sensor));
   write(lost, loss(sensor));
   write(life, battery(sensor));
 }

@@ -63,6 +63,17 @@ export function battery(sensor) {
   if (!sensor.battery_low) return left;
   return left === UNKNOWN ? "Low" : `${left} (low)`;
 }
+export const queue = (sensor) => rounded(sensor.virtual_queue, 10);
+export const isAlsoStale = (sensor) => sensor.stale && sensor.state !== "stale";
+
+/** By the reader's clock, with as much of the date as differs from today's. */
+export function lastSeen(sensor) {
+  if (!sensor.heard) return "never";
+  const [seen, now] = [new Date(1000 * Math.round(sensor.last_seen)), new Date()];
+  if (seen.toDateString() === now.toDateString()) return seen.toLocaleTimeString();
+  const year = seen.getFullYear() === now.getFullYear() ? undefined : "numeric";
+  return seen.toLocaleString([], { year, month: "short", day: "numeric", hour: "numeric", minute: "2-digit" });
+}
 
 /** So that a name in Hebrew or Arabic does not reorder the sentence around it. */
 export const isolated = (name) => `\u2068${name}\u2069`;
@@ -72,6 +83,7 @@ export function meanAndLimit(sensor, slotS) {
   const [meanS, limitS] = [sensor.recent_mean_age_slots * slotS, sensor.limit_slots * slotS];
   if (!sensor.heard) return `${UNKNOWN} / ${span(limitS, 100)}`;
   const { size } = unitOf(limitS);
-  const mean = meanS > 3 * limitS ? span(meanS) : (meanS / size).toFixed(limitS / size < 100 ? 1 : 0);
+  const isNear = meanS >= limitS / 3 && meanS <= 3 * limitS;
+  const mean = isNear ? (meanS / size).toFixed(limitS / size < 100 ? 1 : 0) : span(meanS);
   return `${mean} / ${span(limitS, 100)}`;
 }
