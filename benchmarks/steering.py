@@ -1,6 +1,7 @@
 """Steering LoRaWAN devices against the best fixed interval in hindsight: `python -m benchmarks.steering [TRACE]`.
 
-With no trace it plays several kinds of made-up loss. With `habits` instead, its devices send other frames too.
+With no trace it plays several kinds of made-up loss. With `habits` instead, its devices send other frames too. With
+`deadline` before the trace, they have a deadline of 2 h and no other limit.
 It takes some minutes, so `make bench` leaves it out.
 """
 
@@ -42,8 +43,8 @@ def made_up():
     return {name: history_of(counters) for name, counters in heard.items()}
 
 
-def spread(values):
-    return f"{np.median(values):.3f} ({max(values):.3f})"
+def spread(values, digits=3):
+    return f"{np.median(values):.{digits}f} ({max(values):.{digits}f})"
 
 
 def habits():
@@ -60,13 +61,33 @@ def habits():
             print(f"| {name} | {loss:.0%} | {cells} | {flagged} |", flush=True)
 
 
-def main():
+def histories(arguments):
+    return {device.ids[0]: history for device, history in read_traced(Path(arguments[0]))} if arguments else made_up()
+
+
+def deadline(histories):
+    print(f"A deadline of 2 h. Median (worst) of {SEEDS} seeds.")
+    print("| loss | past the deadline, % | uplinks a day | best fixed | downlinks a day | seeds flagged unreachable |")
+    settings = config(None, sensor={"max_age": "2h"}).settings
+    for name, history in histories.items():
+        trials = [steering.Trial(settings, settings.sensors[0], history, seed=seed) for seed in range(SEEDS)]
+        outcomes, best = [steering.play(trial) for trial in trials], steering.best_fixed(trials[0])
+        cells = [
+            spread([100 * one.stale_share for one in outcomes], digits=2),
+            spread([one.uplinks_per_day for one in outcomes], digits=0),
+            f"{best.uplinks_per_day:.0f}" if best else "none keeps it",
+            spread([one.downlinks / one.days for one in outcomes], digits=2),
+            str(sum("unreachable" in one.flags for one in outcomes)),
+        ]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def mean_age(histories):
     print(f"Median (worst) of {SEEDS} seeds.")
     print(
         "| loss | limit | mean age / limit | with a third of downlinks lost | uplinks / best fixed | downlinks a day |"
     )
-    traced = {device.ids[0]: history for device, history in read_traced(Path(sys.argv[1]))} if sys.argv[1:] else None
-    for name, history in (traced or made_up()).items():
+    for name, history in histories.items():
         for limit_s in (1800, 3600):
             settings = config(limit_s).settings
             trials = [steering.Trial(settings, settings.sensors[0], history, seed=seed) for seed in range(SEEDS)]
@@ -82,4 +103,10 @@ def main():
 
 
 if __name__ == "__main__":
-    habits() if sys.argv[1:] == ["habits"] else main()
+    match sys.argv[1:]:
+        case ["habits"]:
+            habits()
+        case ["deadline", *trace]:
+            deadline(histories(trace))
+        case trace:
+            mean_age(histories(trace))

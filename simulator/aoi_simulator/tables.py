@@ -60,7 +60,7 @@ def sensor_table(result: Result, duration_s: float, rows: int = 50) -> Table:
             f"{one.mean_age_slots:.3f}",
             f"{one.limit_slots:g}",
             str(one.peak_age_slots),
-            _share(one.stale_slots / max(result.slots, 1)),
+            percent(one.stale_slots / max(result.slots, 1)),
             draw(result, duration_s, one),
             *([lifetime(one.battery_days)] if battery_title else []),
             str(one.samples),
@@ -79,7 +79,7 @@ def total(result: Result, duration_s: float) -> str:
 def summary(result: Result, duration_s: float) -> str:
     return (
         f"{result.slots} slots: {total(result, duration_s)}; worst mean age {result.worst_age:.3f} of its limit\n"
-        f"peak age {result.peak_age_slots} slots; past the deadline for {_share(result.stale_share)} of the time"
+        f"peak age {result.peak_age_slots} slots; past the deadline for {percent(result.stale_share)} of the time"
     )
 
 
@@ -165,11 +165,11 @@ def _age_cells(one: Outcome | battery.Outcome, over: bool, late: bool) -> list[s
     """A star marks the limit or the deadline that it misses. The bound has no ages."""
     if one.worst_age is None:
         return []
-    stale = _share(one.stale_share or 0)
+    stale = percent(one.stale_share or 0)
     return [f"{one.worst_age:.3f}{'*' if over else ' '}", str(one.peak_age_slots), f"{stale}{'*' if late else ' '}"]
 
 
-def _share(share: float) -> str:
+def percent(share: float) -> str:
     """Only a share of exactly 0 is shown as 0."""
     return "0%" if not share else f"{share:.2%}" if share >= 1e-4 else "<0.01%"
 

@@ -19,7 +19,7 @@ from aoi_adapters.lorawan.servers import SERVERS
 from aoi_adapters.lorawan.servers.server import Server, dev_eui_of, device_key
 from aoi_adapters.lorawan.servers.things_stack import is_device_id
 from aoi_adapters.mqtt.names import unfit_for_topic
-from aoi_controller.groups.lorawan.interval_controller import MOST_DOWNLINKS_PER_DAY
+from aoi_controller.groups.lorawan.interval_controller import MAX_DOWNLINKS_PER_DAY
 from aoi_controller.plan import Plan, Sensor, Steering
 from aoi_controller.radio import Radio
 
@@ -104,19 +104,23 @@ def steering_of(lorawan: schema.Lorawan, sensor: schema.Sensor, model: Model, ke
 def warnings_of(settings: schema.Settings, lorawan: schema.Lorawan, plan: Plan) -> list[str]:
     steered = [(one, one.steering) for one in plan.sensors if one.steering and not one.steering.restores]
     too_tight = [one.id for one, steering in steered if one.limit_slots * settings.slot_s < steering.least_s / 2]
+    too_soon = [
+        one.id for one, steering in steered if (one.max_age_slots or math.inf) * settings.slot_s < steering.least_s
+    ]
     mistyped = [one for one in plan.ids if re.fullmatch("[0-9a-fA-F]{12,20}", one) and not dev_eui_of(one)]
     radio_keys = (*schema.Transmitter.__struct_fields__, "packet_bytes")
     has_radio = settings.radio or settings.policy != schema.Policy() or given(radio_keys, *settings.sensors)
     hidden = hidden_rules(lorawan.watch_all) if lorawan.watch_all else []
     warnings = {
         f"limits below half the least interval cannot be met by steering: {', '.join(too_tight[:10])}": too_tight,
+        f"deadlines below the least interval cannot be kept by steering: {', '.join(too_soon[:10])}": too_soon,
         f"a DevEUI has 16 digits, so these are taken for device ids: {', '.join(mistyped[:10])}": mistyped,
         "no sensor has a model, so none is steered": lorawan.downlinks_per_day
         and not any(one.steering for one in plan.sensors),
         "no sensor has a model, so none can be sent its first interval": lorawan.restore_intervals
         and not any(one.steering for one in plan.sensors),
-        f"no device is sent more than {MOST_DOWNLINKS_PER_DAY} downlinks a day, whatever the budget": (
-            lorawan.downlinks_per_day > MOST_DOWNLINKS_PER_DAY
+        f"no device is sent more than {MAX_DOWNLINKS_PER_DAY} downlinks a day, whatever the budget": (
+            lorawan.downlinks_per_day > MAX_DOWNLINKS_PER_DAY
         ),
         "radio and policy settings have no effect on LoRaWAN devices": has_radio,
         "lorawan.application should be ChirpStack's id for it, a UUID, and not its name": (

@@ -19,7 +19,7 @@ class Health(IntEnum):
 
     OK = 0
     SILENT = 1  # sends no reports; or, if it never reports, no data
-    UNREACHABLE = 2  # reports, but no power within its range carries a packet; or no interval keeps its limit
+    UNREACHABLE = 2  # reports, but no power within its range carries a packet; or no interval keeps its limits
     UNRESPONSIVE = 3  # is granted, but no update arrives; or it keeps an interval of its own
 
 

@@ -34,6 +34,7 @@ _FIRST_UPLINKS_APART_S = 0.5  # in real time, so that someone who tries it need 
 _MOST_DAYS = 3650
 _AGE_TOLERANCE = 1.02  # a mean age further above its limit is shown in yellow
 _NOTES = {
+    "unreachable": "Unreachable: at some time, no interval that it may be asked for could keep its limit or deadline.",
     "needs_model": "With a model: what steering would do if the device were listed with one. It is not steered now.",
     "no_steady_interval": "A device with no steady interval is never steered.",
     "sleeps": "A device that sleeps sends nothing for a while, whatever its interval. Steering cannot mend that.",
@@ -129,7 +130,8 @@ def _print(outcomes: dict[str, dict[str, Outcome]], as_json: bool) -> None:
     if as_json:
         output.print_json({"sensors": {name: ways.get("", ways) for name, ways in outcomes.items()}})
         return
-    table = tables.table("device", "", "interval", "mean age", "of limit", "uplinks a day", "downlinks", "flagged")
+    ages = ("mean age", "of limit", "peak", "stale")
+    table = tables.table("device", "", "interval", *ages, "uplinks a day", "downlinks", "flagged")
     for name, ways in outcomes.items():
         for row, (way, one) in enumerate(_rows(ways).items()):
             share = one.mean_age_s / one.limit_s
@@ -139,17 +141,20 @@ def _print(outcomes: dict[str, dict[str, Outcome]], as_json: bool) -> None:
                 span(one.interval_s),
                 span(one.mean_age_s),
                 f"{share:.3f}",
+                span(one.peak_age_s),
+                tables.percent(one.stale_share),
                 f"{one.uplinks_per_day:.1f}",
                 str(one.downlinks),
                 ", ".join(flag for flag in one.flags if flag != "needs_model").replace("_", " "),
-                style="yellow" if share > _AGE_TOLERANCE else None,
+                style="yellow" if share > _AGE_TOLERANCE or not one.keeps_deadline else None,
             )
     longest_s = max(one.days for ways in outcomes.values() for one in ways.values()) * DAY_S
     notes = [f"Over {span(longest_s)}. The interval is the one at the end."]
+    notes.append("Peak is the highest age. Stale is the share of the time past max_age, or else past four limits.")
     if any(isinstance(ways.get("as_it_is"), steering.Recorded) for ways in outcomes.values()):
         notes.append("As it is: what the trace shows. The others are simulated with its losses.")
     if any(len(_rows(ways)) > 1 for ways in outcomes.values()):
-        notes.append("Best fixed is the longest interval that keeps the limit, chosen in hindsight, if any does.")
+        notes.append("Best fixed is the longest interval that keeps the limits, chosen in hindsight, if any does.")
     flags = {flag for ways in outcomes.values() for one in ways.values() for flag in one.flags}
     notes += [note for flag, note in _NOTES.items() if flag in flags]
     terminal.console().print(table, "", *notes, sep="\n")

@@ -1,5 +1,6 @@
 """LoRaWAN devices in memory: left as they are, steered, and at the best fixed interval in hindsight."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,7 +11,10 @@ from aoi_adapters.config.lorawan import application_of, models_of, plan_of
 from aoi_adapters.lorawan.history import History, mean_age_s
 from aoi_controller.accounting.freshness import Elapsed
 from aoi_controller.accounting.health_monitor import Health
+from aoi_controller.arrays import Floats
 from aoi_controller.cell import Cell
+from aoi_controller.groups.lorawan.interval_chooser import MAX_DEVICE_STALE_SHARE
+from aoi_controller.plan import Plan
 from aoi_controller.readings import Reading
 from aoi_simulator.world.class_a import ClassADevice, Habits
 from aoi_simulator.world.faults import Faults
@@ -18,7 +22,8 @@ from aoi_simulator.world.network_server import NetworkServer
 
 DAY_S = 86400.0
 _USUAL_DAYS = 30
-_USUAL_BUDGET, _USUAL_MODEL = 2, "milesight-em300"
+_USUAL_BUDGET = 2
+_USUAL_MODEL = "milesight-em300"
 _EPOCH_S = 1.7e9
 _MIN_ASLEEP_SHARE = 0.05  # of the time; a timer that is late now and then stays below it
 _FIXED_STEP = 0.005  # the share by which the fixed intervals that are tried differ; finer is slower
@@ -33,6 +38,11 @@ class Outcome:
     uplinks_per_day: float
     interval_s: float | None  # at the end; None if it has no steady one
     days: float
+    peak_age_s: float
+    peak_age_slots: int
+    stale_slots: int  # past its deadline
+    stale_share: float
+    keeps_deadline: bool  # also if it is given none
     downlinks: int = 0
     most_downlinks_in_a_day: int = 0
     flags: list[str] = field(default_factory=list)  # what the controller said of it at any time
@@ -95,25 +105,17 @@ def compare(trial: Trial) -> dict[str, Outcome]:
 
 
 def recorded(trial: Trial, history: History) -> Recorded:
-    limit_s, days = trial.device().limit_s, history.duration_s / DAY_S
+    sent = (len(history.heard_at_s) - 1) / (1 - (history.sample_loss or 0))
+    outcome = _outcome(trial.device(), history.heard_at_s, history.duration_s, sent, history.interval_s)
     remarks = {
         "no_steady_interval": history.interval_s is None,
-        "over_limit": history.mean_age_s > limit_s,
+        "over_limit": outcome.mean_age_s > outcome.limit_s,
         "rejoined": history.rejoins,
         "sleeps": history.asleep_share > _MIN_ASLEEP_SHARE,
         "slow_rate": history.spare_snr_db is not None,
     }
-    sent = (len(history.heard_at_s) - 1) / (1 - (history.sample_loss or 0))
-    return Recorded(
-        limit_s,
-        history.mean_age_s,
-        sent / days,
-        history.interval_s,
-        days,
-        flags=[flag for flag, holds in remarks.items() if holds],
-        uplinks=history.uplinks,
-        sample_loss=history.sample_loss,
-    )
+    flags = [flag for flag, holds in remarks.items() if holds]
+    return Recorded(**vars(replace(outcome, flags=flags)), uplinks=history.uplinks, sample_loss=history.sample_loss)
 
 
 def play(trial: Trial) -> Outcome:
@@ -141,31 +143,52 @@ def play(trial: Trial) -> Outcome:
 
 def outcome_of(device: ClassADevice, duration_s: float) -> Outcome:
     """By what happened on the air, whatever the controller believes."""
-    sent_at_s, days = np.array(device.downlinks_at_s), duration_s / DAY_S
+    sent_at_s = np.array(device.downlinks_at_s)
     in_a_day = sent_at_s.searchsorted(sent_at_s + DAY_S, side="right") - np.arange(len(sent_at_s))
-    age_s = mean_age_s(np.array(device.heard_at_s), duration_s)
-    downlinks = len(sent_at_s), int(in_a_day.max(initial=0))
-    return Outcome(device.limit_s, age_s, device.frames_sent / days, device.interval_s, days, *downlinks)
+    outcome = _outcome(device, np.array(device.heard_at_s), duration_s, device.frames_sent, device.interval_s)
+    return replace(outcome, downlinks=len(sent_at_s), most_downlinks_in_a_day=int(in_a_day.max(initial=0)))
 
 
 def best_fixed(trial: Trial) -> Outcome | None:
-    """The longest interval that would have kept the limit, had it been set from the start. None if there is none."""
-    sensor, duration_s = trial.cell().plan.sensors[0], trial.duration_s
-    assert sensor.steering is not None
-    limit_s, rng = sensor.limit_slots * trial.settings.slot_s, np.random.default_rng(trial.seed)
-    interval_s = min(2 * limit_s, sensor.steering.most_s)
-    while interval_s >= sensor.steering.least_s:
+    """The longest interval that would have kept the limit and the deadline, had it been set from the start, if any."""
+    device, duration_s = trial.device(), trial.duration_s
+    steering, rng = device.sensor.steering, np.random.default_rng(trial.seed)
+    assert steering is not None
+    awake_s = duration_s * (1 - (trial.history.asleep_share if trial.history else 0))
+    interval_s = min(2 * device.limit_s, steering.most_s)
+    while interval_s >= steering.least_s:
         times_s = np.arange(0, duration_s, interval_s)
         heard = rng.random(len(times_s)) >= trial.faults.update_loss
         if trial.history:
             heard &= trial.history.hears(times_s)
-        for first, end in trial.faults.outages(sensor.id):
-            heard &= (times_s < first * trial.settings.slot_s) | (times_s >= end * trial.settings.slot_s)
-        if (age_s := mean_age_s(times_s[heard], duration_s)) <= limit_s:
-            awake_share = 1 - (trial.history.asleep_share if trial.history else 0)
-            return Outcome(limit_s, age_s, awake_share * DAY_S / interval_s, interval_s, duration_s / DAY_S)
+        for first, end in trial.faults.outages(device.id):
+            heard &= (times_s < first * device.slot_s) | (times_s >= end * device.slot_s)
+        outcome = _outcome(device, times_s[heard], duration_s, awake_s / interval_s, interval_s)
+        if outcome.mean_age_s <= outcome.limit_s and outcome.keeps_deadline:
+            return outcome
         interval_s *= 1 - _FIXED_STEP
     return None
+
+
+def _outcome(
+    device: ClassADevice, heard_at_s: Floats, duration_s: float, frames_sent: float, interval_s: float | None
+) -> Outcome:
+    """If its samples arrived at these times, from an age of 0 at time 0."""
+    gaps_s, days = np.diff(heard_at_s, prepend=0, append=duration_s), duration_s / DAY_S
+    deadline_s = Plan((device.sensor,)).max_age_slots.item() * device.slot_s
+    peak_s, stale_s = float(gaps_s.max()), float(np.maximum(gaps_s - deadline_s, 0).sum())
+    return Outcome(
+        device.limit_s,
+        mean_age_s(heard_at_s, duration_s),
+        frames_sent / days,
+        interval_s,
+        days,
+        peak_age_s=peak_s,
+        peak_age_slots=math.ceil(peak_s / device.slot_s),
+        stale_slots=round(stale_s / device.slot_s),
+        stale_share=stale_s / duration_s,
+        keeps_deadline=not device.sensor.max_age_slots or stale_s <= MAX_DEVICE_STALE_SHARE * duration_s,
+    )
 
 
 def _never_rejected(reason: str, topic: str, detail: str) -> None:

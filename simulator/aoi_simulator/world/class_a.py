@@ -56,6 +56,7 @@ class ClassADevice:
         seed: int,
     ) -> None:
         self.id, self.name, self.limit_s = sensor.id, sensor.name, sensor.limit_slots * slot_s
+        self.sensor, self.slot_s = sensor, slot_s
         self._model = None if sensor.id in faults.deaf else model
         self._history, self._faults, self._habits = history, faults, habits
         self._outages_s = [(first * slot_s, end * slot_s) for first, end in faults.outages(sensor.id)]

@@ -53,6 +53,7 @@ def test_a_mistake_is_named(options, cause):
     ("options", "warning"),
     [
         ({"limit_s": 10}, "cannot be met"),
+        ({"sensor": {"max_age": "50s"}}, "cannot be kept"),
         ({"server": "things-stack", "sensor": {"id": EUI[1:]}}, "a DevEUI has 16 digits"),
         ({"server": "things-stack", "application": ["farm", "mill"]}, "serves only the application that logs in"),
         ({"watch_all": {"max_age": "2h", "rules": [{"profile": "EM*"}, {"profile": "EM300"}]}}, "rules[1], so put"),

@@ -122,3 +122,13 @@ def test_no_interval_mends_a_nightly_sleep(tmp_path):
 def test_only_a_device_that_can_be_steered_has_a_steered_row(tmp_path, times_s, model, labels):
     table = compared(tmp_path, times_s, model).partition("Over ")[0]
     assert re.findall("as it is|steered|with a model|best fixed", table) == labels
+
+
+def test_every_row_gives_its_peak_and_stale_time_and_the_fixed_rival_keeps_the_deadline_too():
+    settings = config(4 * 3600, sensor={"max_age": "2h"}).settings
+    history = history_of([counter for counter in range(600) if not 100 < counter < 118])  # one gap of 3 h
+    ways = steering.compare(steering.Trial(settings, settings.sensors[0], history))
+    as_it_is, best = ways["as_it_is"], ways["best_fixed"]
+    assert (as_it_is.peak_age_slots, as_it_is.stale_slots, as_it_is.keeps_deadline) == (108_000, 36_000, False)
+    assert 0 < best.stale_share <= 0.01
+    assert best.interval_s < 2 * 3600 < ways["steered"].peak_age_s

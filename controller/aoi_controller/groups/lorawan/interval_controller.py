@@ -1,12 +1,6 @@
-"""Chooses the interval at which a LoRaWAN device sends: the longest that keeps its limit, asked for rarely.
+"""Asks each LoRaWAN device for the interval that it should have, rarely and within a budget, and judges if it obeys.
 
-With gaps of g intervals between the samples that arrive, the mean age is interval / 2 * E[g²] / E[g]. The last
-factor is the device's stretch: 1 with no loss, and more for bursts than for the same loss spread out.
-
-    interval = 2 * limit / stretch * (a factor that falls as the debt rises)
-
-The debt is the adaptive policy's virtual queue: age above the limit, summed, and allowed to run into credit.
-Its unit here is a squared limit. Times are in seconds, on a clock that stands still while the cell does not run.
+Times are in seconds, on a clock that stands still while the cell does not run.
 """
 
 import math
@@ -16,40 +10,29 @@ import numpy as np
 
 from aoi_controller.accounting.health_monitor import Health
 from aoi_controller.arrays import Floats
-from aoi_controller.columns import Column, Resets
+from aoi_controller.columns import Column, Columns, columns_of
 from aoi_controller.events import IntervalChange
 from aoi_controller.groups.lorawan.first_intervals import CHANGED_BEYOND, VERDICT_UPLINKS, FirstIntervals, log_ratio
+from aoi_controller.groups.lorawan.interval_chooser import IntervalChooser
 from aoi_controller.groups.lorawan.interval_estimator import Gap, IntervalEstimator
 from aoi_controller.plan import Plan, Steering
 
-MOST_DOWNLINKS_PER_DAY = 10  # whatever the budget: it is what the public network allows
+MAX_DOWNLINKS_PER_DAY = 10  # whatever the budget: it is what the public network allows
 SEND_WITHIN_S = 20.0  # a request that cannot go out so soon must be dropped
 _DAY_S = 86400.0
 _BUDGET_WINDOW_S = _DAY_S + 2 * SEND_WITHIN_S
 
-# The rest were set by hand, on simulated devices and with two real devices' losses in view.
-
-# The stretch. A longer memory is steadier, and slower to follow a link that changes.
-_MEMORY_INTERVALS = 200
-_PRIOR_INTERVALS, _PRIOR_STRETCH = 10, 1.2  # some loss is assumed until the device has shown that it has none
-_LONGEST_BURST_INTERVALS = 8  # a longer gap says little about the next, so the rest of it is left to the debt
-
-# The interval. The first three trade uplinks against the chance of missing the limit.
-_TARGET_SHARE = 0.99  # of the limit
-_LONGEST_LIMITS = 1.94  # less than 2, to leave room for outages, which add no debt
-_RESERVE_PER_STRETCH, _MOST_RESERVE = 25.0, 50.0  # the credit to keep for the next burst of loss
-_REPAY_LIMITS = 250.0  # about how long a debt takes to clear; sooner takes more commands
-_LEAST_FACTOR, _MOST_FACTOR = 0.55, 1.3  # how far the debt may move the interval
-_MOST_CREDIT, _MOST_DEBT = 300.0, 500.0  # so that the distant past is forgotten
-
-# The commands. Uplinks are counted here only if they confirm the device's interval.
+# The rest were set by hand, on simulated devices. Uplinks are counted here only if they confirm the device's interval.
 _SAME_WITHIN = 0.05  # intervals that differ by less are the same: devices' timers are this loose
 _DOWNLINK_WORTH_UPLINKS = 3  # a change must be this far beyond that, summed over the uplinks since the last
 _FIRST_ASK_UPLINKS = 8  # a timer's tenth uplink, since its third is the first to confirm anything
 _ON_AIR_WITHIN_UPLINKS = 2  # a command goes down after the next uplink, or the one after
-_VALID_INTERVALS, _LEAST_VALID_S = 6, 30.0  # how long a command may wait at the server
-_UNRESPONSIVE_AFTER_COMMANDS, _UNRESPONSIVE_AFTER_UPLINKS = 2, 20  # fewer would flag a single lost downlink
-_BACKOFF_AFTER_COMMANDS, _LONGEST_BACKOFF_DOUBLINGS = 5, 2  # a day, then two, then four each time
+_VALID_INTERVALS = 6  # how long a command may wait at the server
+_MIN_VALID_S = 30.0
+_UNRESPONSIVE_AFTER_COMMANDS = 2  # fewer would flag a single lost downlink
+_UNRESPONSIVE_AFTER_UPLINKS = 20
+_BACKOFF_AFTER_COMMANDS = 5
+_MAX_BACKOFF_DOUBLINGS = 2  # a day, then two, then four each time
 
 
 class Outlook(NamedTuple):
@@ -65,26 +48,22 @@ class IntervalController:
     """Decides when to ask a device for another interval, and judges whether it obeys."""
 
     asked_s: Annotated[Floats, Column("asked_interval_s", "s")]  # 0: no command stands
-    airtime_s: Annotated[Floats, Column("uplink_airtime_s", "s")]  # of its last uplink
     _before_s: Annotated[Floats, Column("interval_before_s", "s")]  # the last command
-    _gap_sum: Annotated[Floats, Column("gap_frames", "count")]  # of recent gaps, in intervals
-    _squared_gap_sum: Annotated[Floats, Column("gap_squared_frames", "count")]
-    _debt: Annotated[Floats, Column("interval_debt", "1", Resets.WITH_LIMIT)]  # in squared limits
     _uplinks: Annotated[Floats, Column("uplinks_since_command", "count")]
     _ignored: Annotated[Floats, Column("commands_ignored", "count")]
     _downlink_at_s: Annotated[Floats, Column("downlink_at_s", "s")]  # (downlinks, devices), the newest first
     _quiet_until_s: Annotated[Floats, Column("quiet_until_s", "s")]
 
     def __init__(self, plan: Plan, measured: IntervalEstimator) -> None:
-        self._limit_s, self._measured = plan.limit_slots * plan.timing.duration_s, measured
+        self.chooser, self._measured = IntervalChooser(plan), measured
         self._steering = [sensor.steering for sensor in plan.sensors]
         self.first = FirstIntervals(np.array([one and one.first_s for one in self._steering], dtype=float))
         devices = len(plan.sensors)
-        self.asked_s, self.airtime_s = np.zeros((2, devices))
-        self._downlink_at_s = np.full((MOST_DOWNLINKS_PER_DAY, devices), -_BUDGET_WINDOW_S)
-        self._gap_sum = np.full(devices, float(_PRIOR_INTERVALS))
-        self._squared_gap_sum = self._gap_sum * _PRIOR_STRETCH
-        self._debt, self._uplinks, self._before_s, self._ignored, self._quiet_until_s = np.zeros((5, devices))
+        self._downlink_at_s = np.full((MAX_DOWNLINKS_PER_DAY, devices), -_BUDGET_WINDOW_S)
+        self.asked_s, self._uplinks, self._before_s, self._ignored, self._quiet_until_s = np.zeros((5, devices))
+
+    def columns(self) -> Columns:
+        return columns_of(self, self.chooser, self.first)
 
     def loaded(self, downlinks: Floats) -> None:
         self.first.infer(downlinks, self._ignored, self._before_s)
@@ -99,30 +78,29 @@ class IntervalController:
             if steering and steering.restores:
                 next_s = self._first_in_range_s(device, steering)
             elif steering:
-                next_s = self._wanted_s(device, steering) if self._measured.is_steady(device) else None
-                longest_s = self._in_range_s(device, steering, _LONGEST_LIMITS * self._limit_s[device])
+                if self._measured.is_steady(device):
+                    next_s = self.chooser.wanted_s(device, steering, self.asked_s.item(device))
+                longest_s = self.chooser.longest_s(device, steering)
             outlooks.append(Outlook(self.first.is_steered(device), float(first_s), next_s, longest_s))
         return outlooks
 
     def usual_gap_s(self, devices: int | slice) -> Floats:
         """Between the samples that arrive. A device may have taken up a longer interval that we have yet to see."""
         asked_s = np.where(self._ignored[devices], 0, self.asked_s[devices])
-        stretch = self._squared_gap_sum[devices] / self._gap_sum[devices]
-        by_timer_s = np.maximum(self._measured.interval_s[devices], asked_s) * stretch
-        with_no_timer_s = np.maximum(self._measured.typical_gap_s(devices), 2 * self._limit_s[devices])
+        by_timer_s = np.maximum(self._measured.interval_s[devices], asked_s) * self.chooser.stretch(devices)
+        with_no_timer_s = np.maximum(self._measured.typical_gap_s(devices), 2 * self.chooser.limit_s[devices])
         return np.where(self._measured.is_steady(devices), by_timer_s, with_no_timer_s)
 
     def learn(self, device: int, gap: Gap) -> None:
-        """From a gap that was no outage. Any adds to the debt, but only one between the timer's samples shows loss."""
-        limits = gap.seconds / self._limit_s[device]
-        if burst := min(gap.samples_due, _LONGEST_BURST_INTERVALS):
-            kept = math.exp(-burst / _MEMORY_INTERVALS)
-            self._gap_sum[device] = kept * self._gap_sum[device] + burst
-            self._squared_gap_sum[device] = kept * self._squared_gap_sum[device] + burst**2
-        steering = self._steering[device]
-        if steering and not steering.restores and self.asked_s[device] and self.health(device) is Health.OK:
-            debt = self._debt[device] + limits * (limits / 2 - _TARGET_SHARE)
-            self._debt[device] = min(max(debt, -_MOST_CREDIT), _MOST_DEBT)
+        """From a gap that was no outage. Its age is held against the interval only while that is ours to choose."""
+        self.chooser.learn_loss(device, gap)
+        steering, interval_s = self._steering[device], self._measured.interval_s.item(device)
+        if steering is None or steering.restores or not self.asked_s[device]:
+            return
+        if self.health(device) is Health.OK:
+            self.chooser.add_debt(device, gap.seconds)
+        if not self._ignored[device] and interval_s:
+            self.chooser.add_lateness(device, gap.seconds, interval_s)
 
     def rejoined(self, device: int) -> None:
         """It may have been reset or repaired, so it is worth asking soon."""
@@ -168,7 +146,7 @@ class IntervalController:
         wanted_s = (self._due_restoring if steering.restores else self._due_steering)(device, steering, now_s, counts)
         if wanted_s is None:
             return None
-        budget = min(steering.downlinks_per_day, MOST_DOWNLINKS_PER_DAY)
+        budget = min(steering.downlinks_per_day, MAX_DOWNLINKS_PER_DAY)
         if now_s < self._quiet_until_s[device] or now_s - downlink_at_s[budget - 1] < _BUDGET_WINDOW_S:
             return None
         downlink_at_s[:] = now_s, *downlink_at_s[:-1]
@@ -180,7 +158,7 @@ class IntervalController:
 
     def valid_s(self, device: int) -> float:
         """For how long the last command may wait at the server."""
-        return max(_VALID_INTERVALS * self._before_s.item(device), _LEAST_VALID_S)
+        return max(_VALID_INTERVALS * self._before_s.item(device), _MIN_VALID_S)
 
     def health(self, device: int) -> Health:
         steering = self._steering[device]
@@ -189,8 +167,9 @@ class IntervalController:
         if steering.restores:
             is_owed = self.first.to_restore_s(device) is not None
             return Health.UNRESPONSIVE if is_owed and self._is_unresponsive(device) else Health.OK
-        least_s = min(self._least_s(device, steering), self._measured.interval_s[device])
-        if least_s / 2 * self._stretch(device) > self._limit_s[device] and self.asked_s[device]:
+        if self.asked_s[device] and self.chooser.is_out_of_reach(
+            device, steering, self._measured.interval_s.item(device)
+        ):
             return Health.UNREACHABLE
         return Health.UNRESPONSIVE if self._is_unresponsive(device) else Health.OK
 
@@ -198,7 +177,7 @@ class IntervalController:
         """The interval that keeps its limit, if a command is due. `counts`: this uplink confirms its interval."""
         if not counts or self._uplinks[device] < (VERDICT_UPLINKS if self.asked_s[device] else _FIRST_ASK_UPLINKS):
             return None
-        wanted_s = self._wanted_s(device, steering)
+        wanted_s = self.chooser.wanted_s(device, steering, self.asked_s.item(device))
         if not self.asked_s[device]:
             return wanted_s
         self._judge(device, wanted_s)
@@ -229,9 +208,6 @@ class IntervalController:
             return False
         return log_ratio(self._measured.interval_s[device], self.asked_s[device]) < _SAME_WITHIN
 
-    def _stretch(self, device: int) -> float:
-        return self._squared_gap_sum.item(device) / self._gap_sum.item(device)
-
     def _judge(self, device: int, wanted_s: int) -> None:
         """Whether it keeps to the last command, going by its uplinks alone."""
         interval_s = self._measured.interval_s[device]
@@ -248,27 +224,15 @@ class IntervalController:
         # While it follows, go by what it was asked, or the error of its timer would call for a change.
         asked_s, interval_s = self.asked_s[device], self._measured.interval_s[device]
         current_s = asked_s if log_ratio(interval_s, asked_s) < CHANGED_BEYOND else interval_s
-        if current_s < min(self._least_s(device, steering), wanted_s):
+        if current_s < min(self.chooser.least_s(device, steering), wanted_s):
+            return True
+        if current_s > max(self.chooser.for_deadline_s(device, asked_s), wanted_s):  # a deadline cannot be made up for
             return True
         return bool((log_ratio(current_s, wanted_s) - _SAME_WITHIN) * self._uplinks[device] > _DOWNLINK_WORTH_UPLINKS)
 
     def _has_backed_off(self, device: int, now_s: float) -> bool:
-        beyond = min(self._ignored[device] - _BACKOFF_AFTER_COMMANDS, _LONGEST_BACKOFF_DOUBLINGS)
+        beyond = min(self._ignored[device] - _BACKOFF_AFTER_COMMANDS, _MAX_BACKOFF_DOUBLINGS)
         return bool(beyond < 0 or now_s - self._downlink_at_s[0, device] > _DAY_S * 2**beyond)
-
-    def _wanted_s(self, device: int, steering: Steering) -> int:
-        stretch = self._stretch(device)
-        reserve = min(_RESERVE_PER_STRETCH * (stretch - 1), _MOST_RESERVE)
-        factor = min(max(math.exp(-(self._debt[device] + reserve) / _REPAY_LIMITS), _LEAST_FACTOR), _MOST_FACTOR)
-        return self._in_range_s(device, steering, self._limit_s[device] * min(2 / stretch * factor, _LONGEST_LIMITS))
-
-    def _in_range_s(self, device: int, steering: Steering, interval_s: float) -> int:
-        least = math.ceil(self._least_s(device, steering) / steering.step_s)
-        steps = min(max(int(interval_s / steering.step_s), least), int(steering.most_s / steering.step_s))
-        return steps * steering.step_s
-
-    def _least_s(self, device: int, steering: Steering) -> float:
-        return max(steering.least_s, self.airtime_s.item(device) / steering.duty_cycle)
 
     def _is_unresponsive(self, device: int) -> bool:
         ignored = self._ignored[device]

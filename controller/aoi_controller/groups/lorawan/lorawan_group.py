@@ -49,7 +49,7 @@ class LorawanGroup(Group):
         self.loaded()
 
     def columns(self) -> Columns:
-        return columns_of(self, self._intervals, self._intervals.first, self._batteries) | self._estimator.columns()
+        return columns_of(self, self._batteries) | self._intervals.columns() | self._estimator.columns()
 
     def readings(self) -> Readings:
         asked_s = self._intervals.asked_s
@@ -136,7 +136,7 @@ class LorawanGroup(Group):
 
     def _steer(self, sensor: int, row: int, now_s: float, seen: Observation, airtime_s: float | None) -> None:
         if airtime_s:
-            self._intervals.airtime_s[row] = airtime_s
+            self._intervals.chooser.airtime_s[row] = airtime_s
         gap, was_excused = seen.gap, not self._accounting.age_tracker.accrues_debt[sensor]
         if gap and not was_excused and (seen.counted or gap.intervals):  # otherwise, it may have been switched off
             self._intervals.learn(row, gap)

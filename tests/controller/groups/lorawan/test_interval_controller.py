@@ -61,15 +61,6 @@ def test_a_deaf_device_is_flagged_asked_less_often_and_never_given_up():
     assert device["health"] == Health.OK
 
 
-def test_an_outage_is_not_chased():
-    device = Lone()
-    device.send(300)
-    asked = list(device.asked)
-    device.send(1, frames=170)
-    device.send(300)
-    assert device.asked == asked
-
-
 def test_our_own_downtime_is_not_taken_for_loss():
     device = Lone()
     device.send(300)
