@@ -36,7 +36,7 @@ nrf52840-test: .venv/.dev
 	$(MAKE) -C firmware/nrf52840 lint test BIN=$(CURDIR)/$(BIN)
 
 alerts: .venv/.dev
-	$(BIN)/pytest -q tests/deploy/alert_endings.py tests/deploy/alert_delivery.py $(ARGS)
+	$(BIN)/pytest -q tests/deploy/alert_endings.py tests/deploy/alert_delivery.py tests/deploy/dashboard_figures.py $(ARGS)
 
 home-assistant: .venv/.dev $(HOME_ASSISTANT)/.venv/.installed
 	$(BIN)/pytest -q $(HOME_ASSISTANT)/check_home_assistant.py

@@ -17,6 +17,7 @@ class Reading(StrEnum):
     ONLINE = auto()
 
     AGE_SLOTS = auto()
+    RECENT_PEAK_AGE_SLOTS = auto()
     MAX_AGE_SLOTS = auto()
     STALE = auto()
     LAST_SEEN = auto()  # since 1970, in seconds
@@ -40,6 +41,7 @@ class Reading(StrEnum):
     MEAN_POWER_W = auto()
     MEAN_DRAW_W = auto()
     ENERGY_J = auto()
+    RADIATED_ENERGY_J = auto()
     MEAN_CURRENT_UA = auto()
     BATTERY_DAYS = auto()
     BATTERY_DAYS_LEFT = auto()

@@ -1,29 +1,21 @@
 """The alerts and the dashboard, checked by Prometheus and by Grafana's schema."""
 
 import json
+import operator
 import re
 from pathlib import Path
 
 import yaml
 
+from tests.deploy.dashboard import DASHBOARD, PANELS, UNFOLDED, as_grafana_sends
 from tests.deploy.servers import ask, prometheus
 from tests.players import playing
 from tests.processes import DEPLOY, Daemon, run, until
 
-DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/aoi.json").read_text())
 RULES = yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())["groups"][0]["rules"]
-GRAPHS = {
-    panel["title"]: panel["fieldConfig"]["defaults"] for panel in DASHBOARD["panels"] if panel["type"] == "timeseries"
-}
-REPORTED_CHARGE = "aoi_sensor_battery_ratio"
-LORAWAN_ONLY = {REPORTED_CHARGE, "aoi_sensor_battery_low", "aoi_sensor_interval_seconds"}
+GRAPHS = {title: panel["fieldConfig"]["defaults"] for title, panel in PANELS.items() if panel["type"] == "timeseries"}
+LORAWAN_ONLY = {f"aoi_sensor_{name}" for name in ("battery_ratio", "battery_volts", "battery_low", "interval_seconds")}
 ODD_ID = "q\"'\\.(温"
-
-
-def as_grafana_sends(query, **chosen):
-    for name, value in chosen.items():
-        query = query.replace(f"${{{name}:regex}}", re.sub(r"[\\^$*+?.()|[\]{}/]", r"\\\g<0>", value))
-    return query.replace("$__rate_interval", "5m").replace("$__range", "5m")
 
 
 def test_every_alert_fires_for_a_bad_cell_and_for_no_other(need):
@@ -41,25 +33,39 @@ def test_alertmanager_takes_the_route_with_its_example_of_mail(need, tmp_path):
     assert set(re.findall(r"Aoi\w+", shipped)) <= {rule.get("alert") for rule in RULES}
 
 
-def test_prometheus_answers_every_dashboard_query_about_an_id_with_quotes(need, mosquitto, tmp_path):
-    daemon = Daemon(tmp_path, mosquitto.url, [{"id": ODD_ID, "max_mean_age_slots": 4}], slot={"duration_s": 0.05})
+def test_every_panel_has_data_for_an_id_with_quotes_and_none_is_empty_for_the_papers_cell(need, mosquitto, tmp_path):
+    sensors = [{"id": ODD_ID, "name": ODD_ID, "max_mean_age_slots": 4}]
+    daemon, papers = (
+        Daemon(tmp_path / cell, mosquitto.url, sensors, cell=cell, slot={"duration_s": 0.1})
+        for cell in ("kit", "paper")
+    )
     daemon.settings["radio"] = {"profile": "nrf52840", "packet_bytes": 20, "battery_mah": 230}
     daemon.configure()
 
-    def answers(query):
-        return ask(server, as_grafana_sends(query, cell="test", sensor=ODD_ID))
+    def unanswered(queries, cell):
+        chosen = {"cell": cell, "sensor": ODD_ID, "name": ODD_ID}
+        return [query for query in queries if not ask(server, as_grafana_sends(query, **chosen))]
 
+    def queries_of(panels):
+        queries = [target["expr"] for panel in panels.values() for target in panel["targets"]]
+        return [query for query in queries if LORAWAN_ONLY.isdisjoint(re.findall(r"\w+", query))]
+
+    menus = [menu["query"] for menu in DASHBOARD["templating"]["list"][1:]]
+    menus = [re.sub(r"label_values\((.*), (\w+)\)", r"count by (\2) (\1)", menu) for menu in menus]
+    in_guide = re.findall(r"```promql\n(.*?)```", (DEPLOY.parent / "docs/guides/monitoring.md").read_text(), re.DOTALL)
+    in_guide = [query.replace(":1m]", ":1s]").replace("7d", "5m") for query in in_guide]
     with (
         daemon,
+        papers,
         playing(daemon),
-        prometheus(need("prometheus"), tmp_path / "prometheus", [daemon], hurried=True) as server,
+        playing(papers),
+        prometheus(need("prometheus"), tmp_path / "prometheus", [daemon, papers], hurried=True) as server,
     ):
-        until(lambda: answers("count_over_time(aoi_sensor_battery_left_seconds[5m]) > 1"))
-        queries = [one["expr"] for panel in DASHBOARD["panels"] for one in panel.get("targets", [])]
-        variables = [one["query"] for one in DASHBOARD["templating"]["list"][1:]]
-        queries += [re.sub(r"label_values\((.*), (\w+)\)", r"count by (\2) (\1)", one) for one in variables]
-        assert [query for query in queries if not answers(query) and REPORTED_CHARGE not in query] == []
+        until(lambda: ask(server, "count_over_time(aoi_sensor_battery_left_seconds[5m]) > 2"))
+        until(lambda: unanswered([*queries_of(PANELS), *menus, *in_guide], "kit"), holds=operator.not_)
+        until(lambda: unanswered(queries_of(UNFOLDED), "paper"), holds=operator.not_)
         page = daemon.get("/metrics")[1]
+    assert len(queries_of(UNFOLDED)) == sum(len(panel["targets"]) for panel in UNFOLDED.values())
     run(need("promtool"), "check", "metrics", input=page)
     exported = set(re.findall(r"# TYPE (\w+)", page))
     assert {name for rule in RULES for name in re.findall(r"aoi_\w+", rule["expr"])} - exported <= LORAWAN_ONLY

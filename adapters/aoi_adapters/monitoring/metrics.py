@@ -29,6 +29,7 @@ _SLOT_POWERS = {"slots": 1, "slots2": 2}  # by the last word of its name
 # Name, column of the snapshot, help. A sensor has a series only where its value is known.
 _SENSOR_SERIES = (
     ("age_seconds", Reading.AGE_SLOTS, "Age of the newest data."),
+    ("recent_peak_age_seconds", Reading.RECENT_PEAK_AGE_SLOTS, "The highest age, held for two minutes."),
     ("max_age_seconds", Reading.MAX_AGE_SLOTS, "The deadline: the age that the newest data must not pass."),
     ("stale", Reading.STALE, "1 while the age is past the deadline, whatever the sensor's state."),
     (
@@ -47,6 +48,7 @@ _SENSOR_SERIES = (
     ("over_limit", Reading.OVER_LIMIT, "1 once the recent mean age is 10 % over the limit, until it is within 5 %."),
     ("virtual_queue", Reading.VIRTUAL_QUEUE, "The virtual queue of age above the limit, in slots."),
     ("energy_joules_total", Reading.ENERGY_J, "Energy spent on samples, packets and reports."),
+    ("radiated_energy_joules_total", Reading.RADIATED_ENERGY_J, "Radiated power times airtime, over all packets."),
     ("grants_total", Reading.GRANTS, "Packets sent: commands to sample, or a booked sensor's attempts."),
     ("losses_total", Reading.LOSSES, "Packets that were reported lost, or never arrived."),
     ("margin_db", Reading.MARGIN_DB, "The link margin, in decibels."),

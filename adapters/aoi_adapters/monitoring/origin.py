@@ -9,7 +9,14 @@ from numpy.typing import NDArray
 from aoi_controller.cell import Cell
 from aoi_controller.readings import Reading, Readings
 
-_TOTALS = (Reading.ENERGY_J, Reading.GRANTS, Reading.LOSSES, Reading.DOWNLINKS, Reading.REJOINS)
+_TOTALS = (
+    Reading.ENERGY_J,
+    Reading.RADIATED_ENERGY_J,
+    Reading.GRANTS,
+    Reading.LOSSES,
+    Reading.DOWNLINKS,
+    Reading.REJOINS,
+)
 # These grow while the daemon is down, by at least what a crash loses, so they are exported for life. Counted from the
 # start, they could begin above their last value, and Prometheus would miss the reset.
 _TOTALS_OF_TIME = (Reading.STALE_SLOTS, Reading.AGE_INTEGRAL_SLOTS2)

@@ -21,6 +21,7 @@ class EnergyMeter:
     """Counts each sensor's packets and energy. Where a method takes `slots`, they are each sensor's lifetime."""
 
     _power_sum_w: Annotated[Floats, Column("power_sum_w", "W slots")]  # radiated, summed over packets
+    _radiated_j: Annotated[Floats, Column("radiated_energy_j", "J")]
     energy_j: Annotated[Floats, Column("energy_j", "J")]  # samples, packets and reports: all but sleep
     _grants: Annotated[Floats, Column("grants", "count")]  # packets sent
     updates: Annotated[Floats, Column("updates", "count")]  # packets delivered
@@ -33,6 +34,8 @@ class EnergyMeter:
     def __init__(self, plan: Plan) -> None:
         radios = [sensor.radio for sensor in plan.sensors]
         self._duration_s = plan.timing.duration_s
+        self._airtime_s = np.array([radio.airtime_s for radio in radios])
+        self._knows_power = np.array([sensor.wakes != "on_interval" for sensor in plan.sensors], dtype=bool)
         self._supply_v = np.array([radio.supply_v or np.nan for radio in radios])
         self._sleep_ua = np.array([radio.sleep_current_ua or 0.0 for radio in radios])
         self._battery_mah = np.array([radio.battery_mah or np.nan for radio in radios])
@@ -47,7 +50,7 @@ class EnergyMeter:
         )
         self._settings, self._energy_before_j, self._slots_before = np.zeros((3, len(radios)))
         self._grants, self.updates, self._losses = np.zeros((3, len(radios)))
-        self._power_sum_w, self.energy_j = np.zeros((2, len(radios)))
+        self._power_sum_w, self._radiated_j, self.energy_j = np.zeros((3, len(radios)))
 
     def count(self, sensor: int, sent: int = 0, delivered: int = 0, lost: int = 0) -> None:
         """`lost` is negative for a packet that was given up, and then came."""
@@ -64,6 +67,7 @@ class EnergyMeter:
     def radiate(self, sensors: int | Ints, power_w: Floats | float) -> None:
         """A packet has gone out at this power."""
         self._power_sum_w[sensors] += power_w
+        self._radiated_j[sensors] += power_w * self._airtime_s[sensors]
 
     def restart_changed(self, slots: Floats) -> None:
         """Begin a new window for each sensor whose settings are not those of its last."""
@@ -91,6 +95,7 @@ class EnergyMeter:
             Reading.MEAN_POWER_W: self._power_sum_w / np.maximum(slots, 1),
             Reading.MEAN_DRAW_W: self.energy_j / (np.maximum(slots, 1) * self._duration_s),
             Reading.ENERGY_J: self.energy_j.copy(),
+            Reading.RADIATED_ENERGY_J: np.where(self._knows_power, self._radiated_j, np.nan),
             Reading.GRANTS: self._grants.astype(int),
             Reading.UPDATES: self.updates.astype(int),
             Reading.LOSSES: self._losses.astype(int),

@@ -25,6 +25,8 @@ from aoi_controller.saved_state import Restorer
 _MIN_OUTAGE_SHARE = 0.1
 # After a reboot, an age by the wall clock may be this share below the age that was counted, since clocks drift.
 _CLOCK_DRIFT = 0.01
+# A peak of age is shown for so long, so that a scrape each minute misses none.
+_PEAK_SHOWN_S = 120.0
 # A wall clock that makes a sample older than this is wrong now, or was wrong then.
 MAX_DOWNTIME_S = 5 * 365 * 86400.0
 
@@ -47,6 +49,7 @@ class _Saved:
     unreachable_slots: Annotated[Floats, Column("unreachable_slots", "slots")]
     stale_slots: Annotated[Floats, Column("stale_slots", "slots")]
     age_integral: Annotated[Floats, Column("age_integral", "slots²")]
+    peak_shown_slots: Annotated[Floats, Column("peak_shown_slots", "slots")]  # from now on
 
 
 class Freshness:
@@ -57,6 +60,7 @@ class Freshness:
     # Until it has, its age is the time for which it has been in the cell.
     has_delivered: Annotated[Floats, Column("has_delivered", "flag")]
     break_slots: Annotated[Floats, Column("break_slots", "slots")]  # since its newest sample
+    _peak_age_slots: Annotated[Floats, Column("peak_age_slots", "slots")]  # the highest that a recent sample ended
     _has_been_heard: Annotated[Floats, Column("has_been_heard", "flag")]
     _last_seen_s: Annotated[Floats, Column("last_seen_s", "s")]  # its newest sample, by the wall clock
     _before_reboot: Annotated[Floats, Column("sampled_before_reboot", "flag")]
@@ -77,6 +81,7 @@ class Freshness:
         self.has_delivered, self._has_been_heard, self._before_reboot, self.age_is_unknown = np.zeros((4, sensors))
         # The totals, less what has been added since the newest sample.
         self._stale_before, self._integral_before = np.zeros((2, sensors))
+        self._peak_age_slots, self._peak_shown_until = np.zeros((2, sensors))
 
     def sampled(self, sensor: int, slots_ago: int) -> bool:
         """A sample taken `slots_ago` has arrived. Returns whether it is the sensor's newest."""
@@ -87,6 +92,9 @@ class Freshness:
         ended, repeated = (age - 1, slots_ago - 1) if slots_ago else (age, 0)
         self._integral_before[sensor] += (ended * (ended + 1) - repeated * (repeated + 1)) / 2
         self._stale_before[sensor] += max(ended - deadline, 0) - max(repeated - deadline, 0)
+        if ended >= self._peak_age_slots.item(sensor) or self._present > self._peak_shown_until.item(sensor):
+            self._peak_age_slots[sensor] = ended
+            self._peak_shown_until[sensor] = self._present + _PEAK_SHOWN_S // self._slot_s + 1
         self._sampled_at[sensor] = self._present - slots_ago
         if slots_ago:
             self.age_slots[sensor] = slots_ago
@@ -178,8 +186,10 @@ class Freshness:
         age = sample_age if elapsed.slots else self.age_slots
         stale, to_come = age > self._max_age_slots, 1 - elapsed.share
         stale_slots, integral = self._since_sample(sample_age)
+        peak = self._peak_age_slots * (self._present + elapsed.slots <= self._peak_shown_until)
         return {
             Reading.AGE_SLOTS: age.astype(int),
+            Reading.RECENT_PEAK_AGE_SLOTS: np.maximum(age, peak).astype(int),
             Reading.MAX_AGE_SLOTS: self._max_age_slots,
             Reading.STALE: stale,
             Reading.LAST_SEEN: np.where(self.has_delivered, self._last_seen_s, np.nan),
@@ -198,6 +208,7 @@ class Freshness:
             np.ceil(age_slots - 1e-9, out=age_slots)
         self._sampled_at, self._due_at = -saved.sample_age_slots, -saved.overdue_slots
         self._heard_at, self._reachable_at = self._due_at - saved.pause_slots, -saved.unreachable_slots
+        self._peak_shown_until = saved.peak_shown_slots
         stale_slots, integral = self._since_sample(saved.sample_age_slots)
         self._stale_before, self._integral_before = saved.stale_slots - stale_slots, saved.age_integral - integral
 
@@ -210,6 +221,7 @@ class Freshness:
             self._listened - self._reachable_at,
             self._stale_before + stale_slots,
             self._integral_before + integral,
+            self._peak_shown_until - self._present,
         )
 
     def _since_sample(self, age: Floats) -> tuple[Floats, Floats]:
