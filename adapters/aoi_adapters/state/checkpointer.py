@@ -41,12 +41,12 @@ class Checkpointer:
     def resume(self, plan: Plan) -> Cell:
         saved, first_slot = self._store.load()
         self._wall_clock = WallClock(saved.saved_at, saved.runs_on_s) if saved else WallClock(None, 0.0)
-        downtime = self._wall_clock.downtime
+        downtime, measured_at = self._wall_clock.downtime, time.monotonic()  # building the cell can take seconds
         if saved and _sleepers_count_slots(plan):
             first_slot = max(first_slot, saved.next_slot + math.ceil(downtime.seconds / plan.timing.duration_s))
         cell = Cell(plan, first_slot)
         if saved:
-            cell.resume(saved.saved_state, saved.lag_s, downtime, time.monotonic())
+            cell.resume(saved.saved_state, saved.lag_s, downtime, measured_at)
             log.info("state restored", next_slot=first_slot, downtime_s=round(downtime.seconds, 1))
         self.review_clock(cell)
         if self._store.lost_state and cell.lorawan:

@@ -2,7 +2,9 @@
 
 import pytest
 
+from aoi_adapters.state import checkpointer
 from aoi_controller.accounting.sensor_state import SensorState
+from aoi_controller.cell import Cell
 from aoi_controller.events import Beacon
 from tests.adapters.state.running_cell import RunningCell, plan_with
 
@@ -40,6 +42,20 @@ def test_a_new_slot_length_changes_no_figure_in_seconds(tmp_path, change, before
         assert 20 <= running.age_s <= 20 + after_s
         assert running["mean_age_slots"] * after_s == pytest.approx(mean_age_s, rel=1e-3)
         assert running["mean_draw_w"] == pytest.approx(draw_w, rel=1e-3)
+
+
+def test_the_time_that_it_takes_to_build_the_cell_at_a_start_ages_the_data_too(tmp_path, monkeypatch):
+    def build_slowly(*arguments):
+        running.now += 5
+        return Cell(*arguments)
+
+    with RunningCell(tmp_path, plan_with("timer")) as running:
+        running.run_for(20)
+        running.packet()
+        monkeypatch.setattr(checkpointer, "Cell", build_slowly)
+        running.restart(down_s=10)
+        running.run_for(0)
+        assert (running.age_s, running.cell.slot) == pytest.approx((15, 35), abs=1)
 
 
 def test_a_gateways_updates_count_between_a_reload_and_its_next_batch(tmp_path):
