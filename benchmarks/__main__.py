@@ -11,6 +11,7 @@ NAMES = (
     "solver",
     "policy",
     "battery",
+    "deadline",
     "compare",
     "outage",
     "transport",

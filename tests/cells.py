@@ -28,6 +28,13 @@ def plan(sensors=10, subchannels=10, airtime_s=1.0, limit=4.0, limits=None, timi
     return replace(base, sensors=members, timing=Timing(**(timing or {})))
 
 
+def with_deadlines(cell_plan, deadline_slots, **changes):
+    """One for all its sensors, or a list in which None is no deadline."""
+    each = deadline_slots if isinstance(deadline_slots, list) else [deadline_slots] * len(cell_plan.sensors)
+    members = (replace(one, max_age_slots=slots, **changes) for one, slots in zip(cell_plan.sensors, each, strict=True))
+    return replace(cell_plan, sensors=tuple(members))
+
+
 def gains_db(slots, sensors, subchannels, seed=0, correlation=0.0):
     channel = Scenario(seed, correlation=correlation).channel(reference_plan(sensors, subchannels))
     return np.array(list(itertools.islice(channel, slots)))

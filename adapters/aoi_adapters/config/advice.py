@@ -4,24 +4,34 @@ from aoi_adapters.config import schema
 from aoi_adapters.config.radio_limits import radio_warnings
 from aoi_adapters.errors import quoted
 from aoi_controller.groups.booked.calendar import MOST_DEMAND
-from aoi_controller.plan import Plan, Sensor
+from aoi_controller.groups.deadline_record import earliest_due_slots
+from aoi_controller.plan import MAX_STALE_SHARE, Plan, Sensor
 from aoi_controller.policies import is_own, policy_kind
 
 # A joining sensor at its longest backoff sends once in this many slots on average, so more would fill a subchannel.
 _MAX_JOINERS_PER_SUBCHANNEL = 128
+_BOOKED_LOSS = 0.1  # of a booked sensor's packets, about: it sends without knowing the channel
 
 
 def warnings_of(settings: schema.Settings, plan: Plan) -> list[str]:
     warnings = radio_warnings(settings, plan)
+    limits = "age limits and deadlines" if plan.has_deadlines else "age limits"
     if (demand := plan.least_rate.sum()) > plan.subchannels + 1e-9:
         warnings.append(
-            f"the age limits cannot fit: they need at least {demand:.4g} samples a slot, and "
+            f"the {limits} cannot fit: they need at least {demand:.4g} samples a slot, and "
             f"radio.subchannels is {plan.subchannels}; loosen limits, shorten the slot or add subchannels"
         )
     elif plan.booked_demand > MOST_DEMAND:
         warnings.append(
-            f"the age limits cannot fit: to_send sensors need {plan.booked_demand:.0%} of the air, and can have "
+            f"the {limits} cannot fit: to_send sensors need {plan.booked_demand:.0%} of the air, and can have "
             f"{MOST_DEMAND:.0%}, as the rest is for retries; loosen limits, shorten the slot or add subchannels"
+        )
+    if too_short := [sensor for sensor in plan.sensors if _least_stale_share(sensor) > MAX_STALE_SHARE]:
+        first = too_short[0]
+        cause = "a booked sensor loses some" if first.wakes == "to_send" else f"target_loss is {first.target_loss:g}"
+        warnings.append(
+            f"the deadline of {_names(too_short)} cannot be kept: at {first.max_age_slots:g} slots it leaves too "
+            f"little time to retry lost packets, and {cause}; loosen max_age or shorten the slot"
         )
     booked = sum(sensor.wakes == "to_send" for sensor in plan.sensors)
     if booked > _MAX_JOINERS_PER_SUBCHANNEL * plan.subchannels:
@@ -39,14 +49,27 @@ def warnings_of(settings: schema.Settings, plan: Plan) -> list[str]:
         warnings.append("policy.name has no effect on sensors that wake to_send")
     if wasteful := [sensor for sensor in plan.sensors if _reports_cost_more_than_they_save(sensor)]:
         first = wasteful[0]
-        others = f" and {len(wasteful) - 1} more" if len(wasteful) > 1 else ""
         reports_mj, saving_mj = _reports_j(first) * 1e3, _most_saving_j(first) * 1e3
         warnings.append(
-            f"staying awake costs more than it saves for {quoted(first.id)}{others}: with `wakes: {first.wakes}`, "
+            f"staying awake costs more than it saves for {_names(wasteful)}: with `wakes: {first.wakes}`, "
             f"reports take {reports_mj:.3g} mJ for each sample, and could save at most {saving_mj:.3g} mJ. "
             "Try `wakes: to_send`; `aoisim compare` shows what each way would draw"
         )
     return warnings
+
+
+def _names(sensors: list[Sensor]) -> str:
+    return quoted(sensors[0].id) + (f" and {len(sensors) - 1} more" if len(sensors) > 1 else "")
+
+
+def _least_stale_share(sensor: Sensor) -> float:
+    """The share of the time past its deadline, if it starts as early as it may and loses what it is meant to."""
+    if not sensor.max_age_slots:
+        return 0.0
+    loss = _BOOKED_LOSS if sensor.wakes == "to_send" else sensor.target_loss or 0.0
+    due_slots = float(earliest_due_slots(sensor.max_age_slots))
+    attempts = sensor.max_age_slots - due_slots + 1
+    return float(loss**attempts / (due_slots * (1 - loss) + loss))
 
 
 def _reports_cost_more_than_they_save(sensor: Sensor) -> bool:

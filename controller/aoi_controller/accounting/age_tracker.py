@@ -21,6 +21,14 @@ _SETTLED_LIMITS = 10
 _SETTLED_EXTRA_SLOTS = 100
 
 
+class Due(NamedTuple):
+    """What the sensors' deadlines ask of one slot."""
+
+    age_slots: Floats  # by which each must sample; inf if it need not
+    priority: Floats  # above 0 for those that must sample now, and highest for the first to be served
+    priority_if_wanted: Floats  # for those with no due age that have waited too long, if the policy wants their samples
+
+
 class Ages(NamedTuple):
     """What a policy reads of the ages, for some of the sensors."""
 
@@ -28,6 +36,7 @@ class Ages(NamedTuple):
     limit_slots: Floats
     virtual_queue: Floats
     accrues_debt: Floats
+    due: Due | None = None  # None: no sensor has a deadline
 
 
 class AgeTracker:

@@ -14,14 +14,14 @@ from aoi_controller.solvers.problem import Decision, Problem
 
 
 class FixedRate(Policy):
-    """The `fixed` policy: each sensor samples once in the longest period that keeps its limit."""
+    """The `fixed` policy: each sensor samples once in the longest period that keeps its limit and its deadline."""
 
     _turn_in: Annotated[Floats, Column("fixed_turn_in", "slots", Resets.WITH_LIMIT)]
     _owed: Annotated[Floats, Column("fixed_owed", "flag")]  # its turn has come, and it has not sampled
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        limit_slots = plan.limit_slots
+        limit_slots = plan.tighter_limit_slots
         # Sampling every P slots gives a mean age of (P + 1) / 2.
         self._period = np.floor(2 * limit_slots - 1 + 1e-9)
         self._turn_in = np.zeros(len(limit_slots))
@@ -32,9 +32,14 @@ class FixedRate(Policy):
 
     def decide(self, problem: Problem, ages: Ages, eligible: Bools) -> Decision:
         # A sensor that misses its turn, for want of a report or a subchannel, goes as soon as it can.
-        due = np.flatnonzero((self._owed > 0) & eligible & np.isfinite(problem.solo_cost_w))
+        wanted, priority = self._owed > 0, np.zeros(len(eligible))
+        if ages.due:
+            # A due age within the period takes the timetable's place, or the sensor would sample for both.
+            wanted &= ages.due.age_slots >= self._period
+            priority = ages.due.priority + ages.due.priority_if_wanted * wanted
+        due = np.flatnonzero((wanted | (priority > 0)) & eligible & np.isfinite(problem.solo_cost_w))
         urgency = ages.age_slots[due] / ages.limit_slots[due]
-        due = np.sort(due[(-urgency).argsort(kind="stable")[: problem.log_floor.shape[1]]])
+        due = np.sort(due[np.lexsort((-urgency, -priority[due]))[: problem.log_floor.shape[1]]])
         if not len(due):
             return Decision(due, np.zeros((0, problem.log_floor.shape[1])))
         owner = assign_subchannels(problem[due], np.ones((1, len(due)), dtype=bool))
@@ -46,7 +51,10 @@ class FixedRate(Policy):
         return decision
 
     def sleep_slots(self, problem: Problem, ages: Ages, samplers: Ints) -> Ints:
-        return ((self._turn_in[samplers] - 1) % self._period[samplers] + 1).astype(np.intp)
+        slots = (self._turn_in - 1) % self._period + 1
+        if ages.due:
+            slots = np.where(ages.due.age_slots < self._period, self._period, slots)
+        return slots[samplers].astype(np.intp)
 
     def learn(self, problem: Problem, decision: Decision) -> None:
         self._owed[decision.samplers] = 0

@@ -11,6 +11,10 @@ from aoi_controller.plan import Plan
 from aoi_controller.solvers import choose_solver
 from aoi_controller.solvers.problem import Decision, Problem
 
+# A sample that is due is worth so many times the slot's highest cost, which pays for a poor subchannel. With far more,
+# rounding would hide the costs from the solver.
+_DUE_WORTH_RATIO = 1e4
+
 
 class Policy(ABC):
     """Decides who samples in a slot, from the ages and what each sample would cost."""
@@ -54,4 +58,19 @@ class WorthPolicy(Policy):
 
     def decide(self, problem: Problem, ages: Ages, eligible: Bools) -> Decision:
         self.last_worth_w = self.worth_w(problem, ages) * eligible
+        if ages.due and ages.due.priority.any():
+            priority = ages.due.priority + ages.due.priority_if_wanted * (problem.solo_cost_w < self.last_worth_w)
+            self.last_worth_w = _with_due_first(self.last_worth_w, problem.solo_cost_w, priority)
         return self._solve(problem, self.last_worth_w)
+
+
+def _with_due_first(worth_w: Floats, cost_w: Floats, priority: Floats) -> Floats:
+    """Worths at which each sample that is due outbids all that are not, and each with a lower priority."""
+    is_due = priority > 0
+    contends = is_due | (cost_w < worth_w)
+    unit_w = _DUE_WORTH_RATIO * cost_w[contends].max()
+    # Worths beyond that unit keep their order, on a log scale, so that a policy's huge ones need no huger ones.
+    raised_w: Floats = np.minimum(worth_w, unit_w) + unit_w * np.log(np.maximum(worth_w / unit_w, 1))
+    rank = np.unique(priority[is_due], return_inverse=True)[1]
+    raised_w[is_due] = raised_w[contends & ~is_due].sum() + unit_w * (1 + rank)
+    return raised_w

@@ -80,3 +80,19 @@ def test_a_missing_password_for_publishing_is_an_error(tmp_path):
     result = check(tmp_path, publish_state={"mqtt": broker})
     assert result.exit_code == 2
     assert "absent" in result.output
+
+
+@pytest.mark.parametrize(
+    ("radio", "deadline_slots", "cause"),
+    [
+        ({"wakes": "every_slot", "subchannels": 1}, 2, "limits and deadlines cannot fit: they need at least 1.5"),
+        ({"wakes": "every_slot", "target_loss": 0.2}, 4, "and 2 more cannot be kept: at 4 slots"),
+        ({"wakes": "every_slot", "target_loss": 0.2}, 7, None),
+        ({"wakes": "to_send"}, 3, "a booked sensor loses some"),
+        ({"wakes": "to_send"}, 4, None),
+    ],
+)
+def test_a_deadline_that_arithmetic_rules_out_is_warned_of(tmp_path, radio, deadline_slots, cause):
+    sensors = [{"id": name, "max_mean_age_slots": 100, "max_age_slots": deadline_slots} for name in "abc"]
+    found = [line for line in warnings_in(check(tmp_path, radio=RADIO | radio, sensors=sensors)) if "deadline" in line]
+    assert cause in "".join(found) if cause else not found

@@ -30,7 +30,8 @@ from aoi_controller.groups.booked.gain_estimator import GainEstimator
 from aoi_controller.groups.booked.period_chooser import PeriodChooser
 from aoi_controller.groups.booked.prices import levels_of
 from aoi_controller.groups.booked.receiver_model import ReceiverModel
-from aoi_controller.groups.booked.round_planner import Request, RoundPlanner
+from aoi_controller.groups.booked.round_planner import Request, RoundPlanner, longest_gap
+from aoi_controller.groups.deadline_record import DeadlineRecord, earliest_due_slots, retries_needed
 from aoi_controller.groups.group import Group
 from aoi_controller.plan import Plan
 from aoi_controller.radio.radio import dbm_to_w
@@ -47,6 +48,8 @@ _CROWD_SLOTS = 600
 _LOSSES_LEARNT = 4  # further losses in a row have the same cause, and would count as more evidence than they are
 _BOOKING_S = 0.005  # of a slot, allowed for each first booking, so that starting a large cell overruns no slot
 _FIRST_MARGIN_DB = 10.0  # assumed at full power, until a sensor has been heard; more would risk its first packets
+_FIRSTS, _RETRIES = 0, 1  # the kinds of try in the record of deadlines
+_FIRST_LOSSES = np.array([0.1, 0.3])  # of each kind, assumed until the cell has seen some; about the indoor model's
 
 
 class BookedGroup(Group):
@@ -70,17 +73,21 @@ class BookedGroup(Group):
         first_guess_db = np.array([_FIRST_MARGIN_DB - levels.margin_db[-1] for levels in self._levels])
         self._gains = GainEstimator(first_guess_db, plan.subchannels)
         self._receiver = ReceiverModel(plan.subchannels)
-        self._periods = PeriodChooser(plan.limit_slots)
+        self._periods = PeriodChooser(plan.limit_slots, plan.tighter_limit_slots)
+        self._deadlines = DeadlineRecord("booked", plan, accounting, self.members) if plan.has_deadlines else None
         self._numbers = BookingNumbers()
         self._first_heard_slot: int | None = None
         self._quiet_slots = 0  # since any packet
         self._start_afresh()
 
     def columns(self) -> Columns:
-        return columns_of(self._periods, self._numbers, self._gains, self._receiver)
+        deadline_columns = self._deadlines.columns() if self._deadlines else {}
+        return columns_of(self._periods, self._numbers, self._gains, self._receiver) | deadline_columns
 
     def loaded(self) -> None:
         self._receiver.refresh()
+        if self._deadlines:
+            self._deadlines.loaded()
 
     def skip_numbers(self) -> None:
         """After a restart, since bookings may have been made after the state was saved."""
@@ -114,7 +121,7 @@ class BookedGroup(Group):
 
     @property
     def overloaded(self) -> bool:
-        return self._calendar.served < 1
+        return self._calendar.served < 1 or (self._deadlines is not None and self._deadlines.lacks_air)
 
     def bookings(self) -> list[Booking]:
         newest = zip(self.members.tolist(), (tracker.newest for tracker in self._trackers), strict=True)
@@ -157,6 +164,7 @@ class BookedGroup(Group):
             self._periods.forgive(row)
         heard, lost = self._attempt_of(row, packet, seen), tracker.lost_before(packet)
         self._learn(row, packet, lost, heard, seen.rssi_dbm)
+        self._record_deadline(row, packet, lost)
         if packet.booking:
             self._count(row, packet, lost, heard, guessed_joins=0)
         else:
@@ -236,18 +244,37 @@ class BookedGroup(Group):
             receiver.heard(heard.subchannel, rssi_dbm - threshold_dbm)
         self._gains[row] = gain
 
+    def _record_deadline(self, row: int, packet: Packet, lost: list[Attempt]) -> None:
+        if not (self._deadlines and self._sensors[row].max_age_slots):
+            return
+        if packet.booking:
+            failed = min(len(lost), _LOSSES_LEARNT)
+            self._deadlines.count(_FIRSTS, row, 1, failed > 0)
+            self._deadlines.count(_RETRIES, row, failed, max(failed - 1, 0))
+        self._deadlines.delivered(row, crowded=self._calendar.is_busy)
+
+    def _longest_gap(self, row: int) -> float:
+        """Between two rounds, so that the retries that its losses call for come by its deadline."""
+        if not (self._deadlines and (deadline_slots := self._sensors[row].max_age_slots)):
+            return math.inf
+        retries = retries_needed(*self._deadlines.loss(self._deadlines.cell_loss(_FIRST_LOSSES), row))
+        return max(longest_gap(deadline_slots, int(retries)), float(earliest_due_slots(deadline_slots)))
+
     def _book(self, row: int, slot: int) -> Booking | None:
         """Plan the sensor's round after next. Returns a new booking, unless the one that it has will do."""
         tracker, gain, sensor = self._trackers[row], self._gains[row], self.members.item(row)
         newest, shortest = tracker.newest, self._periods.shortest(row, self._calendar)
+        longest, deadline = self._longest_gap(row), self._sensors[row].max_age_slots or math.inf
         if newest and tracker.next_round is not None:
             age_slots = self._accounting.freshness.age_slots.item(sensor)
-            period = self._periods.choose(row, age_slots, tracker.next_round - slot)
+            period = min(self._periods.choose(row, age_slots, tracker.next_round - slot), longest)
             gain.drift(period * self._slot_s, rounds=2)
-            request = Request(tracker.next_round, period, shortest, newest, may_repeat=tracker.in_step)
+            request = Request(tracker.next_round, period, shortest, newest, tracker.in_step, longest, deadline)
         else:  # not knowing when it will wake, spread such sensors over the period
-            period = 2 * self._sensors[row].limit_slots - 1
-            request = Request(slot + int(row * GOLDEN % 1 * period), period, shortest)
+            period = min(2 * self._sensors[row].limit_slots - 1, longest)
+            request = Request(
+                slot + int(row * GOLDEN % 1 * period), period, shortest, longest=longest, deadline=deadline
+            )
         tracker.withdraw_repeats(self._calendar)
         planned = self._planner.plan(gain, self._levels[row], request)
         every = planned.slot - request.previous

@@ -31,6 +31,7 @@ class Calendar:
     def __init__(self, subchannels: int, demand: float) -> None:
         """`demand` is the share of the places that first attempts need."""
         self._pressure = min(max(2 * (demand - _BUSY_FROM), 0), 1)
+        self.is_busy = demand > _BUSY_FROM
         self.wait_slots = round(_LONGEST_WAIT_SLOTS * self._pressure)  # how much further to look for a place
         self.served = min(MOST_DEMAND / demand, 1)  # the share of each sensor's rounds that it has room for
         share = min(1 - _ROOM_FOR_FIRSTS * demand * self.served, _MOST_FOR_RETRIES)

@@ -21,10 +21,10 @@ class PeriodChooser:
 
     _debt: Annotated[Floats, Column("booked_debt", "slots²", Resets.WITH_LIMIT)]
 
-    def __init__(self, limit_slots: Floats) -> None:
-        self._limit_slots = limit_slots
+    def __init__(self, limit_slots: Floats, tighter_limit_slots: Floats) -> None:
+        self._limit_slots, self._tighter_limit_slots = limit_slots, tighter_limit_slots
         self._debt = np.zeros(len(limit_slots))
-        self._rate = 1 / (2 * limit_slots - 1)  # rounds in a slot
+        self._rate = 1 / (2 * tighter_limit_slots - 1)  # rounds in a slot
 
     def take_over(self, old: "PeriodChooser", old_rows: Ints) -> None:
         self._rate[old_rows >= 0] = old._rate[old_rows[old_rows >= 0]]
@@ -42,7 +42,7 @@ class PeriodChooser:
 
     def shortest(self, row: int, calendar: Calendar) -> int:
         """To limit collisions, a sensor that is catching up may use half of the spare capacity."""
-        limit_slots = self._limit_slots.item(row)
+        limit_slots = self._tighter_limit_slots.item(row)
         spare_rate = calendar.rounds_per_slot - float(self._rate.sum())
         assured_rate = (1 + _LEAST_RATE_HEADROOM) * calendar.served / (2 * limit_slots - 1)
         most_rate = max(self._rate.item(row) + spare_rate / 2, assured_rate)

@@ -34,6 +34,9 @@ _PERIOD_TOLERANCE_SLOTS, _PERIOD_TOLERANCE_SHARE = 0.75, 0.01
 _PAYING_ROUNDS = 280.0
 _BOOKINGS_TO_EXPLORE = 4  # to go, to come back, and to act on the reading. More would find good subchannels later
 _ROUNDS_TO_REPAY_BOOKING = 6  # a better level or place must save a new booking's bytes this soon, as it may not last
+_LATE_FAILURES = (
+    10.0  # a round that starts too late for a deadline costs this many failures: less than a sure collision
+)
 
 _attempt = lru_cache(maxsize=1 << 14)(Attempt)  # many sensors' bookings then share them
 
@@ -46,6 +49,8 @@ class Request(NamedTuple):
     shortest: int  # the shortest allowed gap
     booking: Booking | None = None  # that the round before follows, if that is known
     may_repeat: bool = False  # whether that booking may serve for this round too
+    longest: float = math.inf  # the longest gap that leaves time for retries before the deadline
+    deadline: float = math.inf  # in slots from the round before
 
 
 class Round(NamedTuple):
@@ -78,6 +83,7 @@ class _Draft:
     chance: Floats  # (subchannels, levels): of delivery
     slot: int = 0
     gap: int = 0  # since the round before
+    spare_slots: float = math.inf  # from its first attempt to the deadline
     attempts: list[Attempt] = field(default_factory=list)
     chances: list[float] = field(default_factory=list)
     unheard: float = 1.0  # the chance that all attempts so far fail
@@ -126,6 +132,7 @@ class RoundPlanner:
         when, subchannel = divmod(int(total_j.argmin()), len(clear))
         draft.slot, draft.gap = request.previous + options.gaps[when], options.gaps[when]
         draft.add(0, subchannel, int(options.level_j[subchannel].argmin()))
+        draft.spare_slots = request.deadline - draft.gap
         for index, share in enumerate(_RETRY_SHARES, 1):
             earliest = max(draft.attempts[-1].after_slots + 1, round(share * draft.gap))
             if earliest < draft.gap:
@@ -135,7 +142,9 @@ class RoundPlanner:
     def _first_attempts(self, draft: _Draft, request: Request, booking_j: float) -> _Options:
         period, shortest = request.period, request.shortest
         nearest, reach = max(round(period), shortest), min(round(period * _SHIFT_SHARE) + 1, _LONGEST_SHIFT_SLOTS)
-        gaps = range(max(nearest - reach, shortest), nearest + reach + 1 + self._calendar.wait_slots)
+        latest = nearest + reach + self._calendar.wait_slots
+        # What a deadline takes from one end of the choice is added at the other.
+        gaps = range(max(nearest - reach - int(max(latest - request.longest, 0)), shortest), latest + 1)
         failure_j = draft.prices.failure_j(0, nearest)
         level_j = draft.levels.cost_j(draft.chance, failure_j)
         each_round_j = exploration.saving_j(
@@ -148,7 +157,8 @@ class RoundPlanner:
         # A place that is certainly taken must cost more than any saving from exploring, or any age.
         crowding_j = (_COLLISION_FAILURES * failure_j + saving_j) * np.where(load > 0.9, 100, load)
         shift_j = draft.prices.age_j / 2 * (np.array(gaps)[:, None] - period) ** 2
-        return _Options(gaps, crowding_j + shift_j - saving_j, level_j, failure_j)
+        late_j = _LATE_FAILURES * failure_j * (np.array(gaps)[:, None] > request.longest)
+        return _Options(gaps, crowding_j + shift_j + late_j - saving_j, level_j, failure_j)
 
     def _draft_repeat(self, draft: _Draft, booking: Booking, previous: int, options: _Options) -> float:
         """Fill in the booking's own next round. Returns its cost, as among the options; inf if it will not do."""
@@ -169,9 +179,11 @@ class RoundPlanner:
     def _retry(self, draft: _Draft, index: int, delays: range) -> None:
         levels, prices, subchannels = draft.levels, draft.prices, len(draft.clear)
         load = self._calendar.load(range(draft.slot + delays.start, draft.slot + delays.stop), retry=True)
+        # The last retry before the deadline, and any after it, may cost what they must.
+        is_last = max(delays.start + 1, round((*_RETRY_SHARES, 1)[index] * draft.gap)) > draft.spare_slots
         if index < _WEIGHED_ATTEMPTS:
             self._suppose_lost(draft)
-            failure_j = prices.failure_j(delays.start, draft.gap)
+            failure_j = prices.failure_j(delays.start, draft.gap) * (_LATE_FAILURES if is_last else 1)
             by_level_j = levels.cost_j(draft.chance, failure_j)
             delay_j = prices.age_j * np.array(delays)[:, None] * (delays.start if prices.resample else draft.gap)
             total_j = by_level_j.min(axis=1) + _COLLISION_FAILURES * failure_j * load + delay_j
@@ -179,7 +191,7 @@ class RoundPlanner:
             level = int(by_level_j[subchannel].argmin())
         else:
             most_j = prices.delivery_j * _ESCALATION ** (index + 1 - _WEIGHED_ATTEMPTS)
-            level = max(int(levels.packet_j.searchsorted(most_j)) - 1, 0)
+            level = max(int(levels.packet_j.searchsorted(math.inf if is_last else most_j)) - 1, 0)
             # The estimate is probably wrong by now, so prefer a subchannel that has not been tried.
             tried = np.bincount([attempt.subchannel for attempt in draft.attempts], minlength=subchannels)
             score = (draft.chance[:, level] + _LEAST_CHANCE) * _LEAST_CHANCE**tried * (load < _CROWDED) / (1 + 4 * load)
@@ -199,6 +211,12 @@ class RoundPlanner:
     def _chance(self, gain: GainEstimate, levels: Levels) -> Floats:
         """(subchannels, levels): of being strong enough."""
         return self._receiver.chance(gain.mean_db[:, None] + levels.margin_db, gain.predictive_variance)
+
+
+def longest_gap(deadline_slots: float, retries: int) -> int:
+    """The longest gap between rounds at which so many retries still come by the deadline."""
+    share = (0, *_RETRY_SHARES)[min(retries, len(_RETRY_SHARES))]
+    return int(min(deadline_slots - min(retries, len(_RETRY_SHARES)), deadline_slots / (1 + share)))
 
 
 def _keeps_period(booking: Booking, period: float) -> bool:

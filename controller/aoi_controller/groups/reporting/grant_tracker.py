@@ -8,6 +8,7 @@ from aoi_controller.accounting.accounting import Accounting
 from aoi_controller.accounting.health_monitor import UNRESPONSIVE_AFTER_LOSSES
 from aoi_controller.arrays import Bools, Floats, Ints
 from aoi_controller.columns import Column
+from aoi_controller.groups.reporting.deadline_keeper import DeadlineKeeper
 from aoi_controller.groups.reporting.share_alarm import TOLERATED_SHARE, add_trials
 from aoi_controller.plan import Plan
 
@@ -34,11 +35,14 @@ class GrantTracker:
     _loss_score: Annotated[Floats, Column("lost_grant_score", "1")]
     _scored_target: Annotated[Floats, Column("scored_target_loss", "1")]  # under which that score was run up
 
-    def __init__(self, plan: Plan, accounting: Accounting, members: Ints) -> None:
+    def __init__(
+        self, plan: Plan, accounting: Accounting, members: Ints, deadlines: DeadlineKeeper | None = None
+    ) -> None:
+        self._deadlines = deadlines
         rows = len(plan.sensors)
         self._meter, self._health_monitor = accounting.meter, accounting.health_monitor
         self._sensor_of: list[int] = members.tolist()
-        self._limit_slots: list[float] = plan.limit_slots.tolist()
+        self._limit_slots: list[float] = plan.tighter_limit_slots.tolist()
         self._timeout = plan.timing.update_timeout_slots
         target = np.array([sensor.target_loss or 0.0 for sensor in plan.sensors])
         self._max_margin_db = np.array([sensor.max_margin_db for sensor in plan.sensors]) * (target > 0)
@@ -73,6 +77,11 @@ class GrantTracker:
     def eligible(self, tick: int) -> Bools:
         """All but those whose update is probably on its way, and those that have stopped answering."""
         return self._eligible_from <= tick
+
+    @property
+    def delay_slots(self) -> Floats:
+        """How long to allow for each sensor's update. One late update counts for about ten samples."""
+        return np.ceil(self._delay_slots - 0.01)
 
     def awaits(self, tick: int) -> bool:
         return bool(self._pending.get(tick))
@@ -109,6 +118,8 @@ class GrantTracker:
             self._lose(row)
             return 0
         self._meter.count(sensor, delivered=1)
+        if self._deadlines:
+            self._deadlines.delivered(row)
         self._delay_slots[row] += (tick - sampled - self._delay_slots.item(row)) / 4
         if self.has_margins:
             self.margin_db[row] = max(self.margin_db[row] - self._step_db[row] * self._step_down_ratio[row], 0)
@@ -133,6 +144,8 @@ class GrantTracker:
     def _lose(self, row: int) -> None:
         self._meter.count(self._sensor_of[row], lost=1)
         self._health_monitor.lost(self._sensor_of[row])
+        if self._deadlines:
+            self._deadlines.lost(row)
         if self.has_margins:
             step_db = self._step_db[row]
             self.margin_db[row] = min(self.margin_db[row] + step_db, self._max_margin_db[row])

@@ -11,6 +11,7 @@ from aoi_controller.arrays import Bools, Floats, Ints
 from aoi_controller.columns import Column, Columns, Resets, columns_of
 from aoi_controller.events import Batch, Grant, Refusal, Report, Schedule, Update
 from aoi_controller.groups.group import Group
+from aoi_controller.groups.reporting.deadline_keeper import DeadlineKeeper
 from aoi_controller.groups.reporting.grant_tracker import GrantTracker
 from aoi_controller.groups.reporting.late_reports import LateReports
 from aoi_controller.groups.reporting.report_buffer import ReportBuffer
@@ -39,7 +40,8 @@ class ReportingGroup(Group):
         self.policy_failed = False
         self._reports = ReportBuffer(rows, plan.subchannels, plan.timing.report_reuse_slots)
         self._late_reports, self._period_slots = LateReports(rows), 2 * plan.limit_slots
-        self.grants = GrantTracker(plan, accounting, self.members)
+        self._deadlines = DeadlineKeeper(plan, accounting, self.members) if plan.has_deadlines else None
+        self.grants = GrantTracker(plan, accounting, self.members, self._deadlines)
         self._airtime_s = np.array([sensor.radio.airtime_s for sensor in plan.sensors])
         self._report_j = np.array([sensor.radio.report_energy_j or 0.0 for sensor in plan.sensors])
         self._pays_to_report = bool(self._report_j.any())
@@ -63,8 +65,13 @@ class ReportingGroup(Group):
     def answered(self) -> bool:
         return not self.grants.awaits(self._tick)
 
+    @property
+    def overloaded(self) -> bool:
+        return self._deadlines is not None and self._deadlines.record.lacks_air
+
     def columns(self) -> Columns:
-        return columns_of(self, self.grants, self._late_reports) | self._policy.columns()
+        deadline_columns = self._deadlines.columns() if self._deadlines else {}
+        return columns_of(self, self.grants, self._late_reports) | self._policy.columns() | deadline_columns
 
     def readings(self) -> Readings:
         return {
@@ -76,6 +83,8 @@ class ReportingGroup(Group):
 
     def loaded(self) -> None:
         self.grants.loaded()
+        if self._deadlines:
+            self._deadlines.record.loaded()
 
     def take_over(self, old: Self) -> None:
         old_rows = self._rows_in(old)
@@ -126,6 +135,9 @@ class ReportingGroup(Group):
             problem = Problem.of(gain_db, self._radios)
         ages = self._accounting.age_tracker.ages(self._own)
         eligible = self.grants.eligible(self._tick)
+        if self._deadlines:
+            can_send = eligible & (problem.solo_cost_w < np.inf)
+            ages = ages._replace(due=self._deadlines.due(ages, can_send, self.grants.delay_slots, len(taken)))
         try:
             decision = self._policy.decide(problem, ages, eligible)
         except PolicyFailedError as failure:
@@ -135,6 +147,9 @@ class ReportingGroup(Group):
         sleep_slots = (
             self._policy.sleep_slots(problem, ages, rows) * self._sleeps[rows] if self._has_sleepers else 0 * rows
         )
+        if self._deadlines and ages.due:
+            sleep_slots = np.minimum(sleep_slots, ages.due.age_slots[rows]).astype(np.intp)
+            self._deadlines.decided(ages, ages.due, eligible & (self._wake_in_slots == 0), seen, rows)
         self.grants.granted(self._tick, dict(zip(rows.tolist(), sleep_slots.tolist(), strict=True)))
         radiated_w = self._radios.radiated_w(gain_db, rows, decision.power_w)
         self._to_learn = seen, decision, radiated_w, reported
@@ -183,6 +198,8 @@ class ReportingGroup(Group):
         self.grants.expire(self._tick)
 
     def advance(self, slots: int, excess_age: Floats) -> None:
+        if self._deadlines:
+            self._deadlines.advance(slots)
         self._policy.advance(slots, excess_age, self._accounting.age_tracker.ages(self._own))
 
     def _hear_late(self, rows: Ints) -> None:

@@ -4,21 +4,22 @@
 
 The forecast gives the median and spread, the age debt steers the target age, and the premium is
 what it takes to win a subchannel from the others. A sensor that may sleep takes its shape from
-`stopping_rule` instead. docs/reference/algorithm.md has the reasoning.
+`stopping_rule` instead. A deadline has a shape of its own, and the greater worth counts.
+docs/reference/algorithm.md has the reasoning.
 """
 
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from aoi_controller.accounting.age_tracker import Ages
+from aoi_controller.accounting.age_tracker import Ages, Due
 from aoi_controller.arrays import GOLDEN, Floats, Ints, clamp
 from aoi_controller.columns import Column, Columns, Resets, columns_of
 from aoi_controller.plan import Plan
 from aoi_controller.policies.adaptive.age_debt import AgeDebt
 from aoi_controller.policies.adaptive.cost_forecast import CostForecast
 from aoi_controller.policies.adaptive.stopping_rule import StoppingRule
-from aoi_controller.policies.adaptive.thresholds import threshold
+from aoi_controller.policies.adaptive.thresholds import deadline_threshold, threshold
 from aoi_controller.policies.policy import WorthPolicy
 from aoi_controller.solvers.problem import Decision, Problem
 
@@ -27,6 +28,7 @@ from aoi_controller.solvers.problem import Decision, Problem
 _ELASTICITY = 0.42
 _USABLE_SPREAD = 0.9  # a measured spread includes the forecast's own error, which no waiting can exploit
 _STATIC_SHARE = 0.6  # how far the shape moves to a static channel's, when all variation is slow
+_LASTING_DIP_DISCOUNT = 0.5  # off a deadline's threshold, when all variation is slow
 _PREMIUM_RATE = 0.2  # the share of each error by which the premium moves: more follows the load sooner, with more noise
 _REPORTS_PER_LIMIT = 4.0  # about; a sleeper's forecast moves by its reports, not by slots
 _MAX_PREMIUM = 1000.0  # times the highest median cost, so that an overload cannot raise it for ever
@@ -48,21 +50,24 @@ class AdaptivePolicy(WorthPolicy):
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        limit_slots = plan.limit_slots
+        limit_slots, tighter_slots = plan.limit_slots, plan.tighter_limit_slots
         load = float(plan.least_rate.sum()) / plan.subchannels
         self._sleeps = np.array([sensor.wakes == "to_report" for sensor in plan.sensors])
         report_w = np.array([(one.radio.report_energy_j or 0.0) / one.radio.airtime_s for one in plan.sensors])
-        self._stopping_rule = StoppingRule(limit_slots, report_w) if plan.has_sleepers else None
+        self._stopping_rule = StoppingRule(limit_slots, tighter_slots, report_w) if plan.has_sleepers else None
         self._limit = limit_slots
-        self._forecast = CostForecast(np.where(self._sleeps, _REPORTS_PER_LIMIT, limit_slots))
+        self._forecast = CostForecast(np.where(self._sleeps, _REPORTS_PER_LIMIT, tighter_slots))
+        self._deadline_keeps_limit = ~self._sleeps & (plan.deadline_slots <= 2 * limit_slots - 1)
         self._debt = AgeDebt(limit_slots)
         self._premium_w = np.zeros(len(limit_slots))
-        self._outbid_rate = _PREMIUM_RATE * np.minimum(4 / limit_slots, 1)  # a long limit can wait
+        self._outbid_rate = _PREMIUM_RATE * np.minimum(4 / tighter_slots, 1)  # a long limit can wait
         # All start at age 0. In a busy cell, spread the first samples, or they would all fall due at once.
         golden = np.arange(len(limit_slots)) * GOLDEN % 1
-        self._head_start = 2 * limit_slots * golden * min(2 * load, 1)
+        self._head_start = 2 * tighter_slots * golden * min(2 * load, 1)
         self._prepared: _Factors | None = None
         threshold(limit_slots, limit_slots, limit_slots)  # builds its table now, not in the first slot
+        if plan.has_deadlines:
+            deadline_threshold(limit_slots, limit_slots, limit_slots)
 
     def columns(self) -> Columns:
         return columns_of(self, self._forecast, self._debt, self._stopping_rule)
@@ -82,6 +87,9 @@ class AdaptivePolicy(WorthPolicy):
         if self._stopping_rule:
             price = self._stopping_rule.price(median_w, forecast.spread * _USABLE_SPREAD, ages.age_slots)
             shape[self._sleeps], urgency[self._sleeps] = price[self._sleeps], 1
+        if ages.due:
+            needs_limit = ~self._deadline_keeps_limit | (ages.due.age_slots == np.inf)
+            shape, urgency = np.maximum(shape * urgency * needs_limit, self._deadline_shape(ages, ages.due)), np.ones(1)
         worth_w: Floats = shape * (median_w + self._premium_w) * urgency
         return worth_w
 
@@ -102,10 +110,17 @@ class AdaptivePolicy(WorthPolicy):
         shape: Floats = independent * np.exp(share * np.log(static / independent))
         return shape
 
+    def _deadline_shape(self, ages: Ages, due: Due) -> Floats:
+        """Take a cheap slot before the deadline forces a costly one. On a slow channel a dip lasts, so it can wait."""
+        has_deadline = due.age_slots < np.inf
+        forecast = self._forecast
+        spread = forecast.spread * _USABLE_SPREAD
+        slow_share = forecast.shadowing / (forecast.shadowing + forecast.spread**2)
+        shape = deadline_threshold(spread, np.where(has_deadline, due.age_slots, 1), ages.age_slots)
+        return shape * has_deadline * (1 - _LASTING_DIP_DISCOUNT * slow_share)
+
     def sleep_slots(self, problem: Problem, ages: Ages, samplers: Ints) -> Ints:
-        return (
-            self._stopping_rule.sleep_slots(samplers, ages.age_slots) if self._stopping_rule else np.ones_like(samplers)
-        )
+        return self._stopping_rule.sleep_slots(samplers, ages) if self._stopping_rule else np.ones_like(samplers)
 
     def learn(self, problem: Problem, decision: Decision) -> None:
         forecast, samplers = self._forecast, decision.samplers

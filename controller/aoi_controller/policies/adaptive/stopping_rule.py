@@ -14,6 +14,7 @@ from typing import Annotated
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from aoi_controller.accounting.age_tracker import Ages
 from aoi_controller.arrays import Floats, Ints, clamp
 from aoi_controller.columns import Column, Resets
 from aoi_controller.sleep_period import period_for
@@ -36,9 +37,9 @@ class StoppingRule:
     # The age at which its price is the reservation price.
     _due_age: Annotated[Floats, Column("search_due_age", "slots", Resets.WITH_LIMIT)]
 
-    def __init__(self, limit_slots: Floats, report_w: Floats) -> None:
+    def __init__(self, limit_slots: Floats, tighter_limit_slots: Floats, report_w: Floats) -> None:
         self._limit, self._report_w = limit_slots, report_w
-        self._period = 2 * limit_slots - 1
+        self._period = 2 * tighter_limit_slots - 1
         # However cheap its reports, a sensor needs about one chance in each period.
         self._least_score = ndtri(np.minimum(1 / self._period, 0.5))
         self._debt = np.zeros(len(limit_slots))
@@ -57,13 +58,16 @@ class StoppingRule:
         rise = 1 / (self._period**2 * chance)  # in each slot, as a share of the price
         chance_rise = np.exp(-0.5 * np.minimum(score**2, 100)) / (2.5 * spread) * rise
         self._wait_slots = 1 / (chance + np.sqrt(chance_rise * (2 / np.pi))) - 1
-        urgency = clamp(_URGENCY * (age_slots / self._period - _OVERDUE_PERIODS), 0, _MAX_LOG_URGENCY)
+        urgency = clamp(_URGENCY * (age_slots / (2 * self._limit - 1) - _OVERDUE_PERIODS), 0, _MAX_LOG_URGENCY)
         shape: Floats = np.exp(score * spread + urgency) * np.maximum(1 + rise * (age_slots - self._due_age + 0.5), 0)
         return shape
 
-    def sleep_slots(self, samplers: Ints, age_slots: Floats) -> Ints:
+    def sleep_slots(self, samplers: Ints, ages: Ages) -> Ints:
+        age_slots = ages.age_slots
         for row in samplers.tolist():
             period, self._debt[row] = period_for(self._debt.item(row), age_slots.item(row), self._limit.item(row), 0)
+            if ages.due:
+                period = min(period, ages.due.age_slots.item(row))
             self._due_age[row] = period - self._wait_slots.item(row)
         slots: Ints = np.maximum(np.rint(self._due_age[samplers]), 1).astype(np.intp)
         return slots
