@@ -101,29 +101,28 @@ class LockstepClock(Clock):
     """
 
     has_fixed_slots = False
-    _stood_still_s = 0.0  # before this slot was decided
+    _stood_still = False  # before this slot was decided
 
     def open(self, at: float) -> None:
         super().open(at)
-        self.deadline, self._stood_still_s = at + self._timing.duration_s, 0.0
+        self.deadline, self._stood_still = at + self._timing.duration_s, False
 
     def decided(self, now: float) -> None:
-        self._stood_still_s, self.deadline = self.lag_s(now), now + self._timing.duration_s
+        self._stood_still, self.deadline = self.has_stopped(now), now + self._timing.duration_s
 
     def next_start(self, now: float, decided: bool, answered: bool) -> SlotStart | None:
         if decided and (answered or now >= self.deadline):
-            return SlotStart(1, now, uncounted_slots=int(self.lag_s(now) / self._timing.duration_s))
+            return SlotStart(1, now, uncounted_slots=max(math.ceil(self.lag_s(now) / self._timing.duration_s) - 1, 0))
         return None
 
     def overran(self, now: float) -> bool:
         return False
 
     def lag_s(self, now: float) -> float:
-        late_s = now - self.deadline - self._idle_s
-        return self._stood_still_s + (late_s if self.is_long_wait(late_s) else 0.0)
+        return now - self.opened_at if self.has_stopped(now) else 0.0
 
     def has_stopped(self, now: float) -> bool:
-        return self.lag_s(now) > 0
+        return self._stood_still or self.is_long_wait(now - self.deadline - self._idle_s)
 
 
 class _Numbering(NamedTuple):

@@ -88,7 +88,7 @@ class Checked(Site):
         assert row["state"] != "fresh" or age_slots <= DEADLINE_SLOTS + 1, "rule 1"
         shown_slots = row["age_slots"] * cell_slot_s / self.slot_s
         if sensor.clock_error_s == self.clock_error_s * (not sensor.before_reboot):
-            wait_slots = self.clock == "lockstep"  # for its reports, which counts only once the slot ends
+            wait_slots = self.clock == "lockstep"  # a slot that also waits for a lost update still counts as one
             assert shown_slots >= age_slots - 1 - wait_slots, "rule 1"
 
     def check_silence(self, sensor, row):
