@@ -88,7 +88,7 @@ def steering_of(lorawan: schema.Lorawan, sensor: schema.Sensor, model: Model, ke
         cause = f"a {sensor.model} can be set to between {model.min_interval_s:,} and {model.max_interval_s:,} s"
         raise ConfigError(cause, key=f"{key}.first_interval_s")
     if lorawan.restore_intervals:  # this needs no budget of its own, and only the model's range bounds it
-        budget = lorawan.downlinks_per_day or 1
+        budget = lorawan.downlinks_per_day or MAX_DOWNLINKS_PER_DAY
         return Steering(
             budget, model.min_interval_s, model.max_interval_s, model.unit_s, restores=True, first_s=first_s
         )

@@ -52,6 +52,12 @@ def test_a_device_is_restored_with_one_command_and_then_left_alone_whatever_it_d
     assert (asked_in(device, 60, 7200), device["health"]) == ([], Health.OK)
 
 
+def test_with_no_budget_left_in_the_config_it_is_restored_on_the_day_on_which_it_was_steered():
+    device = steered(uplinks=6)
+    device.reload(restore_intervals=True, downlinks_per_day=0)
+    assert asked_in(device, 1) == [600]
+
+
 def test_a_restoring_command_is_repeated_within_the_budget_until_it_is_obeyed():
     device = steered()
     device.reload(restore_intervals=True)
