@@ -27,6 +27,10 @@ RECORDING = Path(__file__).with_name("recorded.json.gz")
 # The EM300's command, for intervals of seconds, so that the run takes minutes and not a day.
 MODEL = {"port": PORT, "prefix": SET_INTERVAL.hex(), "value_bytes": 2, "byte_order": "little"}
 MODEL |= {"min_interval_s": 2, "max_interval_s": 60}
+WATCH_ALL = {
+    "max_mean_age": "2h",
+    "rules": [{"tags": {"room": "cold"}, "max_age": "30m"}, {"profile": "em300*", "max_age": "1h"}],
+}
 LIMIT_S = 4
 # The server holds each uplink for 0.2 s, to hear it from other gateways, and ages are counted in steps of 0.1 s.
 AGES_WITHIN_S = 0.6
@@ -87,14 +91,14 @@ def mean_age_s(device, from_s, to_s):
     return float((times_s - samples_s[samples_s.searchsorted(times_s, side="right") - 1]).mean())
 
 
-def test_the_daemon_watches_and_steers_devices_behind_a_real_server(tmp_path):
+def test_the_daemon_watches_steers_and_restores_devices_behind_a_real_server(tmp_path):
     devices = cold_store, cellar, silo, pump_house = farm()
     with contextlib.ExitStack() as stack:
         server = stack.enter_context(running(tmp_path))
         application = server.register(devices)
         recorder = stack.enter_context(Recorder(server.broker.port))
         gateways = stack.enter_context(Gateways(server.broker.port, devices))
-        lorawan = {"server": "chirpstack", "application": application, "watch_all": {"max_mean_age": "2h"}}
+        lorawan = {"server": "chirpstack", "application": application, "watch_all": WATCH_ALL}
         daemon = Daemon(tmp_path / "daemon", server.broker.url, [], radio=None, slot=None, lorawan=lorawan)
         stack.enter_context(daemon)
         until(daemon.ready)
@@ -109,6 +113,7 @@ def test_the_daemon_watches_and_steers_devices_behind_a_real_server(tmp_path):
             until(lambda: pump_house.sessions == 2)
             wait_for_frames(pump_house, 3)
             keep_the_limit(cold_store)
+            restore(daemon, [cold_store, cellar])
         compare(daemon, devices)
         assert silo.acknowledged > silo.counts()["updates"] / 2
         assert not any(count for series, count in daemon.metrics().items() if "rejected" in series)
@@ -118,7 +123,7 @@ def test_the_daemon_watches_and_steers_devices_behind_a_real_server(tmp_path):
 
 
 def watch(daemon, recorder, devices):
-    """The devices join, and appear with their names, signals and batteries. Nothing is sent to them."""
+    """The devices join, and appear with their names, rules, signals and batteries. Nothing is sent to them."""
     cold_store, cellar, silo, pump_house = devices
     until(lambda: all(len(device.sent) >= 12 for device in devices))
     shown = daemon.status()["sensors"]
@@ -126,6 +131,7 @@ def watch(daemon, recorder, devices):
         assert shown[device.eui]["name"] == device.name
         assert shown[device.eui]["interval_s"] == pytest.approx(device.interval_s, rel=0.1)
         assert recorder.of(device, "command/down") == []
+    assert [shown[device.eui]["max_age_slots"] / 36_000 for device in devices] == [0.5, 1, 8, 8]  # hours
     assert [len(event["rxInfo"]) for event in recorder.of(cold_store, "event/up")][-1] == 2
     assert (shown[cold_store.eui]["rssi_dbm"], shown[cold_store.eui]["snr_db"]) == (-103, 7.5)
     assert "battery_percent" not in shown[cold_store.eui]
@@ -137,7 +143,9 @@ def list_from_saved_events(folder, devices):
     """The gateways' Protobuf lies between the events."""
     saved, config = folder / "events.txt", folder / "saved.yaml"
     finish("aoi_adapters", "init", str(config), "--events", str(saved), output=folder / "init.log")
-    sensors = load_config(config).settings.sensors
+    settings = load_config(config).settings
+    sensors = settings.sensors
+    assert [rule.profile for rule in settings.lorawan.watch_all.rules] == ["EM300-TH", "Level", "Meter"]
     assert [sensor.id for sensor in sensors] == [device.eui for device in devices]
     assert [sensor.model for sensor in sensors] == ["milesight-em300", "milesight-em300", None, None]
 
@@ -176,6 +184,15 @@ def keep_the_limit(device):
     age_s = mean_age_s(device, device.commands[0][0], time.time())
     print(f"\nsteered from 3 s to {[seconds for _, seconds in device.commands]} s: mean age {age_s:.2f} s of {LIMIT_S}")
     assert LIMIT_S / 2 < age_s <= LIMIT_S
+
+
+def restore(daemon, devices):
+    assert [daemon.status()["sensors"][device.eui]["first_interval_s"] for device in devices] == [3, 3]
+    reload(daemon, lorawan={"restore_intervals": True})
+    until(lambda: [device.interval_s for device in devices] == [3, 3])
+    wait_for_frames(devices[0], 8)
+    assert daemon.status()["sensors"][devices[0].eui]["interval_s"] == pytest.approx(3, rel=0.1)
+    print(f"restored: the devices decrypted {[[seconds for _, seconds in device.commands] for device in devices]}")
 
 
 def compare(daemon, devices):
