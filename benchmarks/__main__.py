@@ -15,6 +15,7 @@ NAMES = (
     "compare",
     "outage",
     "transport",
+    "decision_log",
     "timer",
     "scale",
     "sleepers",

@@ -9,6 +9,7 @@ from aoi_adapters.errors import quoted
 from aoi_adapters.text import number
 
 _HEADER_WITHIN_LINES = 50
+FORMULA_STARTS = tuple("=+-@'")  # a spreadsheet would run these, so they are written after an apostrophe
 
 
 class TableError(Exception):
@@ -75,3 +76,8 @@ def _find_header(text: str, columns: Sequence[str]) -> tuple[int, str, list[str]
 def _name(cell: str) -> str:
     """`Gain (dB)` is gain_db."""
     return re.sub(r"[\W_]+", "_", cell.lower()).strip("_")
+
+
+def as_text(value: str) -> str:
+    """A user's text as a field that no spreadsheet takes for a formula."""
+    return f"'{value}" if value.startswith(FORMULA_STARTS) else value

@@ -17,6 +17,7 @@ from aoi_controller.accounting.freshness import Elapsed
 from aoi_controller.arrays import Floats
 from aoi_controller.breaks import Breaks
 from aoi_controller.clocks import SlotStart, make_clock
+from aoi_controller.decisions import Decisions
 from aoi_controller.events import Batch, Beacon, Booking, Notice, Refusal, Report, Schedule, Update
 from aoi_controller.groups.lorawan.lorawan_group import LorawanGroup
 from aoi_controller.plan import Plan
@@ -263,6 +264,10 @@ class Cell:
         """Use the wait for the reports. Optional: all that is not done here is done when it is needed."""
         self.catch_up()
         self.scheduler.prepare()
+
+    def explain(self) -> Decisions | None:
+        """The reasons for the schedule that `poll` has just returned. None if no reporting sensor was awake."""
+        return self.scheduler.reporting.explain() if self.scheduler.reporting else None
 
     def sent(self, now: float) -> None:
         """The schedule has gone out. Only the driver knows how long that took."""

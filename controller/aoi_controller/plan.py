@@ -129,6 +129,10 @@ class Plan:
         return self.sensors[0].radio.subchannels if self.sensors else 1
 
     @property
+    def has_reporters(self) -> bool:
+        return any(sensor.wakes in ("every_slot", "to_report") for sensor in self.sensors)
+
+    @property
     def has_sleepers(self) -> bool:
         return any(sensor.wakes != "every_slot" for sensor in self.sensors)
 

@@ -19,10 +19,13 @@ def check(config: ConfigPath, version: Version = False) -> None:
 
     loaded = load_config(config)
     _ = loaded.access(), loaded.publishing_access(), loaded.state_dir  # each raises if what it names is missing
+    log_path = loaded.decision_log_path
     sink_warnings, sink_notes = _check_sink(loaded)
     for warning in filter(None, [*loaded.warnings, band_warning(loaded.settings, loaded.plan), *sink_warnings]):
         typer.echo(f"warning: {warning}", err=True)
     typer.echo(f"{config}: ok. Cell {loaded.cell}: {_summary(loaded)}.")
+    if log_path:
+        typer.echo(f"Decisions are logged to {log_path}.")
     for note in sink_notes + (steering_notes(loaded) if loaded.settings.lorawan else []):
         typer.echo(note)
 

@@ -55,6 +55,14 @@ class Config:
         except RuntimeError:
             raise InputError(f"{self.path}: state.dir: required, because this user has no home folder") from None
 
+    @property
+    def decision_log_path(self) -> Path | None:
+        """Under systemd a relative one starts at the state directory, because the unit may write nowhere else."""
+        if self.settings.decision_log is None:
+            return None
+        folder = self.state_dir if os.environ.get("STATE_DIRECTORY") else None
+        return path_of(self.settings.decision_log.file, self.path, "decision_log.file", folder)
+
     def access(self) -> Access:
         """Reads the password and certificates. A simulation needs neither, so loading does not."""
         return self._access(self.settings.mqtt, self.brokers, "mqtt")
@@ -101,6 +109,8 @@ def parse_config(content: str, path: Path, *, needs_v: bool = True, runs_policy:
             radio, plan = radio_of(settings, shared_radio(settings), "radio"), plan_of(settings, needs_v)
             warnings = warnings_of(settings, plan)
         warnings += _future_dates(plan)
+        if settings.decision_log and not plan.has_reporters:
+            warnings.append("decision_log has no effect, because no sensor reports its channel")
         brokers, listen = brokers_of(settings.mqtt), listen_of(settings.http.listen)
         if runs_policy and is_own(plan.policy):
             plan = _with_own_policy(plan, settings, path.parent)

@@ -15,10 +15,10 @@ _VARIABLE = re.compile(r"\$(\w+|\{[^}]*\})", re.ASCII)
 _BRACED_VARIABLE = re.compile(r"\$(\{[^}]*\})")  # for a name, in which a bare $ is ordinary
 
 
-def path_of(name: str, config_path: Path, key: str = "state.dir") -> Path:
-    """`$VARIABLES` and `~` are expanded, and a relative path starts at the config's folder."""
+def path_of(name: str, config_path: Path, key: str = "state.dir", folder: Path | None = None) -> Path:
+    """`$VARIABLES` and `~` are expanded, and a relative path starts at `folder`, or else at the config's."""
     expanded = os.path.expanduser(os.path.expandvars(name))  # noqa: PTH111 (never raises)
-    path = config_path.parent / expanded
+    path = (folder or config_path.parent) / expanded
     if not os.path.lexists(path):  # or else what looks like a variable is part of its name
         if cause := _unset_variable(name):
             raise InputError(f"{config_path}: {key}: {cause}")

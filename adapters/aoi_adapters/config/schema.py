@@ -183,6 +183,13 @@ class PublishState(Section, frozen=True, kw_only=True):
     mqtt: Mqtt | None = None
 
 
+class DecisionLog(Section, frozen=True, kw_only=True):
+    """Log why each reporting sensor was granted in each slot, or was not."""
+
+    file: str = "decisions.csv"
+    max_mb: Annotated[float, Meta(ge=0.01, le=1e9)] = 100.0
+
+
 class Settings(Section, frozen=True, kw_only=True):
     """One cell."""
 
@@ -194,6 +201,7 @@ class Settings(Section, frozen=True, kw_only=True):
     radio: Radio | None = None  # required, unless there is the next
     lorawan: Lorawan | None = None
     policy: Policy = field(default_factory=Policy)
+    decision_log: DecisionLog | None = None
     publish_state: PublishState | None = None
     sensors: Annotated[list[Sensor], Meta(max_length=MAX_SENSORS)] = []  # required, but for lorawan.watch_all
 

@@ -42,6 +42,7 @@ def _read_again(old: Config) -> Reloaded:
     for key, value in _fixed_at_start(old).items():
         if _fixed_at_start(new)[key] != value:
             raise InputError(f"{old.path}: {key}: changing this takes a restart")
+    _ = new.decision_log_path  # raises if it names a variable that is not set
     return Reloaded(new, new.access(), new.publishing_access(), Cell(new.plan))
 
 

@@ -4,6 +4,8 @@ import time
 
 from aoi_adapters.config import Config
 from aoi_adapters.daemon.protocol_driver import ProtocolDriver
+from aoi_adapters.monitoring.decision_log import DecisionLog, Destination
+from aoi_adapters.monitoring.metrics import Metrics
 from aoi_adapters.monitoring.troubles import Trouble
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
@@ -13,11 +15,20 @@ from aoi_adapters.protocol.presence import OFFLINE, Presence
 from aoi_adapters.protocol.retained_bookings import RetainedBookings
 from aoi_adapters.protocol.topics import Topics
 from aoi_adapters.protocol.update_value import value_of
+from aoi_adapters.state.checkpointer import Checkpointer
 from aoi_controller.events import Batch, Beacon, Report, Schedule, Update
 
 
 class SlotDriver(ProtocolDriver):
     """Turns sensors' messages into the cell's events, and the cell's beacons and schedules into messages."""
+
+    def __init__(self, config: Config, access: Access, checkpointer: Checkpointer, metrics: Metrics) -> None:
+        self._decision_log = DecisionLog(metrics.drop_decisions)
+        super().__init__(config, access, checkpointer, metrics)
+
+    def close(self) -> None:
+        super().close()
+        self._decision_log.close()
 
     def turn(self, until: float) -> None:
         until = min(until, self._keep_retained(time.monotonic()))
@@ -70,6 +81,7 @@ class SlotDriver(ProtocolDriver):
         self._bookings.adopt(cell)
         self._config_payload = messages.config_payload(cell.plan, config.radio)
         self._config_owed = True
+        self._decisions_to = Destination.of(config)
         self._refill(time.monotonic())
 
     def _on_ready(self) -> None:
@@ -130,3 +142,5 @@ class SlotDriver(ProtocolDriver):
         self.cell.sent(now)
         self._timeline.decided(schedule)
         self._metrics.solve_s.observe(now - began)
+        if self._decisions_to and (decisions := self.cell.explain()):
+            self._decision_log.add(self._decisions_to, decisions)

@@ -105,6 +105,7 @@ class Metrics:
         self.solve_s = self._histogram("aoi_solve_duration_seconds", "Time from the last report to the schedule.")
         self.lateness_s = self._histogram("aoi_slot_lateness_seconds", "How long after its time a timer slot began.")
         self.received = 0
+        self.decisions_dropped = 0
         self.rejections = Rejections()
         self._version = importlib.metadata.version("aoi-controller")
         self._labels: _Labels | None = None
@@ -113,6 +114,9 @@ class Metrics:
         """In pieces, because a large cell's page is tens of megabytes."""
         cell_lines = "".join(self._cell_lines(cell_name, snapshot, vitals)).encode()
         return [generate_latest(self._registry), cell_lines, *self._sensor_families(snapshot)]
+
+    def drop_decisions(self, rows: int) -> None:
+        self.decisions_dropped += rows
 
     def _histogram(self, name: str, description: str) -> Histogram:
         return Histogram(name, description, buckets=_BUCKETS_S, registry=self._registry)
@@ -153,6 +157,7 @@ class Metrics:
             ("reports_late_total", "", self.rejections.counts["late"], "Report messages that came too late to use."),
             ("messages_received_total", "", self.received, "Messages received."),
             ("messages_dropped_total", "", vitals.dropped, "Messages not sent, for want of a working broker."),
+            ("decision_log_dropped_rows_total", "", self.decisions_dropped, "Rows that could not be written in time."),
             ("broker_connected", "", Trouble.NO_BROKER not in troubles, "1 if subscribed to a broker that answers."),
             ("broker_connects_total", "", vitals.connects, "Connections made."),
             ("checkpoint_age_seconds", "", vitals.checkpoint_age_s, "Time since state was saved, or since the start."),

@@ -37,7 +37,9 @@ class FixedRate(Policy):
             # A due age within the period takes the timetable's place, or the sensor would sample for both.
             wanted &= ages.due.age_slots >= self._period
             priority = ages.due.priority + ages.due.priority_if_wanted * wanted
-        due = np.flatnonzero((wanted | (priority > 0)) & eligible & np.isfinite(problem.solo_cost_w))
+        has_turn = wanted | (priority > 0)
+        self.last_worth_w = np.where(has_turn, np.inf, np.nan)  # on its turn, a sample is worth any cost
+        due = np.flatnonzero(has_turn & eligible & np.isfinite(problem.solo_cost_w))
         urgency = ages.age_slots[due] / ages.limit_slots[due]
         due = np.sort(due[np.lexsort((-urgency, -priority[due]))[: problem.log_floor.shape[1]]])
         if not len(due):

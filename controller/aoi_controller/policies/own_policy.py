@@ -31,6 +31,7 @@ class OwnPolicy(WorthPolicy):
         self._source, self._successor = plan.policy_source, successor
         self._users_policy = plan.policy_source.build()
         self._ids, self._max_age_slots = tuple(plan.ids), plan.max_age_slots
+        self._sleep_slots = plan.tighter_limit_slots.astype(np.intp)
         self._gain_db = np.full((len(plan.sensors), plan.subchannels), np.nan)
 
     def hear(self, gain_db: Floats) -> None:
@@ -48,8 +49,7 @@ class OwnPolicy(WorthPolicy):
 
     def sleep_slots(self, problem: Problem, ages: Ages, samplers: Ints) -> Ints:
         """Half of a timer's period, since we cannot know when the policy will want the next sample."""
-        slots: Ints = np.minimum(ages.limit_slots, (self._max_age_slots + 1) / 2)[samplers].astype(np.intp)
-        return slots
+        return self._sleep_slots[samplers]
 
 
 def _read_only_copy(values: Floats) -> Floats:

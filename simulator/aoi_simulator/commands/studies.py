@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from aoi_adapters.config import Config
     from aoi_controller.plan import Plan
     from aoi_simulator.scenario import Scenario
+    from aoi_simulator.studies.in_memory import Recorder
 
 
 def run(
@@ -33,6 +34,9 @@ def run(
     distances: options.Distances = None,
     channel: options.Model = None,
     fault: options.FaultList = None,
+    decisions: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write why each sensor was granted or not, as CSV.")
+    ] = None,
     as_json: options.AsJson = False,
     version: Version = False,
 ) -> None:
@@ -41,6 +45,8 @@ def run(
     from aoi_simulator.studies import in_memory
 
     loaded = load_config(config)
+    if not loaded.plan.has_reporters:
+        options.refuse("is for sensors that report their channel", decisions=decisions)
     if loaded.settings.lorawan:
         from aoi_simulator.commands import lorawan
 
@@ -52,7 +58,10 @@ def run(
     scenario = options.scenario_of(seed, trace, sink, correlation, distances, fault, channel)
     slots = slots or 2000
     output.warn_of_reach(scenario, plan, slots)
-    output.print_result(in_memory.run(scenario.fleet(plan), slots), plan, as_json)
+    fleet = scenario.fleet(plan)
+    with _recording(decisions, plan) if decisions else contextlib.nullcontext() as record:
+        result = in_memory.run(fleet, slots, record)
+    output.print_result(result, plan, as_json)
 
 
 def compare(
@@ -183,6 +192,17 @@ def _compare_batteries(
 
         with _writing(plot):
             battery_plot.draw(outcomes, plan, plot)
+
+
+@contextlib.contextmanager
+def _recording(path: Path, plan: "Plan") -> Iterator["Recorder"]:
+    """No real slot is waiting here, so every row is written."""
+    from aoi_adapters.monitoring.decision_csv import HEADER, DecisionCsv
+
+    csv = DecisionCsv(plan.ids)
+    with _writing(path), path.open("wb") as file:
+        file.write(HEADER)
+        yield lambda decisions: file.writelines(csv.pieces([decisions]))
 
 
 @contextlib.contextmanager

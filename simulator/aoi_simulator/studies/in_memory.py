@@ -1,31 +1,34 @@
 """Runs the daemon's own cell against a fleet, with a simulated clock and no broker."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from aoi_adapters.state.checkpointer import LEASE_SLOTS
 from aoi_controller.cell import Cell
+from aoi_controller.decisions import Decisions
 from aoi_controller.events import Batch, Beacon, Schedule, Update
 from aoi_simulator.world.accounts import Result
 from aoi_simulator.world.fleet import Fleet
 
+Recorder = Callable[[Decisions], None] | None
 
-def run(fleet: Fleet, slots: int) -> Result:
+
+def run(fleet: Fleet, slots: int, record: Recorder = None) -> Result:
     plan = fleet.plan
     if plan.timing.clock == "lockstep" and fleet.senders == len(plan.sensors):
         # With nothing to wait for, the two clocks decide alike, and only a timer can be set forward.
         plan = replace(plan, timing=replace(plan.timing, clock="timer"))
     cell, policy_failed = Cell(plan), False
     for first, end in sorted(fleet.faults.controller_down):
-        deque(schedules(cell, fleet, min(first, slots) - fleet.slots), maxlen=0)
+        deque(schedules(cell, fleet, min(first, slots) - fleet.slots, record), maxlen=0)
         policy_failed |= cell.policy_failed
         cell = _restart_after(cell, fleet, max(min(end, slots) - fleet.slots, 0))
-    deque(schedules(cell, fleet, slots - fleet.slots), maxlen=0)
+    deque(schedules(cell, fleet, slots - fleet.slots, record), maxlen=0)
     return replace(fleet.result(), policy_failed=policy_failed or cell.policy_failed or None)
 
 
-def schedules(cell: Cell, fleet: Fleet, slots: int) -> Iterator[Schedule]:
+def schedules(cell: Cell, fleet: Fleet, slots: int, record: Recorder = None) -> Iterator[Schedule]:
     """Play `slots` slots, yielding each schedule once the fleet has carried it out.
 
     Slots in which neither the cell nor the fleet has anything to do are jumped over, and have no schedule.
@@ -34,10 +37,10 @@ def schedules(cell: Cell, fleet: Fleet, slots: int) -> Iterator[Schedule]:
     for booking in cell.bookings():  # as the daemon publishes them when it connects
         fleet.book(booking.sensor, booking)
     play = _gateway_schedules if cell.plan.timing.clock == "gateway" else _beacon_schedules
-    return play(cell, fleet, fleet.slots + slots) if slots > 0 else iter(())
+    return play(cell, fleet, fleet.slots + slots, record) if slots > 0 else iter(())
 
 
-def _beacon_schedules(cell: Cell, fleet: Fleet, end: int) -> Iterator[Schedule]:
+def _beacon_schedules(cell: Cell, fleet: Fleet, end: int, record: Recorder) -> Iterator[Schedule]:
     now, idle = 0.0, 0
     while True:
         step = cell.poll(now)
@@ -46,7 +49,7 @@ def _beacon_schedules(cell: Cell, fleet: Fleet, end: int) -> Iterator[Schedule]:
         elif isinstance(step, Beacon):
             _deliver(fleet.begin(step.slot, step.slot - (fleet.slot or 0) if idle else 1), cell, now)
         else:
-            _carry_out(step, cell, fleet, now)
+            _carry_out(step, cell, fleet, now, record)
             yield step
             if fleet.slots >= end:
                 return
@@ -56,7 +59,7 @@ def _beacon_schedules(cell: Cell, fleet: Fleet, end: int) -> Iterator[Schedule]:
                 now = cell.opened_at + (idle + 1.001) * cell.plan.timing.duration_s
 
 
-def _gateway_schedules(cell: Cell, fleet: Fleet, end: int) -> Iterator[Schedule]:
+def _gateway_schedules(cell: Cell, fleet: Fleet, end: int, record: Recorder) -> Iterator[Schedule]:
     count = fleet.slots
     while count < end:
         number, now = fleet.gateway_slot(count), count * cell.plan.timing.duration_s
@@ -65,7 +68,7 @@ def _gateway_schedules(cell: Cell, fleet: Fleet, end: int) -> Iterator[Schedule]
             continue
         _deliver(fleet.begin(number, count - fleet.slots), cell, now)
         if isinstance(step := cell.poll(now), Schedule):
-            _carry_out(step, cell, fleet, now)
+            _carry_out(step, cell, fleet, now, record)
             yield step
             cell.jump(idle := _idle_slots(cell, fleet, end))
             count += idle
@@ -79,7 +82,9 @@ def _idle_slots(cell: Cell, fleet: Fleet, end: int) -> int:
     return int(min(idle, cell.idle_slots)) if idle > 0 else 0
 
 
-def _carry_out(schedule: Schedule, cell: Cell, fleet: Fleet, now: float) -> None:
+def _carry_out(schedule: Schedule, cell: Cell, fleet: Fleet, now: float, record: Recorder) -> None:
+    if record and (decisions := cell.explain()):
+        record(decisions)
     for grant in schedule.grants:
         if update := fleet.obey(schedule.slot, grant):
             cell.receive(update, now)

@@ -10,6 +10,7 @@ from typing import TextIO
 import numpy as np
 
 from aoi_adapters.errors import quoted
+from aoi_adapters.table import FORMULA_STARTS, as_text
 from aoi_controller.arrays import Bools, Floats
 from aoi_simulator.traces import table
 from aoi_simulator.traces.trace import (
@@ -25,7 +26,6 @@ from aoi_simulator.traces.trace import (
 
 COLUMNS = ("slot", "sensor", "subchannel", "gain_db")
 _HEARD_IN, _SOURCES = "heard_in", ("report", "packet")
-_FORMULA_STARTS = tuple("=+-@'")  # a spreadsheet would run these, so they are written after an apostrophe
 
 
 def read(text: str) -> Trace:
@@ -41,7 +41,7 @@ def read(text: str) -> Trace:
             raise TraceError(f"{_HEARD_IN} must be report or packet, not {quoted(source)}", line)
         if not (sensor_id and sensor_id.isprintable()):
             raise TraceError(f"the sensor must be printable and not blank, not {quoted(sensor_id)}", line)
-        if sensor_id[0] == "'" and sensor_id[1:].startswith(_FORMULA_STARTS):
+        if sensor_id[0] == "'" and sensor_id[1:].startswith(FORMULA_STARTS):
             sensor_id = sensor_id[1:]
         slot_number, channel = (
             table.whole_number(slot, "slot", line),
@@ -75,7 +75,7 @@ class Writer:
 
     def __init__(self, file: TextIO, ids: list[str], from_packets: Bools) -> None:
         self._file, self._from_packets = file, from_packets
-        self._ids = [f"'{one}" if one.startswith(_FORMULA_STARTS) else one for one in ids]
+        self._ids = [as_text(one) for one in ids]
         self._csv = csv.writer(file, lineterminator="\n")
         version = version_for(from_packets)
         columns = list(COLUMNS)

@@ -1,6 +1,6 @@
 """Sensors that report their channel and are granted slot by slot: `every_slot`, and `to_report` while awake."""
 
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from aoi_controller.accounting.freshness import Elapsed
 from aoi_controller.accounting.health_monitor import Health
 from aoi_controller.arrays import Bools, Floats, Ints
 from aoi_controller.columns import Column, Columns, Resets, columns_of
+from aoi_controller.decisions import Decisions, Reason
 from aoi_controller.events import Batch, Grant, Refusal, Report, Schedule, Update
 from aoi_controller.groups.group import Group
 from aoi_controller.groups.reporting.deadline_keeper import DeadlineKeeper
@@ -23,6 +24,18 @@ from aoi_controller.readings import Reading, Readings
 from aoi_controller.solvers.problem import Decision, Problem
 
 _DBM_STEPS = 1e4  # powers go out in ten-thousandths of a dB
+
+
+class _Decided(NamedTuple):
+    """What is kept of a slot's decision, for the work that can wait until its commands have gone out."""
+
+    slot: int
+    problem: Problem  # with every subchannel free
+    decision: Decision
+    radiated_w: Floats
+    reported: Bools
+    eligible: Bools
+    grants: list[Grant]
 
 
 class ReportingGroup(Group):
@@ -55,7 +68,7 @@ class ReportingGroup(Group):
         self._wake_in_slots = np.zeros(rows)
         self._slept_at = np.full(rows, -np.inf)  # the tick of the packet after which it went to sleep
         self._tick = 0
-        self._to_learn: tuple[Problem, Decision, Floats, Bools] | None = None
+        self._to_learn: _Decided | None = None
 
     @property
     def awaited(self) -> int:
@@ -152,15 +165,38 @@ class ReportingGroup(Group):
             self._deadlines.decided(ages, ages.due, eligible & (self._wake_in_slots == 0), seen, rows)
         self.grants.granted(self._tick, dict(zip(rows.tolist(), sleep_slots.tolist(), strict=True)))
         radiated_w = self._radios.radiated_w(gain_db, rows, decision.power_w)
-        self._to_learn = seen, decision, radiated_w, reported
         grants = self._commands(slot, rows, radiated_w, sleep_slots)
+        self._to_learn = _Decided(slot, seen, decision, radiated_w, reported, eligible, grants)
         schedule.grants.extend(grants)
         return [subchannel for grant in grants for subchannel in grant.subchannels]
+
+    def explain(self) -> Decisions | None:
+        """Between `decide` and whatever comes next. None if all are asleep."""
+        if (decided := self._to_learn) is None:
+            return None
+        # A late update may have told us that a sensor sleeps, after it had reported in this slot.
+        if not len(awake := ((self._wake_in_slots == 0) | decided.reported).nonzero()[0]):
+            return None
+        cost_w, worth_w, samplers = decided.problem.solo_cost_w, self._policy.last_worth_w, decided.decision.samplers
+        reasons = np.where(cost_w < worth_w, Reason.OUTBID.value, Reason.TOO_COSTLY.value)
+        reasons[np.isnan(worth_w)] = Reason.NOT_DUE
+        reasons[~decided.eligible] = Reason.UNANSWERED
+        reasons[cost_w == np.inf] = Reason.OUT_OF_REACH
+        reasons[~decided.reported] = Reason.NO_REPORT
+        reasons[samplers] = Reason.GRANTED
+        power_w = np.zeros(len(cost_w))
+        power_w[samplers] = decided.radiated_w.sum(axis=1)
+        ages = self._accounting.age_tracker.ages(self._own)
+        figures = ages.age_slots, ages.virtual_queue, cost_w, worth_w, power_w
+        age, queue, cost_w, worth_w, power_w = (one[awake] for one in figures)
+        return Decisions(
+            decided.slot, self.members[awake], age, queue, cost_w, worth_w, power_w, reasons[awake], decided.grants
+        )
 
     def learn(self) -> None:
         if self._to_learn is None:
             return
-        (problem, decision, radiated_w, reported), self._to_learn = self._to_learn, None
+        (_, problem, decision, radiated_w, reported, *_), self._to_learn = self._to_learn, None
         self._policy.learn(problem, decision)
         freshness, meter, reachable = self._accounting.freshness, self._accounting.meter, problem.solo_cost_w < np.inf
         self._late_reports.came_in_time(reported)
