@@ -42,6 +42,8 @@ def _convert(node: Node, kind: inspect.Type, key: str) -> Any:
     if isinstance(kind, inspect.DictType) and isinstance(kind.value_type, inspect.AnyType):
         if not isinstance(value, dict) and not _is_null(node):
             raise ConfigError("expected `key: value` entries", node.line, key)
+        for name, child in value.items() if isinstance(value, dict) else ():
+            _require_value(name, child, key)
         return _untyped(node) or {}
     if isinstance(kind, inspect.DictType):
         return _table(node, kind, key)
@@ -115,14 +117,18 @@ def _table(node: Node, kind: inspect.DictType, key: str) -> dict[Any, Any]:
         raise ConfigError(f"{len(node.value):,} entries; the limit is {kind.max_length:,}", node.line, key)
     table = {}
     for name, child in node.value.items():
-        if child.plain and child.value == "":
-            cause = f"{quoted(name)} has no value; put a space after each colon, and write decimals with a point"
-            raise ConfigError(cause, child.line, key)
+        _require_value(name, child, key)
         entry = _convert(Node(name, child.line), kind.key_type, key)
         if entry in table:
             raise ConfigError(f"duplicate key {quoted(name)}", child.line, key)
         table[entry] = _convert(child, kind.value_type, f"{key}.{name}")
     return table
+
+
+def _require_value(name: str, node: Node, key: str) -> None:
+    if node.plain and node.value == "":
+        cause = f"{quoted(name)} has no value; put a space after each colon, and write decimals with a point"
+        raise ConfigError(cause, node.line, key)
 
 
 def _scalar(text: str, kind: inspect.Type, key: str) -> object:

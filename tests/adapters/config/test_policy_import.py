@@ -51,6 +51,7 @@ def test_an_installed_module_is_found(load):
         ("{name: 'mine:Keeper'}", "raise SystemExit", "SystemExit"),
         ("{name: 'mine:Keeper'}", "class Keeper: ...", "has no method worth_w"),
         ("{name: 'mine:K', options: {w: 1}}", "def K(v): ...", "from policy.options: TypeError.*'w'"),
+        ("{name: 'mine:Keeper', options: {w: 0,5}}", KEEPER, "write decimals with a point"),
         ("{name: 'mine:Keeper', options: [1]}", KEEPER, "expected `key: value`"),
     ],
 )
