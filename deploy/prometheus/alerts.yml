@@ -260,10 +260,11 @@ groups:
           summary: "{{ $labels.cell }} cannot save its state"
           description: "Control goes on, but a restart would lose what was learnt. Free some space in the state directory, or replace the card."
 
+      # A reload tries the policy again, and it may take some slots to fail again.
       - alert: AoiPolicyFailed
         expr: >-
           aoi:firing{alertname="AoiPolicyFailed"}
-          unless on (instance) aoi:listening
+          unless on (instance) (aoi:listening unless max_over_time(aoi_policy_failed[10m]) == 1)
           or on (instance) aoi_policy_failed == 1
         for: 1m
         labels: {severity: warning}

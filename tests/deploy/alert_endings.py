@@ -67,7 +67,7 @@ STORIES = {
     "AoiCellOverloaded": [{"aoi_cell_overloaded": 1}, BREAK, SILENT | {"aoi_nothing_heard": 1}],
     "AoiSlotOverruns": [{"aoi_slot_overruns_total": "+30"}, BREAK, {"aoi_gateway_silent": 1}],
     "AoiStateNotSaved": [{"aoi_checkpoint_failures_total": "+1"}, {"aoi_checkpoint_age_seconds": 3000}, RESTARTED],
-    "AoiPolicyFailed": [{"aoi_policy_failed": 1}, BREAK, RESTARTED],
+    "AoiPolicyFailed": [{"aoi_policy_failed": 1}, BREAK, {"aoi_loop_stopped": 1}],
     "AoiReloadRefused": [{"aoi_config_last_reload_successful": 0}],
 }
 LABEL_OF = {"aoi_sensor_info": "name", "aoi_sensor_state": "state"}
@@ -122,6 +122,11 @@ def test_every_alert_outlasts_a_daemon_that_is_down_or_cannot_tell_and_ends_with
     assert set(STORIES) == ALERTS
     stories = [story(alert, [*moments, DOWN], WELL) for alert, moments in STORIES.items()]
     check(need, tmp_path, stories)
+
+
+def test_no_reload_or_restart_ends_the_alert_of_a_policy_that_then_fails_again(need, tmp_path):
+    failed, tried_again = {"aoi_policy_failed": 1}, {"aoi_policy_failed": 0}
+    check(need, tmp_path, [story("AoiPolicyFailed", [failed, tried_again, failed, RESTARTED, failed], tried_again)])
 
 
 def test_a_battery_that_is_reported_low_stays_low_when_its_device_dies(need, tmp_path):
