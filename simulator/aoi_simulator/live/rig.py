@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import re
 import signal
 import sys
@@ -14,12 +15,13 @@ from pathlib import Path
 from typing import Any, Self
 
 from aoi_adapters.cli.status_view import fetch
-from aoi_adapters.config import Config, load_config
+from aoi_adapters.config import Config, parse_config
 from aoi_adapters.config.network import path_of
 from aoi_adapters.errors import UserError
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
 from aoi_adapters.mqtt.embedded_broker import EmbeddedBroker, end, spawn
 from aoi_adapters.mqtt.names import unique_client_id
+from aoi_controller.policies import is_own
 from aoi_simulator.live.client import FleetClient
 from aoi_simulator.live.protocol_checker import ProtocolChecker
 from aoi_simulator.scenario import Scenario
@@ -29,6 +31,7 @@ _STARTED = re.compile(r'"metrics": "(http://\S+)/metrics"')  # in the daemon's l
 _WARNING = re.compile(r'"level": "(warning|error)"')
 _MAX_WARNINGS = 5  # in a failure's message
 _CONNECT_WITHIN_S = 15.0
+_NOMINAL_PATH = Path("the cell's settings")  # in the current folder, and as errors name them
 
 
 class SlowDaemonError(UserError, TimeoutError):
@@ -72,6 +75,8 @@ class Rig:
                 self._run_client(stack, connection, partial(_turn, connection))
 
             command = [sys.executable, "-P", "-m", "aoi_adapters", "run", str(path)]
+            if is_own(config.plan.policy):  # so that the daemon finds it where this process did
+                command = ["env", f"PYTHONPATH={os.pathsep.join(sys.path)}", *command]
             self._daemon = spawn(command, self._log, signal.SIGTERM)
             stack.callback(end, self._daemon)
             self.http_url = self._announced_url()
@@ -168,8 +173,9 @@ def _turn(connection: BrokerConnection, timeout_s: float) -> None:
 
 
 def _saved(settings: dict[str, Any], path: Path) -> Config:
-    path.write_text(json.dumps(settings, ensure_ascii=False, default=str), encoding="utf-8")
-    return load_config(path)
+    """Here it is read as if it were in the current folder, where a policy of one's own is looked for."""
+    path.write_text(content := json.dumps(settings, ensure_ascii=False, default=str), encoding="utf-8")
+    return parse_config(content, _NOMINAL_PATH)
 
 
 def _with_absolute_paths(section: dict[str, Any]) -> dict[str, Any]:
@@ -179,5 +185,5 @@ def _with_absolute_paths(section: dict[str, Any]) -> dict[str, Any]:
         if isinstance(value, dict) and key != "policy":
             resolved[key] = _with_absolute_paths(value)
         elif value and str(key).rpartition("_")[2] == "file":
-            resolved[key] = path_of(str(value), Path.cwd() / "aoi_cell", key)
+            resolved[key] = path_of(str(value), _NOMINAL_PATH.absolute(), key)
     return resolved

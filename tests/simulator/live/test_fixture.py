@@ -27,23 +27,28 @@ def test_the_fixture_plays_neighbours_that_sleep(aoi_cell):
     assert cell.port == port
 
 
-def test_on_a_broker_of_ones_own_it_plays_a_trace_with_faults_and_a_timeout_says_why(
+def test_on_a_broker_of_ones_own_it_runs_the_guides_policy_on_a_faulty_trace_and_explains_a_timeout(
     need, tmp_path, monkeypatch, aoi_cell
 ):
     monkeypatch.chdir(tmp_path)
     need("mosquitto")
     run(need("mosquitto_passwd"), "-c", "-b", "logins", "lab", "secret")
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    guide = (ROOT / "docs/guides/testbed.md").read_text()
+    Path("my_policy.py").write_text(re.search(r"```python\n(.*?)```", guide, re.DOTALL)[1])
     Path("password").write_text("secret")
     np.savez("trace.npz", gain_db=np.full((5, 2, 3), -77.0), sensors=["a", "b"])
     with Mosquitto(tmp_path, f"password_file {tmp_path / 'logins'}") as broker:
         mqtt = {"url": broker.url, "username": "lab", "password_file": "password"}
-        cell = aoi_cell(["mine"], mqtt=mqtt, trace="trace.npz", faults={"update_loss": 1}, slot={"duration_s": 0.05})
+        sections = {"mqtt": mqtt, "slot": {"duration_s": 0.05}, "policy": {"name": "my_policy:Relative"}}
+        cell = aoi_cell(["mine"], trace="trace.npz", faults={"update_loss": 1}, **sections)
         assert cell.port == broker.port
         with Tap(cell.port, login=("lab", "secret")) as tap:
             tap.say("csi/mine", {"slot": "7", "gain_db": [-70] * 3})
             until(lambda: tap.heard("csi/sim2") and tap.heard("update/sim1") and "malformed" in str(cell.violations()))
         assert tap.heard("csi/sim2")[0]["gain_db"] == [-77] * 3
         assert tap.heard("update/sim1")[0]["lost"]
+        assert (cell.status()["policy"], cell.status()["policy_failed"]) == ("my_policy:Relative", False)
         with pytest.raises(TimeoutError, match=r"only slot \d+\n  mine: .*malformed.*Expected `int`, got `str`"):
             cell.wait_for_slot(10**6, timeout_s=0.5)
 
