@@ -12,7 +12,9 @@ from rich.console import Console, Group
 from rich.live import Live
 
 from aoi_adapters.config import parse_config
+from aoi_adapters.errors import UserError
 from aoi_controller.plan import Plan
+from aoi_controller.policies import is_own
 from aoi_simulator import tables
 from aoi_simulator.live.rig import Rig
 from aoi_simulator.output import progress, warn_of_reach
@@ -70,6 +72,8 @@ def run(
         with contextlib.suppress(KeyboardInterrupt):
             _watch(rig, slots, console)
         result = rig.fleet_result()
+        if is_own(plan.policy) and rig.status()["policy_failed"]:
+            raise UserError("\n  ".join([f"the policy {plan.policy} has failed", *rig.logged_warnings()]))
         if result.slots:
             console.print(tables.sensor_table(result, _SLOT_S))
             if battery.applies_to(plan):

@@ -101,6 +101,11 @@ class Rig:
         with self._checker_lock:
             return self._checker.violations()
 
+    def logged_warnings(self) -> list[str]:
+        """The daemon's last warnings and errors."""
+        lines = self._log.read_text(errors="replace").splitlines()
+        return [f"the daemon logged: {line}" for line in lines if _WARNING.search(line)][-_MAX_WARNINGS:]
+
     def wait_for_slot(self, slot: int, timeout_s: float = 60.0) -> dict[str, Any]:
         """Wait until the daemon is connected and has reached `slot`. Returns its /status."""
         give_up_at = time.monotonic() + timeout_s
@@ -113,7 +118,7 @@ class Rig:
             time.sleep(0.02)
         reached = f", only slot {status['slot']}" if status else ""
         failure = f"the daemon did not reach slot {slot} in {timeout_s:g} s{reached}"
-        raise SlowDaemonError("\n  ".join([failure, *self.violations(), *self._logged_warnings()]))
+        raise SlowDaemonError("\n  ".join([failure, *self.violations(), *self.logged_warnings()]))
 
     def check_running(self) -> None:
         """Raise, with the cause, if the daemon or the fleet has stopped."""
@@ -132,10 +137,6 @@ class Rig:
                 raise SlowDaemonError(f"the daemon did not start in {timeout_s:g} s")
             time.sleep(0.02)
         return started[1]
-
-    def _logged_warnings(self) -> list[str]:
-        lines = self._log.read_text(errors="replace").splitlines()
-        return [f"the daemon logged: {line}" for line in lines if _WARNING.search(line)][-_MAX_WARNINGS:]
 
     def _turn_fleet(self, timeout_s: float) -> None:
         with self._fleet_lock:
