@@ -25,7 +25,8 @@ from aoi_simulator.traces.trace import (
 )
 
 COLUMNS = ("slot", "sensor", "subchannel", "gain_db")
-_HEARD_IN, _SOURCES = "heard_in", ("report", "packet")
+_HEARD_IN = "heard_in"
+_SOURCES = ("report", "packet")
 
 
 def read(text: str) -> Trace:

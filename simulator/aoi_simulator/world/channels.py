@@ -15,11 +15,14 @@ MAX_CATCH_UP_SLOTS = 100  # steps to take over a gap, for a channel that has to 
 _RAYLEIGH_SCALE = 0.5
 _AMPLITUDE_EXPONENT = -3
 
-_LOSS_AT_1_M_DB, _LOSS_PER_DECADE_DB = 40.0, 30.0
-# The indoor model's spreads are round figures, set by hand with measured 802.15.4 traces in view.
+_LOSS_AT_1_M_DB = 40.0
+_LOSS_PER_DECADE_DB = 30.0
+# The indoor model's spreads are set by hand, with measured 802.15.4 traces in view.
 _MULTIPATH_DB = 4.0
 # Each as its standard deviation in dB, and the slots in which its correlation falls to 1/e.
-_DRIFT, _SHADOWING, _FAST_FADING = (2.5, 600), (3.0, 2000), (2.0, 0)
+_DRIFT = (2.5, 600)
+_SHADOWING = (3.0, 2000)
+_FAST_FADING = (2.0, 0)
 _NOISE_SLOTS = 1 << 19  # before the noise repeats; a longer series costs memory and start-up time
 
 Rows = Ints | slice

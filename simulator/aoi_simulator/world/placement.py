@@ -11,12 +11,13 @@ from aoi_simulator.world import hardware
 from aoi_simulator.world.channels import Channel, Indoor, Rayleigh
 
 # How far the mean gain lies above the edge of the radio's reach, for the nearest sensor and the furthest.
-# Round figures, chosen so that a cell has both easy and hard links.
+# They are chosen so that a cell has both easy and hard links.
 _INDOOR_MARGINS_DB = (32.0, 7.0)
 _RAYLEIGH_FAR_MARGIN_DB = 10.0
 _INDOOR_DISTANCES_M = (10.0, 70.0)  # for a radio with no maximum, and so no edge
-# How much of a channel `out_of_reach` reads. Round figures: more is surer, and delays the start of a run.
-_SURVEY_SLOTS, _SURVEY_GAINS = 2000, 2_000_000
+# How much of a channel `out_of_reach` reads. More is surer, and delays the start of a run.
+_SURVEY_SLOTS = 2000
+_SURVEY_GAINS = 2_000_000
 
 
 def indoor_distances_m(plan: Plan) -> Floats:
