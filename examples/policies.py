@@ -1,6 +1,7 @@
 """Two scheduling rules from the literature on the Age of Information, as policies of one's own.
 
-own_policy.yaml runs the second, and docs/reference/own-policy.md says how to write another.
+Kadota et al. study both in "Scheduling Policies for Minimizing Age of Information in Broadcast Wireless Networks"
+(2018). own_policy.yaml runs the second, and docs/reference/own-policy.md says how to write another.
 """
 
 import numpy as np

@@ -66,6 +66,9 @@ class Freshness:
     _before_reboot: Annotated[Floats, Column("sampled_before_reboot", "flag")]
     # Its age is only the least that it can be, because no clock says for how long the machine was off.
     age_is_unknown: Annotated[Floats, Column("age_is_unknown", "flag")]
+    # Of a gap that ended while its length was unknown: the slots counted, and what the wall clock adds to them.
+    _unknown_gap_slots: Annotated[Floats, Column("unknown_gap_slots", "slots")]
+    _unknown_gap_extra_s: Annotated[Floats, Column("unknown_gap_extra_s", "s")]
 
     def __init__(self, plan: Plan) -> None:
         sensors = len(plan.sensors)
@@ -79,6 +82,7 @@ class Freshness:
         self._reachable_at = self._due_at.copy()  # when it last had a usable subchannel, or was next due
         self.age_slots, self.break_slots, self._last_seen_s = np.zeros((3, sensors))
         self.has_delivered, self._has_been_heard, self._before_reboot, self.age_is_unknown = np.zeros((4, sensors))
+        self._unknown_gap_slots, self._unknown_gap_extra_s = np.zeros((2, sensors))
         # The totals, less what has been added since the newest sample.
         self._stale_before, self._integral_before = np.zeros((2, sensors))
         self._peak_age_slots, self._peak_shown_until = np.zeros((2, sensors))
@@ -95,6 +99,9 @@ class Freshness:
         if ended >= self._peak_age_slots.item(sensor) or self._present > self._peak_shown_until.item(sensor):
             self._peak_age_slots[sensor] = ended
             self._peak_shown_until[sensor] = self._present + _PEAK_SHOWN_S // self._slot_s + 1
+        if self.age_is_unknown.item(sensor):
+            self._unknown_gap_slots[sensor] = ended
+            self._unknown_gap_extra_s[sensor] = self.began_s - self._last_seen_s[sensor] - age * self._slot_s
         self._sampled_at[sensor] = self._present - slots_ago
         if slots_ago:
             self.age_slots[sensor] = slots_ago
@@ -132,12 +139,14 @@ class Freshness:
     def rebooted(self) -> None:
         """The machine has been off since these samples, for a time that only the wall clock can tell."""
         self._before_reboot[:] = self.age_is_unknown[:] = self.has_delivered
+        self._unknown_gap_slots[:] = 0
 
     def set_clock(self, began_s: float, step_s: float = 0.0) -> None:
         """This slot began then, by the wall clock. If that has been set, this boot's samples were dated wrongly."""
         self.began_s = began_s
         if step_s:
             self._last_seen_s += step_s * (self.has_delivered - self._before_reboot)
+            self._unknown_gap_extra_s += step_s
 
     def trust_clock(self) -> Floats:
         """Age the samples from before a reboot by the wall clock. Returns how many slots that adds to each."""
@@ -150,6 +159,7 @@ class Freshness:
         self.age_slots += added
         self.break_slots += added
         self.age_is_unknown[agrees] = 0
+        self._complete_unknown_gaps()
         return added
 
     @property
@@ -211,6 +221,19 @@ class Freshness:
         self._peak_shown_until = saved.peak_shown_slots
         stale_slots, integral = self._since_sample(saved.sample_age_slots)
         self._stale_before, self._integral_before = saved.stale_slots - stale_slots, saved.age_integral - integral
+
+    def _complete_unknown_gaps(self) -> None:
+        """A sensor that was heard before the clock was set still has the whole downtime in its totals."""
+        counted, extra_s = self._unknown_gap_slots, self._unknown_gap_extra_s
+        whole = counted + np.rint(extra_s / self._slot_s) * (
+            (counted > 0) & (extra_s > 0) & (extra_s <= MAX_DOWNTIME_S)
+        )
+        stale_slots, integral = np.subtract(self._since_sample(whole), self._since_sample(counted))
+        self._stale_before += stale_slots
+        self._integral_before += integral
+        self._peak_shown_until[whole > counted] = self._present + _PEAK_SHOWN_S // self._slot_s + 1
+        np.maximum(self._peak_age_slots, whole, out=self._peak_age_slots, where=whole > counted)
+        counted[:] = 0
 
     def _saved(self) -> _Saved:
         stale_slots, integral = self._since_sample(self.sample_age_slots)

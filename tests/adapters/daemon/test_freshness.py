@@ -242,6 +242,18 @@ def test_after_six_hours_off_with_no_clock_the_age_is_unknown_until_the_clock_is
     assert site.check() == ["stale", "stale"]
 
 
+@pytest.mark.parametrize("boots_with", ["the time it stopped", "1970"])
+def test_the_totals_of_a_sensor_that_is_heard_before_the_clock_is_set_include_the_downtime(make_site, boots_with):
+    totals = []
+    for clock in ("a clock", boots_with):
+        site = network(make_site, 900)
+        site.restart(6 * HOUR_S / site.slot_s, reboot_with=clock)
+        site.run(20)
+        site.set_clock()
+        totals.append([site.rows()[site.sensors[0].id][name] for name in ("stale_slots", "age_integral_slots2")])
+    assert totals[1] == pytest.approx(totals[0], rel=1e-3)
+
+
 def test_a_gateway_that_was_off_for_forty_days_shows_data_that_old(make_site):
     site = network(make_site, DAY_S)
     site.restart(40 * DAY_S / site.slot_s, reboot_with="a clock")

@@ -51,7 +51,7 @@ def shown(cell):
         pytest.param(Moment(1.7e9 + 60, "a boot", 160), 0, 60, "fresh", id="the same boot"),
         pytest.param(Moment(1.7e9 + 3600, "next", 20), 0, 3600, "fresh", id="an hour off"),
         pytest.param(Moment(1.7e9 + 30, "next", 20), 0, 30, "not_heard", id="a clock that was saved and restored"),
-        pytest.param(Moment(1.7e9 + 300, "next", 20), 300, 300, "not_heard", id="the same, after a power cut"),
+        pytest.param(Moment(1.7e9 + 130, "next", 20), 300, 320, "not_heard", id="the same, after a power cut"),
         pytest.param(Moment(20, "next", 20), 0, 20, "not_heard", id="1970"),
         pytest.param(Moment(20, "next", 20), 300, 320, "not_heard", id="1970, after a power cut"),
         pytest.param(Moment(4e9, "next", 20), 0, 20, "not_heard", id="the far future"),
