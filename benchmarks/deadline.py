@@ -17,6 +17,7 @@ from benchmarks.battery import cell_of, heading, row
 SEEDS, SLOTS = range(200, 203), 2000
 LOSS = 0.2
 BOOKED_SLOTS = {4: 3000, 15: 6000, 900: 90_000}  # by limit
+LONG_SEEDS = range(300, 306)  # at the longest limit one lost round decides a run's figure, so it has more seeds
 
 
 def held_to(deadline_slots, plan, **changes):
@@ -45,17 +46,26 @@ def with_loss(plan, seed):
     return 100 * result.stale_share, result.mean_power_w / free.mean_power_w, result.peak_age_slots, free.peak_age_slots
 
 
-def against_sticky(limit, loss, seed):
-    """The timer loses as many packets, and has the longest period that keeps the deadline, found in hindsight."""
+def booked_row(limit, loss):
+    """The sticky timer loses as many packets, and has the longest period that keeps the deadline in hindsight."""
     free, slots = cell_of("nrf52840", limit), BOOKED_SLOTS[limit]
-    plan, scenario = held_to(2 * limit - 1, free), Scenario(seed, faults=Faults(update_loss=loss))
-    gain_db = battery.gains_db(plan, scenario, slots)
-    ours, unheld = (
-        battery.play("to_send", one, replace(scenario, trace=Trace(gain_db)), slots) for one in (plan, free)
+    plan = held_to(2 * limit - 1, free)
+    seeds = LONG_SEEDS if limit == max(BOOKED_SLOTS) else SEEDS
+    scenarios = [Scenario(seed, faults=Faults(update_loss=loss)) for seed in seeds]
+    gain_db = battery.gains_db(plan, scenarios[0], slots)
+    scenarios[0] = replace(scenarios[0], trace=Trace(gain_db))
+    ours = [battery.play("to_send", plan, scenario, slots) for scenario in scenarios]
+    rivals = (
+        battery.play("to_send", free, scenarios[0], slots),
+        battery.play_timer("sticky", plan, gain_db, seeds[0], loss),
     )
-    sticky = battery.play_timer("sticky", plan, gain_db, seed, loss)
-    ratios = (ours.radio_current_ua / other.radio_current_ua for other in (unheld, sticky))
-    return 100 * ours.stale_share, *ratios, 100 * sticky.stale_share
+    stale = ", ".join(f"{one.stale_share:.3%}" for one in ours)
+    unheld, sticky = (ours[0].radio_current_ua / rival.radio_current_ua for rival in rivals)
+    print(
+        f"limit {limit}, {loss:.0%} lost: stale {stale}. On the first seed, {unheld:.2f} of the current with no "
+        f"deadline (peak age {rivals[0].peak_age_slots} against {ours[0].peak_age_slots}), "
+        f"and {sticky:.2f} of the sticky timer's (stale {rivals[1].stale_share:.3%})"
+    )
 
 
 def bound():
@@ -74,10 +84,10 @@ def loss():
 
 
 def booked():
-    heading("to_send, a deadline of one period", "% of time stale", "of no deadline", "of sticky", "sticky's % stale")
+    print("\nto_send, with a deadline of one period")
     for limit in BOOKED_SLOTS:
         for share in (0, LOSS):
-            row(f"limit {limit}, {share:.0%} lost", (against_sticky(limit, share, seed) for seed in SEEDS))
+            booked_row(limit, share)
 
 
 def on_trace(path):

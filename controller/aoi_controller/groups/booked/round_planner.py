@@ -19,6 +19,10 @@ from aoi_controller.groups.booked.receiver_model import ReceiverModel
 # These were set by hand on synthetic cells, for the least charge at which every limit holds.
 # When each retry comes, as a share of the period, or else in the next slot. Later ones outlast longer fades.
 _RETRY_SHARES = (0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.6)
+# With a deadline, each comes by this slot. From slot 24 on a sensor is out of touch, and sends only if a probe gets
+# through first, so a long round would have few real tries. The last is left for a short outage.
+_LATEST_RETRY_SLOTS = (2, 4, 7, 11, 16, 23, 120)
+_CHEAP_LEAD_SHARE = 0.015  # of a deadline: time for retries that costs no more than this is left at any loss
 # After so many losses the estimate is not to be trusted, and each further attempt may cost this many times more.
 # That factor was chosen for the least charge on the indoor model and on ns-3's gains.
 _WEIGHED_ATTEMPTS, _ESCALATION = 2, 2.0
@@ -95,6 +99,13 @@ class _Draft:
         self.unheard = max(self.unheard * (1 - self.chance.item(subchannel, level)), 1e-3)
         self.last_margin_db = self.levels.margin_db.item(level)
 
+    def retry_slots(self, index: int) -> int:
+        """How far into the round this retry is wanted, counting them from 1. After the last comes the next round."""
+        if index > len(_RETRY_SHARES):
+            return self.gap
+        slots = round(_RETRY_SHARES[index - 1] * self.gap)
+        return min(slots, _LATEST_RETRY_SLOTS[index - 1]) if self.spare_slots < math.inf else slots
+
     def round(self, needs_booking: bool) -> Round:
         return Round(self.slot, self.prices.resample, tuple(self.attempts), self.chances, needs_booking)
 
@@ -133,8 +144,8 @@ class RoundPlanner:
         draft.slot, draft.gap = request.previous + options.gaps[when], options.gaps[when]
         draft.add(0, subchannel, int(options.level_j[subchannel].argmin()))
         draft.spare_slots = request.deadline - draft.gap
-        for index, share in enumerate(_RETRY_SHARES, 1):
-            earliest = max(draft.attempts[-1].after_slots + 1, round(share * draft.gap))
+        for index in range(1, len(_RETRY_SHARES) + 1):
+            earliest = max(draft.attempts[-1].after_slots + 1, draft.retry_slots(index))
             if earliest < draft.gap:
                 self._retry(draft, index, range(earliest, min(earliest + 1 + self._calendar.wait_slots, draft.gap)))
         return draft.round(needs_booking=True)
@@ -180,7 +191,7 @@ class RoundPlanner:
         levels, prices, subchannels = draft.levels, draft.prices, len(draft.clear)
         load = self._calendar.load(range(draft.slot + delays.start, draft.slot + delays.stop), retry=True)
         # The last retry before the deadline, and any after it, may cost what they must.
-        is_last = max(delays.start + 1, round((*_RETRY_SHARES, 1)[index] * draft.gap)) > draft.spare_slots
+        is_last = max(delays.start + 1, draft.retry_slots(index + 1)) > draft.spare_slots
         if index < _WEIGHED_ATTEMPTS:
             self._suppose_lost(draft)
             failure_j = prices.failure_j(delays.start, draft.gap) * (_LATE_FAILURES if is_last else 1)
@@ -215,8 +226,11 @@ class RoundPlanner:
 
 def longest_gap(deadline_slots: float, retries: int) -> int:
     """The longest gap between rounds at which so many retries still come by the deadline."""
-    share = (0, *_RETRY_SHARES)[min(retries, len(_RETRY_SHARES))]
-    return int(min(deadline_slots - min(retries, len(_RETRY_SHARES)), deadline_slots / (1 + share)))
+    if retries >= len(_RETRY_SHARES):  # a whole round may well fail, so a second must fit
+        return int(deadline_slots / 2)
+    retries = max(retries, sum(slots <= _CHEAP_LEAD_SHARE * deadline_slots for slots in _LATEST_RETRY_SLOTS[:-1]))
+    share, latest_slots = (0, *_RETRY_SHARES)[retries], (0, *_LATEST_RETRY_SLOTS)[retries]
+    return int(min(deadline_slots - retries, max(deadline_slots / (1 + share), deadline_slots - latest_slots)))
 
 
 def _keeps_period(booking: Booking, period: float) -> bool:

@@ -13,7 +13,9 @@ def play(plan, slots, **faults):
     return cell, fleet.result()
 
 
-@pytest.mark.parametrize(("deadline", "retries", "gap"), [(7, 0, 7), (7, 3, 4), (1800, 3, 1730), (1800, 20, 1125)])
+@pytest.mark.parametrize(
+    ("deadline", "retries", "gap"), [(7, 0, 7), (7, 3, 4), (200, 3, 193), (1800, 0, 1777), (1800, 7, 900)]
+)
 def test_the_gap_between_rounds_leaves_time_for_the_retries(deadline, retries, gap):
     assert longest_gap(deadline, retries) == gap
 
