@@ -23,6 +23,7 @@ from tests.processes import Daemon, Mosquitto
 JOIN_SLOTS, SETTLE_SLOTS, TIMED_SLOTS, SCRAPE_EVERY_SLOTS = 6000, 2000, 60, 15
 RADIO = {"profile": "nrf52840", "packet_bytes": 100, "subchannels": 32, "wakes": "to_send"}
 GIVE_UP_AFTER_S = 1500
+MAX_MEMORY_MB = 250
 PUBLISHING_SETTLES_SLOTS = 75  # packets of the fast part are published up to a minute later
 CASES = (
     (2000, "nothing", None),
@@ -54,6 +55,9 @@ def count_states(messages, first):
     """The states from the `first` on, by what each adds to its sensor's last: a packet, only a state, or nothing."""
     newest, counts = dict(messages[:first]), Counter()
     for topic, payload in messages[first:]:
+        if topic not in newest:  # the broker may drop retained messages for a late subscriber
+            newest[topic] = payload
+            continue
         old, new = json.loads(newest[topic]), json.loads(payload)
         if (new["last_seen"] or "") > (old["last_seen"] or ""):
             counts["a packet"] += 1
@@ -110,4 +114,8 @@ def main(folder):
     print(
         f"from 2,000 to 20,000: time {large.core_share / small.core_share:.1f} x, "
         f"memory {large.peak_mb / small.peak_mb:.1f} x"
+    )
+    peak_mb = max(result.peak_mb for result in results)
+    print(
+        f"the highest peak, {peak_mb:.0f} MB, is {'within' if peak_mb <= MAX_MEMORY_MB else 'OVER'} {MAX_MEMORY_MB} MB"
     )
