@@ -28,7 +28,7 @@ class FirstIntervals:
     """What it takes to undo the steering of each device."""
 
     _first_s: Annotated[Floats, Column("first_interval_s", "s")]
-    _kept_s: Annotated[Floats, Column("kept_interval_s", "s")]  # as last seen; 0: not yet
+    _kept_s: Annotated[Floats, Column("kept_interval_s", "s")]  # as last seen for certain; 0: not yet
     _unsettled: Annotated[Floats, Column("uplinks_to_settle", "count")]  # until a change would be someone else's
 
     def __init__(self, given_s: Floats) -> None:
@@ -60,10 +60,10 @@ class FirstIntervals:
             return None
         return given_s if given_s > 0 else first_s if first_s > 0 else None
 
-    def commanded(self, device: int, interval_s: float) -> None:
-        """It is about to be asked to leave `interval_s`."""
+    def commanded(self, device: int) -> None:
+        """It is about to be asked for another interval."""
         if self._first_s[device] == _OWN:
-            self._first_s[device] = _as_set_s(np.array(interval_s))
+            self._first_s[device] = _as_set_s(self._kept_s[device])
         self.expect_change(device)
 
     def expect_change(self, device: int) -> None:
@@ -73,9 +73,11 @@ class FirstIntervals:
         """The interval that it has now is its owner's."""
         self._first_s[device] = _OWN
 
-    def was_set_by_hand(self, device: int, interval_s: float, asked_s: float) -> bool:
+    def was_set_by_hand(self, device: int, interval_s: float, asked_s: float, is_certain: bool) -> bool:
         """Call on each uplink that confirms `interval_s`. True if it is new, and no command or rejoin explains it."""
         kept_s, unsettled = self._kept_s.item(device), self._unsettled.item(device)
+        if kept_s and not is_certain:  # a run of losses can pass for a longer interval
+            return False
         self._kept_s[device], self._unsettled[device] = interval_s, max(unsettled - 1, 0)
         if unsettled or not kept_s or not (asked_s or self.is_steered(device)):
             return False

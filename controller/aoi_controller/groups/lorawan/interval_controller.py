@@ -107,12 +107,12 @@ class IntervalController:
         self._ignored[device] = min(self._ignored[device], _UNRESPONSIVE_AFTER_COMMANDS)
         self.first.expect_change(device)
 
-    def review(self, device: int) -> IntervalChange | None:
+    def review(self, device: int, gap: Gap) -> IntervalChange | None:
         """Call on each sample that confirms its interval, before `ask`. Says if the owner's is in force again."""
         if not self._measured.is_steady(device):
             return None
         steering, interval_s = self._steering[device], self._measured.interval_s.item(device)
-        if self.first.was_set_by_hand(device, interval_s, self.asked_s.item(device)):
+        if self.first.was_set_by_hand(device, interval_s, self.asked_s.item(device), gap.is_certain):
             self.asked_s[device] = self._uplinks[device] = 0
             change = IntervalChange.SET_BY_HAND
         elif steering and steering.restores and self._is_restored(device, steering):
@@ -151,7 +151,7 @@ class IntervalController:
             return None
         downlink_at_s[:] = now_s, *downlink_at_s[:-1]
         self.asked_s[device], self._before_s[device] = wanted_s, self._measured.interval_s[device]
-        self.first.commanded(device, self._before_s.item(device))
+        self.first.commanded(device)
         self._uplinks[device] = 0
         self._quiet_until_s[device] = now_s + self.valid_s(device)  # so that no two are ever queued
         return wanted_s

@@ -39,6 +39,7 @@ class Gap(NamedTuple):
     intervals: int  # that it spans; 0 if it is out of step
     confirms: bool  # whether it is just what the known interval predicts, so that no other explains it better
     samples_due: int  # from the timer, with the one that ends it; 0 if that cannot be told
+    is_certain: bool  # the counter shows one frame for each interval, so no shorter interval can be hidden in it
 
 
 class IntervalEstimator:
@@ -117,7 +118,8 @@ class IntervalEstimator:
         likeliest = self._likeliest_intervals(device, frames)
         # Just after a change of interval, the counter is the better guide, unless the frames are far too many.
         by_counter = likeliest == frames and gap_s > frames * self.interval_s.item(device) / 2
-        return Gap(gap_s, intervals, confirms=intervals == likeliest, samples_due=frames if by_counter else intervals)
+        samples_due = frames if by_counter else intervals
+        return Gap(gap_s, intervals, intervals == likeliest, samples_due, is_certain=intervals == frames > 0)
 
     def _likeliest_intervals(self, device: int, frames: int) -> int:
         """A lost frame was most likely a sample, unless the device is known to send empty ones."""

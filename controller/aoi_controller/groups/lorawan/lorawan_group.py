@@ -141,7 +141,7 @@ class LorawanGroup(Group):
         if gap and not was_excused and (seen.counted or gap.intervals):  # otherwise, it may have been switched off
             self._intervals.learn(row, gap)
         confirms_interval = gap is not None and gap.confirms
-        if confirms_interval and (change := self._intervals.review(row)):
+        if gap and confirms_interval and (change := self._intervals.review(row, gap)):
             self._findings.append(IntervalFinding(sensor, change, self._estimator.intervals.interval_s.item(row)))
         if interval_s := self._intervals.ask(row, now_s, confirms_interval):
             self._downlinks[row] += 1

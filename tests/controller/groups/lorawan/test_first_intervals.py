@@ -84,6 +84,14 @@ def test_an_interval_set_by_hand_is_noticed_once_and_becomes_the_first(by_hand_s
     assert (changes(device), device["first_interval_s"], device["health"]) == ([], by_hand_s, Health.OK)
 
 
+def test_losing_every_other_sample_is_not_taken_for_an_interval_set_by_hand():
+    device = steered()
+    device.send(1, 1, has_data=False)  # from now on, a lost frame need not have been a sample
+    device.send(20, device.asked[-1][1], frames=2)
+    assert device["interval_s"] > 6000
+    assert (changes(device), device["first_interval_s"]) == ([], 600)
+
+
 def test_a_reset_is_not_taken_for_an_interval_set_by_hand():
     device = steered()
     device.counter = -1
