@@ -15,6 +15,8 @@ from aoi_adapters.logs import log
 from aoi_controller.plan import WorthGiver
 from aoi_controller.policies import POLICIES
 
+_added_to_path: list[str] = []
+
 
 class PolicyImportError(InputError):
     """The policy cannot be found, imported or built."""
@@ -74,8 +76,10 @@ class ImportedPolicy:
 
 def _module(name: str, folders: list[Path]) -> ModuleType:
     """A file in a folder is run afresh each time, so that a reload takes up an edit. Others are imported once."""
-    # Last, so that no file there can hide a module that we need.
-    sys.path += [str(folder) for folder in folders if str(folder) not in sys.path]
+    # Last, so that no file there can hide a module that we need. Those of an earlier policy must not hide this one.
+    sys.path[:] = [entry for entry in sys.path if entry not in _added_to_path]
+    _added_to_path[:] = [str(folder) for folder in folders if str(folder) not in sys.path]
+    sys.path += _added_to_path
     importlib.invalidate_caches()
     if not (path := next(filter(Path.is_file, (folder / f"{name}.py" for folder in folders)), None)):
         return importlib.import_module(name)
