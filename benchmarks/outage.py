@@ -19,7 +19,7 @@ from aoi_simulator.world.faults import Faults
 SEEDS = (100, 101, 102)
 CELLS = ((10, 15, 16), (10, 15, 15), (120, 15, 16), (120, 15, 15), (1000, 900, 2))  # sensors, limit, subchannels
 DAY_SLOTS = 86_400
-SWITCH_ON_PERIODS, SETTLE_PERIODS, LEAST_SETTLE_SLOTS = 3, 4, 1500
+SWITCH_ON_PERIODS, SETTLE_PERIODS, MIN_SETTLE_SLOTS = 3, 4, 1500
 
 
 def cell_of(sensors, limit, subchannels):
@@ -34,7 +34,7 @@ def cell_of(sensors, limit, subchannels):
 
 def heard_after(plan, period, outage_slots, seed):
     """The shares of sensors heard within two and five periods of the gateway's return."""
-    first = SWITCH_ON_PERIODS * period + max(SETTLE_PERIODS * period, LEAST_SETTLE_SLOTS)
+    first = SWITCH_ON_PERIODS * period + max(SETTLE_PERIODS * period, MIN_SETTLE_SLOTS)
     end = first + outage_slots
     faults = Faults(gateway_down=((first, end),), join_within_slots=SWITCH_ON_PERIODS * period)
     cell, fleet, shares = Cell(plan), Scenario(seed, faults=faults).fleet(plan), []

@@ -4,7 +4,7 @@ import math
 
 # Lithium cells are commonly rated for ten years on the shelf. Beyond that, self-discharge and ageing end a battery,
 # and the load does not say when.
-LONGEST_LIFE_DAYS = 10 * 365.25
+MAX_LIFE_DAYS = 10 * 365.25
 
 _DAY_S = 86400
 _SPANS = (("years", 365.25 * _DAY_S, 1), ("days", _DAY_S, 2), ("h", 3600, 2), ("min", 60, 2))
@@ -35,6 +35,6 @@ def lifetime(days: float | None) -> str:
     """A battery's life, or what is left of it."""
     if days is None:
         return ""
-    if days > LONGEST_LIFE_DAYS:
-        return f"over {span(LONGEST_LIFE_DAYS * _DAY_S)}"
+    if days > MAX_LIFE_DAYS:
+        return f"over {span(MAX_LIFE_DAYS * _DAY_S)}"
     return span(days * _DAY_S)

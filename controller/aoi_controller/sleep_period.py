@@ -9,7 +9,8 @@ import math
 # to its limit, on more packets. This and the bounds were set by hand in simulation.
 _REPAY_ROUNDS = 4.0
 # In `_REPAY_ROUNDS` rounds' worth of age. More debt would be repaid for too long, and more credit spent on stale data.
-_MOST_DEBT, _MOST_CREDIT = 100.0, 0.1
+_MAX_DEBT = 100.0
+_MAX_CREDIT = 0.1
 
 
 def period_for(debt: float, age_slots: float, limit_slots: float, ahead_slots: int) -> tuple[float, float]:
@@ -18,5 +19,5 @@ def period_for(debt: float, age_slots: float, limit_slots: float, ahead_slots: i
     unit = _REPAY_ROUNDS * period**2 / 2
     slots = max(ahead_slots + 1, 0)
     coming = slots * (age_slots + (slots - 1) / 2 - limit_slots)
-    owed = min(max((debt + coming) / unit, -_MOST_CREDIT), _MOST_DEBT)
+    owed = min(max((debt + coming) / unit, -_MAX_CREDIT), _MAX_DEBT)
     return max(period / math.sqrt(1 + 2 * owed), 1), owed * unit - coming

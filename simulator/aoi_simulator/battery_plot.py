@@ -5,12 +5,15 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from aoi_adapters.units import LONGEST_LIFE_DAYS, amperes, lifetime, span
+from aoi_adapters.units import MAX_LIFE_DAYS, amperes, lifetime, span
 from aoi_controller.plan import Plan
 from aoi_simulator import tables
 from aoi_simulator.studies.battery import WAYS, Outcome, best_way
 
-_BEST, _OURS, _RIVAL, _BOUND = "#d55e00", "#f0b690", "#999999", "#ffffff"
+_BEST = "#d55e00"
+_OURS = "#f0b690"
+_RIVAL = "#999999"
+_BOUND = "#ffffff"
 _USE_COLOURS = {
     "sleep": "#cccccc",
     "exchanges": "#56b4e9",
@@ -51,14 +54,14 @@ def _draw_life(axes: Axes, outcomes: dict[str, Outcome]) -> None:
     colours = dict.fromkeys(ours, _OURS) | {best_way(outcomes): _BEST, "bound": _BOUND}
     bars = axes.barh(
         range(len(days)),
-        [min(life, LONGEST_LIFE_DAYS) / days_each for life in days],
+        [min(life, MAX_LIFE_DAYS) / days_each for life in days],
         color=[colours.get(name, _RIVAL) for name in outcomes],
         edgecolor=[_RIVAL if name == "bound" else "none" for name in outcomes],
     )
     axes.bar_label(bars, [lifetime(life) for life in days], padding=4)
     axes.set_xlabel(f"battery life ({unit})")
-    axes.set_xticks([tick for tick in axes.get_xticks() if tick * days_each <= LONGEST_LIFE_DAYS])
-    axes.set_xlim(0, 1.25 * min(max(days), LONGEST_LIFE_DAYS) / days_each)  # with room for the labels
+    axes.set_xticks([tick for tick in axes.get_xticks() if tick * days_each <= MAX_LIFE_DAYS])
+    axes.set_xlim(0, 1.25 * min(max(days), MAX_LIFE_DAYS) / days_each)  # with room for the labels
 
 
 def _draw_charge(axes: Axes, outcomes: dict[str, Outcome]) -> None:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from aoi_simulator.scenario import Scenario
     from aoi_simulator.world.accounts import Result
 
-_MOST_NAMES = 20
+_MAX_NAMES = 20
 
 
 def print_result(result: "Result", plan: "Plan", as_json: bool) -> None:
@@ -45,8 +45,8 @@ def warn_of_reach(scenario: "Scenario", plan: "Plan", slots: int | None = None) 
     from aoi_simulator.world.placement import out_of_reach
 
     if names := out_of_reach(plan, scenario.channel(plan), slots):
-        listed = ", ".join(map(quoted, names[:_MOST_NAMES]))
-        others = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+        listed = ", ".join(map(quoted, names[:_MAX_NAMES]))
+        others = f" and {len(names) - _MAX_NAMES} more" if len(names) > _MAX_NAMES else ""
         log.warning(f"out of reach, so that even full power cannot keep their limits: {listed}{others}")
 
 

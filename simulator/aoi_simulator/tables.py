@@ -6,7 +6,7 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
-from aoi_adapters.units import LONGEST_LIFE_DAYS, amperes, lifetime, watts
+from aoi_adapters.units import MAX_LIFE_DAYS, amperes, lifetime, watts
 from aoi_controller.plan import Plan
 from aoi_simulator.studies import battery
 from aoi_simulator.studies.compare import AGE_TOLERANCE, Outcome, misses_deadlines
@@ -21,7 +21,7 @@ _RIVALS = {
 }
 _TIMERS_IN_WORDS = {"full_power": "timer at full power", "adr": "timer with ADR", "sticky": "sticky timer"}
 _STALE_NOTE = "Peak age is in slots. Stale is the share of the time past max_age, or else past four limits."
-_LEAST_SAVING = 0.02  # a round figure: a smaller one is within what another seed would change
+_MIN_SAVING = 0.02  # a smaller one is within what another seed would change
 
 
 def table(*titles: str) -> Table:
@@ -128,11 +128,11 @@ def battery_advice(outcomes: dict[str, battery.Outcome]) -> str:
         return f"Use wakes: {way}."
     ours, rival, name = outcomes[way], outcomes[timer], _TIMERS_IN_WORDS[timer]
     saving = 1 - ours.mean_current_ua / rival.mean_current_ua
-    if saving <= -_LEAST_SAVING:
+    if saving <= -_MIN_SAVING:
         return f"A {name} does better. The best way to wake, {way}, draws {-saving:.0%} more."
-    if saving < _LEAST_SAVING:
-        return f"A {name} does as well. The best way to wake, {way}, draws within {_LEAST_SAVING:.0%} of it."
-    if (rival.shortest_battery_days or 0) > LONGEST_LIFE_DAYS:
+    if saving < _MIN_SAVING:
+        return f"A {name} does as well. The best way to wake, {way}, draws within {_MIN_SAVING:.0%} of it."
+    if (rival.shortest_battery_days or 0) > MAX_LIFE_DAYS:
         return (
             f"A {name} does as well: its batteries all last {lifetime(rival.shortest_battery_days)}. "
             f"The best way to wake, {way}, draws {saving:.0%} less."

@@ -14,7 +14,7 @@ from tests.processes import Daemon, until
 
 NAME = 'Cold "store" {{ 2 }} <b>\\ 温'
 SLOT = {"duration_s": 0.5, "offline_after_slots": 10}
-LONGEST_WAIT_S = 400
+MAX_WAIT_S = 400
 # Two evaluations, by which any sensor's alert that was not inhibited would have followed the first.
 QUIET_S = 30
 # Of a hurried Prometheus and Alertmanager, which would tell of any change within three.
@@ -59,7 +59,7 @@ def test_a_silent_sensor_arrives_by_name_and_a_dead_gateway_is_one_message(need,
         stack.enter_context(playing(one_dead, Scenario(faults=Faults(dead=(("s0", 20, 10**6),)))))
         with playing(radio_down), playing(all_stop):
             until(lambda: all(one["updates"] for cell in daemons[1:] for one in cell.status()["sensors"].values()))
-        until(lambda: [message for message in messages if message["groupLabels"]["cell"] == "one-dead"], LONGEST_WAIT_S)
+        until(lambda: [message for message in messages if message["groupLabels"]["cell"] == "one-dead"], MAX_WAIT_S)
         time.sleep(QUIET_S)
 
     sent = [(message["groupLabels"]["cell"], message["groupLabels"]["alertname"]) for message in messages]

@@ -3,7 +3,7 @@
 from aoi_adapters.config import schema
 from aoi_adapters.config.radio_limits import radio_warnings
 from aoi_adapters.errors import quoted
-from aoi_controller.groups.booked.calendar import MOST_DEMAND
+from aoi_controller.groups.booked.calendar import MAX_DEMAND
 from aoi_controller.groups.deadline_record import earliest_due_slots
 from aoi_controller.plan import MAX_STALE_SHARE, Plan, Sensor
 from aoi_controller.policies import is_own, policy_kind
@@ -21,10 +21,10 @@ def warnings_of(settings: schema.Settings, plan: Plan) -> list[str]:
             f"the {limits} cannot fit: they need at least {demand:.4g} samples a slot, and "
             f"radio.subchannels is {plan.subchannels}; loosen limits, shorten the slot or add subchannels"
         )
-    elif plan.booked_demand > MOST_DEMAND:
+    elif plan.booked_demand > MAX_DEMAND:
         warnings.append(
             f"the {limits} cannot fit: to_send sensors need {plan.booked_demand:.0%} of the air, and can have "
-            f"{MOST_DEMAND:.0%}, as the rest is for retries; loosen limits, shorten the slot or add subchannels"
+            f"{MAX_DEMAND:.0%}, as the rest is for retries; loosen limits, shorten the slot or add subchannels"
         )
     if too_short := [sensor for sensor in plan.sensors if _least_stale_share(sensor) > MAX_STALE_SHARE]:
         first = too_short[0]

@@ -7,7 +7,7 @@ import socket
 from collections.abc import Callable
 from pathlib import Path
 
-_STATUS_EVERY_S = 2.0  # a round figure: soon enough for a person, and rare enough to cost nothing
+_STATUS_EVERY_S = 2.0  # soon enough for a person, and rare enough to cost nothing
 
 
 class Notifier:

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from typing import Any, TextIO
 
 # An event that a hundred gateways heard takes a fifth of this. A larger object is entered, and its parts are found.
-MOST_OBJECT_CHARS = 1 << 18
+MAX_OBJECT_CHARS = 1 << 18
 _OBJECT_START = re.compile(r"""\{\s*["']""")  # with the wrong quotes too, so that they are reported
-_LONGEST_TOKEN_CHARS = 1 << 16  # an error so near the end of what has been read may only mean that more follows
+_MAX_TOKEN_CHARS = 1 << 16  # an error so near the end of what has been read may only mean that more follows
 
 
 class JsonScanner:
@@ -42,13 +42,13 @@ class JsonScanner:
         """Move to the next object, with enough read after it. False at the end."""
         while True:
             start = _OBJECT_START.search(self._text, onward)
-            self._at = start.start() if start else max(onward, len(self._text) - _LONGEST_TOKEN_CHARS)
-            if self._ended or (start and len(self._text) - self._at >= MOST_OBJECT_CHARS):
+            self._at = start.start() if start else max(onward, len(self._text) - _MAX_TOKEN_CHARS)
+            if self._ended or (start and len(self._text) - self._at >= MAX_OBJECT_CHARS):
                 return start is not None
-            more = self._rest.read(MOST_OBJECT_CHARS)
+            more = self._rest.read(MAX_OBJECT_CHARS)
             self._lines_dropped += self._text.count("\n", 0, self._at)
             self._text, self._ended, onward = self._text[self._at :] + more, not more, 0
 
     def _may_be_cut_short(self, error: Exception) -> bool:
-        near_the_end = isinstance(error, json.JSONDecodeError) and len(self._text) - error.pos < _LONGEST_TOKEN_CHARS
+        near_the_end = isinstance(error, json.JSONDecodeError) and len(self._text) - error.pos < _MAX_TOKEN_CHARS
         return near_the_end and not self._ended

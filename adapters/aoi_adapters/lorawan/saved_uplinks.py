@@ -11,25 +11,26 @@ from typing import Any
 from aoi_adapters import table, text
 from aoi_adapters.errors import InputError, quoted
 from aoi_adapters.logs import log
-from aoi_adapters.lorawan.json_scanner import MOST_OBJECT_CHARS, JsonScanner
+from aoi_adapters.lorawan.json_scanner import MAX_OBJECT_CHARS, JsonScanner
 from aoi_adapters.lorawan.servers import SERVERS, ServerName
 from aoi_adapters.lorawan.servers.server import UNREADABLE, Message, device_key, spreading_factor_of, stamp_s
 from aoi_adapters.lorawan.survey import Survey
 from aoi_adapters.table import TableError
 from aoi_controller.events import Uplink
 
-_COLUMNS, _SIGNAL_COLUMNS = ("device", "time_s", "frame_counter"), ("sf", "snr_db")
-_MOST_TABLE_CHARS = 512 << 20
+_COLUMNS = ("device", "time_s", "frame_counter")
+_SIGNAL_COLUMNS = ("sf", "snr_db")
+_MAX_TABLE_CHARS = 512 << 20
 
 
 def read_saved(path: Path) -> Survey:
     with text.stream(path) as file:
-        start = file.read(MOST_OBJECT_CHARS).lstrip("\ufeff")
+        start = file.read(MAX_OBJECT_CHARS).lstrip("\ufeff")
         if not _is_table(start):
             return _read_events(JsonScanner(start, file), path)
-        content = start + file.read(_MOST_TABLE_CHARS)
+        content = start + file.read(_MAX_TABLE_CHARS)
         if file.read(1):
-            raise InputError(f"{path}: larger than the limit of {_MOST_TABLE_CHARS >> 20} MiB for a table")
+            raise InputError(f"{path}: larger than the limit of {_MAX_TABLE_CHARS >> 20} MiB for a table")
     try:
         return _read_table(content.rstrip("\x1a"))
     except TableError as error:

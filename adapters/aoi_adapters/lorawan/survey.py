@@ -15,9 +15,10 @@ from aoi_adapters.mqtt.broker_connection import BrokerConnection
 from aoi_adapters.mqtt.names import unique_client_id
 from aoi_controller.events import Uplink
 
-# These bound the memory that a file can take. Both are round figures, far above what one cell sends in weeks.
-_MOST_DEVICES, _MOST_UPLINKS = 100_000, 20_000_000
-_MOST_NAME_CHARS = 200
+# These bound the memory that a file can take. Both are far above what one cell sends in weeks.
+_MAX_DEVICES = 100_000
+_MAX_UPLINKS = 20_000_000
+_MAX_NAME_CHARS = 200
 
 
 @dataclass(slots=True)
@@ -48,9 +49,9 @@ class Survey:
         """With no `time_s`, the server's stamp serves."""
         if isinstance(uplink := message.news, Uplink):
             device = self.add(message.ids, uplink, time_s or uplink.stamp_s)
-            device.server, device.application = server, message.application[:_MOST_NAME_CHARS]
-            device.name = message.name[:_MOST_NAME_CHARS] or device.name
-            device.product = message.product[:_MOST_NAME_CHARS] or device.product
+            device.server, device.application = server, message.application[:_MAX_NAME_CHARS]
+            device.name = message.name[:_MAX_NAME_CHARS] or device.name
+            device.product = message.product[:_MAX_NAME_CHARS] or device.product
             device.tags = message.tags or {}
 
     def add(self, ids: tuple[str, ...], uplink: Uplink, time_s: float | None) -> Device:
@@ -59,8 +60,8 @@ class Survey:
         if time_s is not None:
             device.uplinks.add(time_s, uplink)
         self._uplinks += 1
-        if len(self.devices) > _MOST_DEVICES or self._uplinks > _MOST_UPLINKS:
-            raise InputError(f"there are over {_MOST_DEVICES:,} devices or {_MOST_UPLINKS:,} uplinks; give a part")
+        if len(self.devices) > _MAX_DEVICES or self._uplinks > _MAX_UPLINKS:
+            raise InputError(f"there are over {_MAX_DEVICES:,} devices or {_MAX_UPLINKS:,} uplinks; give a part")
         return device
 
 

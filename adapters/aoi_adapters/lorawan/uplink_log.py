@@ -18,7 +18,7 @@ from aoi_controller.events import Uplink
 
 _RECORD = struct.Struct("<dII?Bf")  # time, counter, session, whether it has data, spreading factor, SNR
 _FIELDS = np.dtype([("time_s", "<f8"), ("counter", "<u4"), ("rest", f"V{_RECORD.size - 12}")])
-_LONGEST_SILENCE_S = 366 * 86400.0  # stamps further apart are taken to come from different clocks
+_MAX_SILENCE_S = 366 * 86400.0  # stamps further apart are taken to come from different clocks
 
 
 class UplinkLog:
@@ -65,7 +65,7 @@ def _corrected(stamps_s: Floats, counters: Floats) -> Floats:
 def _on_the_main_clock(stamps_s: Floats) -> Bools:
     """Whether each is in the largest group of stamps that lie near each other; the latest of equally large groups."""
     in_order_s = np.sort(stamps_s)
-    groups = np.split(in_order_s, np.flatnonzero(np.diff(in_order_s) > _LONGEST_SILENCE_S) + 1)
+    groups = np.split(in_order_s, np.flatnonzero(np.diff(in_order_s) > _MAX_SILENCE_S) + 1)
     main_s = max(reversed(groups), key=len)
     near: Bools = (main_s[0] <= stamps_s) & (stamps_s <= main_s[-1])
     return near

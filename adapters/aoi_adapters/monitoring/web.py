@@ -15,7 +15,7 @@ from aoi_adapters.errors import InputError, UserError
 from aoi_adapters.logs import log
 from aoi_adapters.monitoring.connection_limit import ConnectionLimit
 
-_MAX_CONNECTIONS = 64  # each takes a thread; a round figure, well above ten open pages and a few scrapers
+_MAX_CONNECTIONS = 64  # each takes a thread; this is well above ten open pages and a few scrapers
 # A browser may load and run our own files and nothing else, and no script may turn a string into markup.
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "

@@ -2,8 +2,9 @@
 
 import random
 
-# All are round figures. Shorter waits reconnect sooner, and put more load on a broker that is starting.
-_FIRST_WAIT_S, _LONGEST_WAIT_S = 0.1, 4.0
+# Shorter waits reconnect sooner, and put more load on a broker that is starting.
+_FIRST_WAIT_S = 0.1
+_MAX_WAIT_S = 4.0
 # A rival with our client id returns within its longest wait, so a connection that lasts well beyond that has none.
 _STABLE_AFTER_S = 10.0
 # Fewer would report a rival sooner, and mistake a restarting broker for one more often.
@@ -40,7 +41,7 @@ class Backoff:
     def failed(self, brokers: int, now: float) -> None:
         # Each broker gets its turn before the wait grows; jitter keeps many cells from returning in step.
         rounds = min(self._failures // brokers, 10)
-        self.due_at = now + min(_FIRST_WAIT_S * 2**rounds, _LONGEST_WAIT_S) * random.uniform(0.5, 1)
+        self.due_at = now + min(_FIRST_WAIT_S * 2**rounds, _MAX_WAIT_S) * random.uniform(0.5, 1)
         self._failures += 1
         self.attempt += 1
 

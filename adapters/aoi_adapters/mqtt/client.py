@@ -12,11 +12,11 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from aoi_adapters.mqtt.access import Access, Broker
 
-CONNECT_TIMEOUT_S = 5.0  # a round figure: a shorter one moves on to the next broker sooner, and gives up on slow links
+CONNECT_TIMEOUT_S = 5.0  # a shorter one moves on to the next broker sooner, and gives up on slow links
 
 Will = tuple[str, bytes]  # a topic and a payload, retained
 
-_LEAST_READ_S = 0.001  # between looks at the deadline, so that a caller who is always late still receives
+_MIN_READ_S = 0.001  # between looks at the deadline, so that a caller who is always late still receives
 _UNUSED_FILTER = "ping"
 
 
@@ -56,7 +56,7 @@ class Client:
 
     def read_until(self, deadline: Callable[[], float]) -> Iterator[paho.MQTTMessage]:
         """Yields messages until none is left, or `deadline()` has passed."""
-        check_at = time.monotonic() + _LEAST_READ_S
+        check_at = time.monotonic() + _MIN_READ_S
         while True:
             self.paho.loop_read()
             if self._received:
@@ -67,7 +67,7 @@ class Client:
             if (now := time.monotonic()) > check_at:
                 if now > deadline():
                     return
-                check_at = now + _LEAST_READ_S
+                check_at = now + _MIN_READ_S
 
     @property
     def has_unread(self) -> bool:

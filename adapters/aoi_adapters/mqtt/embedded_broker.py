@@ -19,9 +19,8 @@ from aoi_adapters.logs import Throttle, log
 from aoi_adapters.mqtt.access import Broker
 
 _PR_SET_PDEATHSIG = 1
-# Round figures. It starts in some 30 ms, so the first allows for a very slow machine. The second trades the length of
-# an outage against the cost of starting a process that keeps failing.
-_START_WITHIN_S, _RETRY_AFTER_S = 15.0, 2.0
+_START_WITHIN_S = 15.0  # it starts in some 30 ms, so this allows for a very slow machine
+_RETRY_AFTER_S = 2.0  # less would shorten an outage, and keep starting a process that keeps failing
 
 
 def free_port() -> int:

@@ -12,7 +12,7 @@ from aoi_adapters.mqtt.client import CONNECT_TIMEOUT_S, Client, Will
 # NATS cannot store a session without a quorum. It disconnects, either at once or after some seconds.
 _QUORUM = "if it is part of a cluster, that may have no quorum: most of its nodes must be up"
 NO_ANSWER = f"the broker took the connection but does not answer; {_QUORUM}"
-NO_ANSWER_AFTER_S = 3.0  # a round figure: a broker that refuses us does so well within it
+NO_ANSWER_AFTER_S = 3.0  # a broker that refuses us does so well within it
 
 
 def explain(error: Exception, section: str) -> str:

@@ -8,10 +8,11 @@ from paho.mqtt.client import MQTTMessage
 from aoi_adapters.mqtt.client import Client
 
 # A frozen broker leaves the socket open, and the kernel would store minutes of slots for when it thaws.
-# So after a short silence we ping it, and stop publishing if it does not answer. The times are round figures:
-# shorter ones let fewer stale messages through, but cost more pings and pause for a broker that is only busy.
+# So after a short silence we ping it, and stop publishing if it does not answer. Shorter times let
+# fewer stale messages through, but cost more pings and pause for a broker that is only busy.
 _PING_AFTER_S = 0.05
-_LEAST_STALL_S, _MOST_STALL_S = 0.3, 2.0
+_MIN_STALL_S = 0.3
+_MAX_STALL_S = 2.0
 
 
 class Session:
@@ -21,13 +22,13 @@ class Session:
         self.client = client
         self.opened_at = self._heard_at = now
         self.pinged_at: float | None = None  # None unless an answer is awaited
-        self.stalled_after_s = _LEAST_STALL_S
+        self.stalled_after_s = _MIN_STALL_S
         self.backlogged = False  # paho's queue has no bound
         self.fault: str | None = None  # noted in paho's callbacks, and acted on outside them
 
     def logged_in(self, now: float) -> None:
         """Allow for the round trip to a distant broker, as the login has just measured it."""
-        self.stalled_after_s = min(max(_LEAST_STALL_S, 2 * (now - self.opened_at)), _MOST_STALL_S)
+        self.stalled_after_s = min(max(_MIN_STALL_S, 2 * (now - self.opened_at)), _MAX_STALL_S)
 
     def publish(self, messages: Iterable[tuple[str, bytes]], retain: bool) -> None:
         self.client.publish_together(messages, retain)

@@ -18,7 +18,7 @@ from aoi_adapters.protocol.topics import Topics
 from aoi_adapters.protocol.uniform_batch_reader import UniformBatchReader
 from aoi_controller.events import Batch, Reception, Refusal, Report, Update
 
-# Both limits are round figures, far above what a sensor needs. They bound the time that a faulty one can take.
+# Both limits are far above what a sensor needs. They bound the time that a faulty one can take.
 MAX_PAYLOAD_BYTES = 256 << 10  # a batch may have more, for each sensor and subchannel
 MAX_PER_TOPIC_AND_SLOT = 1024
 REASONS = (
@@ -45,7 +45,10 @@ class _Update(msgspec.Struct, gc=False):
     rssi_dbm: Raw = _NULL
 
 
-_REPORT, _UPDATE, _BATCH, _BATCH_ENTRY = Decoder(ReportMessage), Decoder(_Update), Decoder(_Batch), Decoder(Measurement)
+_REPORT = Decoder(ReportMessage)
+_UPDATE = Decoder(_Update)
+_BATCH = Decoder(_Batch)
+_BATCH_ENTRY = Decoder(Measurement)
 
 
 class Inbox:

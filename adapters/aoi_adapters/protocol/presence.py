@@ -9,8 +9,9 @@ import time
 from aoi_adapters.logs import Throttle, log
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
 
-ONLINE, OFFLINE = b"online", b"offline"
-_REPEAT_AFTER_S = 5.0  # a round figure; it trades traffic against how long a wrong `offline` can stand
+ONLINE = b"online"
+OFFLINE = b"offline"
+_REPEAT_AFTER_S = 5.0  # a longer time saves traffic, and lets a wrong `offline` stand for longer
 
 
 class Presence:

@@ -13,9 +13,10 @@ from aoi_controller.cell import Cell
 from aoi_controller.events import Booking
 
 # Thousands at once would make a slot late, and Mosquitto drops what is queued for a reader beyond 1,000.
-# These are round figures: larger or more frequent batches catch up sooner, and take more of each slot.
-_CATCH_UP_MESSAGES, _CATCH_UP_EVERY_S = 200, 0.02
-_ECHO_WITHIN_S = 10.0  # a round figure, long enough that a busy broker is not taken for a wrong ACL
+# Larger or more frequent batches catch up sooner, and take more of each slot.
+_CATCH_UP_MESSAGES = 200
+_CATCH_UP_EVERY_S = 0.02
+_ECHO_WITHIN_S = 10.0  # long enough that a busy broker is not taken for a wrong ACL
 
 
 class RetainedBookings:

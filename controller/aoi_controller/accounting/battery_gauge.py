@@ -12,8 +12,8 @@ from aoi_controller.plan import Plan
 
 _DAY_S = 86400.0
 # A reported level must have fallen this far before its rate is extended. Devices work it out from a voltage, which
-# wanders by a few points with the temperature. A round figure: a smaller one gives an answer sooner, and a wilder one.
-_LEAST_FALL_PERCENT = 10.0
+# wanders by a few points with the temperature. A smaller fall would give an answer sooner, but a worse one.
+_MIN_FALL_PERCENT = 10.0
 
 
 class BatteryGauge:
@@ -65,7 +65,7 @@ class BatteryGauge:
         counted_days = np.maximum(meter.battery_days(current_ua) - used_uc / current_ua / _DAY_S, 0)
 
         fall_percent = 100 - reported_percent
-        fall_percent[~is_dated | (fall_percent < _LEAST_FALL_PERCENT)] = np.nan
+        fall_percent[~is_dated | (fall_percent < _MIN_FALL_PERCENT)] = np.nan
         reported_days = in_use_s / _DAY_S * reported_percent / fall_percent
         reported_days[reported_percent == 0] = 0  # this needs no date
         return np.where(np.isnan(reported_percent), counted_days, reported_days)

@@ -9,7 +9,8 @@ NATS_PER_DB = math.log(10) / 10
 UNLIMITED_W = 1e100
 _USUAL_SUPPLY_V = 3.0
 # Levels for a radio that lists none: this many at the most, down to this far below its maximum.
-_MOST_LEVELS, _LEVELS_SPAN_DB = 64, 60.0
+_MAX_LEVELS = 64
+_LEVELS_SPAN_DB = 60.0
 
 
 def dbm_to_w(dbm: float) -> float:
@@ -118,7 +119,7 @@ class Radio:
             return ()
         top = math.floor(high / step + 1e-9) * step if step else high
         span_db = min(top - low, _LEVELS_SPAN_DB)
-        stride_db = step * max(math.ceil(span_db / step / _MOST_LEVELS), 1) if step else 1.0
+        stride_db = step * max(math.ceil(span_db / step / _MAX_LEVELS), 1) if step else 1.0
         return tuple(round(top - down * stride_db, 9) for down in range(int(span_db / stride_db + 1e-9), -1, -1))
 
     def packet_energy_j(self, power_dbm: float) -> float:

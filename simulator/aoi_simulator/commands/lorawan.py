@@ -31,7 +31,7 @@ _FAULTS = ("update_loss", "downlink_loss", "reboot", "dead", "deaf")
 _MADE_UP_NAMES = ("Cold store 1", "Cold store 2", "Greenhouse", "Grain silo", "Milking parlour", "Pump house")
 _MADE_UP_EUI = "02000000000000{:02x}"  # from the range that is never given to a maker
 _FIRST_UPLINKS_APART_S = 0.5  # in real time, so that someone who tries it need not wait ten minutes
-_MOST_DAYS = 3650
+_MAX_DAYS = 3650
 _AGE_TOLERANCE = 1.02  # a mean age further above its limit is shown in yellow
 _NOTES = {
     "unreachable": "Unreachable: at some time, no interval that it may be asked for could keep its limit or deadline.",
@@ -51,8 +51,8 @@ def trials_of(
 ) -> list[Trial]:
     if slots and days is None:
         days = slots * config.settings.slot_s / DAY_S
-    if days is not None and not 0 < days <= _MOST_DAYS:
-        raise InputError(f"--days must be more than 0 and at most {_MOST_DAYS}")
+    if days is not None and not 0 < days <= _MAX_DAYS:
+        raise InputError(f"--days must be more than 0 and at most {_MAX_DAYS}")
     try:
         faults = Faults.parse(settings or [])
     except ValueError as error:

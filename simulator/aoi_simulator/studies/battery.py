@@ -20,10 +20,11 @@ from aoi_simulator.world.accounts import Uses, battery_days
 from aoi_simulator.world.faults import Faults
 
 WAYS: tuple[Wakes, ...] = get_args(Wakes)
-AGE_TOLERANCE = 1.02  # a round figure: in a run of some fifty samples, a mean age is this far off by chance
+AGE_TOLERANCE = 1.02  # in a run of some fifty samples, a mean age is this far off by chance
 ASSUMED_SUPPLY_V = 3.0
-# The default length of a run. Round figures: a longer run depends less on the cold start, and takes longer.
-_SAMPLES_TO_SETTLE, _FEWEST_SLOTS = 50, 2000
+# The default length of a run. A longer run depends less on the cold start, and takes longer.
+_SAMPLES_TO_SETTLE = 50
+_MIN_SLOTS = 2000
 _MAX_FORCED_PACKETS = 2  # the bound charges no more full-power packets than this for a sample that a deadline forces
 
 Name = TypeVar("Name", bound=str)
@@ -64,7 +65,7 @@ def applies_to(plan: Plan) -> bool:
 
 def enough_slots(plan: Plan) -> int:
     """A run long enough for the cold start to matter little, as far as the channel fits in memory."""
-    return min(max(int(2 * _SAMPLES_TO_SETTLE * plan.tighter_limit_slots.max()), _FEWEST_SLOTS), _most_slots(plan))
+    return min(max(int(2 * _SAMPLES_TO_SETTLE * plan.tighter_limit_slots.max()), _MIN_SLOTS), _most_slots(plan))
 
 
 def steps(plan: Plan) -> int:

@@ -13,9 +13,9 @@ import numpy as np
 
 from aoi_controller.arrays import Bools, Floats
 
-# The coarse bound splits a limit into this many blocks. A round figure: more are tighter, and slower.
+# The coarse bound splits a limit into this many blocks. More are tighter, and slower.
 _COARSE_LIMIT_BLOCKS = 60
-_SETTLING_STEPS = 200  # for the value of the oldest age. A round figure: fewer can only loosen the causal bound
+_SETTLING_STEPS = 200  # for the value of the oldest age. Fewer can only loosen the causal bound
 
 
 def lower_bound(

@@ -9,18 +9,16 @@ from dataclasses import replace
 
 from aoi_controller.plan import Plan, Sensor
 
-# Round figures. Each keeps the result closer to that of a full run, and makes the run longer.
-_FEWEST_STEPS = 3000
-_SHORTEST_LIMIT_STEPS = 15
-_MOST_LOAD = 0.1  # the share of the subchannels in use, so that sensors seldom compete for one
+# Each of these keeps the result closer to that of a full run, and makes the run longer.
+_MIN_STEPS = 3000
+_MIN_LIMIT_STEPS = 15
+_MAX_LOAD = 0.1  # the share of the subchannels in use, so that sensors seldom compete for one
 
 
 def slots_per_step(plan: Plan, slots: int) -> int:
     """How many slots may be played as one."""
     load = plan.least_rate.sum() / plan.subchannels
-    return max(
-        int(min(slots / _FEWEST_STEPS, plan.tighter_limit_slots.min() / _SHORTEST_LIMIT_STEPS, _MOST_LOAD / load)), 1
-    )
+    return max(int(min(slots / _MIN_STEPS, plan.tighter_limit_slots.min() / _MIN_LIMIT_STEPS, _MAX_LOAD / load)), 1)
 
 
 def lengthened(plan: Plan, factor: int) -> Plan:

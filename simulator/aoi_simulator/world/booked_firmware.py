@@ -13,13 +13,19 @@ from typing import NamedTuple
 
 from aoi_controller.events import Booking
 
-_FIRST_WINDOW_SLOTS, _LAST_WINDOW_SLOTS = 4, 256
-_MOST_FAILED_ROUNDS, _MOST_FAILED_ATTEMPTS, _SILENT_SLOTS = 3, 3, 24
-_CHECK_PRICE, _SEARCH_PRICE, _PACKET_PRICE = 17, 112, 32
+_FIRST_WINDOW_SLOTS = 4
+_LAST_WINDOW_SLOTS = 256
+_MAX_FAILED_ROUNDS = 3
+_MAX_FAILED_ATTEMPTS = 3
+_SILENT_SLOTS = 24
+_CHECK_PRICE = 17
+_SEARCH_PRICE = 112
+_PACKET_PRICE = 32
 _RESERVE = 4 * _PACKET_PRICE
-_MOST_CREDIT = _RESERVE + 4 * _SEARCH_PRICE
-_MOST_FAILED_SEARCHES = 4
-_SINGLE_PROBES, _CHECK_PROBES = 2, 2
+_MAX_CREDIT = _RESERVE + 4 * _SEARCH_PRICE
+_MAX_FAILED_SEARCHES = 4
+_SINGLE_PROBES = 2
+_CHECK_PROBES = 2
 
 
 class Packet(NamedTuple):
@@ -63,7 +69,7 @@ class BookedFirmware:
         self._failed_searches = 0  # in this round
         self._unprobed_slots = 0
         self._single_probes = _SINGLE_PROBES  # left to send before it searches
-        self._credit_slots = _MOST_CREDIT
+        self._credit_slots = _MAX_CREDIT
         self._gateway_answers = True
         self._drawn_subchannel: int | None = None  # for this attempt
 
@@ -107,7 +113,7 @@ class BookedFirmware:
         """The acknowledgement carries the gateway's number for this slot, and its newest booking if it has one."""
         self.wake_slot, self._drawn_subchannel = slot, None
         self._failed_rounds = self._failed_attempts = self._silent_slots = 0
-        self._credit_slots, self._single_probes = _MOST_CREDIT, _SINGLE_PROBES
+        self._credit_slots, self._single_probes = _MAX_CREDIT, _SINGLE_PROBES
         if booking:
             self._booking, self._window_slots = booking, _FIRST_WINDOW_SLOTS
             rounds = max((slot - booking.slot) // booking.every_slots + 1, 0)
@@ -125,8 +131,8 @@ class BookedFirmware:
 
     @property
     def _out_of_touch(self) -> bool:
-        silent = self._failed_attempts >= _MOST_FAILED_ATTEMPTS and self._silent_slots >= _SILENT_SLOTS
-        return silent or self._failed_rounds >= _MOST_FAILED_ROUNDS
+        silent = self._failed_attempts >= _MAX_FAILED_ATTEMPTS and self._silent_slots >= _SILENT_SLOTS
+        return silent or self._failed_rounds >= _MAX_FAILED_ROUNDS
 
     def _is_probing_attempt(self, booking: Booking) -> bool:
         return self._attempt == 0 or booking.attempts[self._attempt].after_slots >= _SILENT_SLOTS
@@ -136,7 +142,7 @@ class BookedFirmware:
             return _Action.SEND
         if self._gateway_answers:
             return _Action.SEND if self._credit_slots >= _PACKET_PRICE else _Action.SKIP
-        if not self._is_probing_attempt(self._booking) or self._failed_searches == _MOST_FAILED_SEARCHES:
+        if not self._is_probing_attempt(self._booking) or self._failed_searches == _MAX_FAILED_SEARCHES:
             return _Action.SKIP
         if self._credit_slots >= _SEARCH_PRICE + _RESERVE:
             return _Action.PROBE if self._single_probes else _Action.SEARCH
@@ -194,6 +200,6 @@ class BookedFirmware:
     def _advance(self, slots: int) -> None:
         self.wake_slot += slots
         self._unprobed_slots += slots
-        self._credit_slots = min(self._credit_slots + slots, _MOST_CREDIT)
+        self._credit_slots = min(self._credit_slots + slots, _MAX_CREDIT)
         if self._failed_attempts:
             self._silent_slots += slots

@@ -14,10 +14,12 @@ from aoi_adapters.config.schema import Lorawan
 from aoi_adapters.lorawan.servers.server import dev_eui_of, device_key, plain_application
 from aoi_simulator.world.class_a import ClassADevice, Frame
 
-_PORT, _DATA = 85, base64.b64encode(bytes(11)).decode()
-_RSSI_DBM, _SNR_DB = -100, 5.5
+_PORT = 85
+_DATA = base64.b64encode(bytes(11)).decode()
+_RSSI_DBM = -100
+_SNR_DB = 5.5
 _FRAMES_PER_PERCENT = 2500  # of a battery, which so lasts some five years at ten minutes
-_MOST_NAME_CHARS = 30
+_MAX_NAME_CHARS = 30
 
 
 class _Queued(NamedTuple):
@@ -133,7 +135,7 @@ def _id_of(device: ClassADevice) -> str:
     """The Things Stack's id for a device, which serves as its name."""
     if not (dev_eui := dev_eui_of(device.id)):
         return device.id.lower().rpartition(".")[2]
-    words = re.findall("[a-z0-9]+", (device.name or "")[:_MOST_NAME_CHARS].lower())
+    words = re.findall("[a-z0-9]+", (device.name or "")[:_MAX_NAME_CHARS].lower())
     return "-".join([*words, dev_eui[-4:]]) if words else f"eui-{dev_eui}"
 
 

@@ -30,7 +30,7 @@ CELLS = [
 ]
 CELLS.append(("on_interval", "timer"))
 # For how long after it is heard a sensor may be quiet, before its timeout even begins.
-LONGEST_PAUSE_SLOTS = {"every_slot": 0, "to_report": 25, "to_send": 25, "on_interval": 100}
+MAX_PAUSE_SLOTS = {"every_slot": 0, "to_report": 25, "to_send": 25, "on_interval": 100}
 
 
 @pytest.fixture
@@ -93,7 +93,7 @@ class Checked(Site):
 
     def check_silence(self, sensor, row):
         silence_slots = self.silence_s(sensor) / self.slot_s
-        if silence_slots > TIMEOUT_SLOTS + LONGEST_PAUSE_SLOTS[self.wakes] + self.rounding_slots:
+        if silence_slots > TIMEOUT_SLOTS + MAX_PAUSE_SLOTS[self.wakes] + self.rounding_slots:
             assert row["health"] == "silent", "rule 2"
         elif silence_slots < TIMEOUT_SLOTS - self.rounding_slots:
             assert row["health"] != "silent", "rule 2"

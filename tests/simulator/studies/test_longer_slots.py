@@ -19,7 +19,7 @@ def test_slots_are_joined_only_in_a_long_run_of_a_quiet_cell_with_long_limits(se
 
 @pytest.mark.parametrize("way", ["every_slot", "to_report"])
 def test_longer_slots_draw_the_same_current(way, monkeypatch):
-    monkeypatch.setattr(longer_slots, "_FEWEST_STEPS", 200)
+    monkeypatch.setattr(longer_slots, "_MIN_STEPS", 200)
     plan = sleepers.plan(way, limit=30)
     gain_db = battery.gains_db(plan, Scenario(distances_m=(5, 5)), 400)
     exact = battery.play(way, plan, Scenario(trace=Trace(gain_db)), 400)
@@ -30,7 +30,7 @@ def test_longer_slots_draw_the_same_current(way, monkeypatch):
 
 
 def test_faults_are_played_slot_by_slot(monkeypatch):
-    monkeypatch.setattr(longer_slots, "_FEWEST_STEPS", 10)
+    monkeypatch.setattr(longer_slots, "_MIN_STEPS", 10)
     plan, scenario = sleepers.plan("to_report", limit=30), Scenario(faults=Faults(dead=(("s1", 5, 10),)))
     assert (
         battery.play_reporters("to_report", plan, scenario, battery.gains_db(plan, scenario, 20)).slots_per_step is None
@@ -39,7 +39,7 @@ def test_faults_are_played_slot_by_slot(monkeypatch):
 
 @pytest.mark.parametrize("way", ["every_slot", "to_report"])
 def test_a_v_means_the_same_in_longer_slots(way, monkeypatch):
-    monkeypatch.setattr(longer_slots, "_FEWEST_STEPS", 150)
+    monkeypatch.setattr(longer_slots, "_MIN_STEPS", 150)
     plan = replace(sleepers.plan(way, limit=45), policy="dpp", v=3e6)
     gain_db = battery.gains_db(plan, Scenario(distances_m=(5, 5)), 450)
     exact = battery.play(way, plan, Scenario(trace=Trace(gain_db)), 450)

@@ -37,10 +37,10 @@ from aoi_controller.plan import Plan
 from aoi_controller.radio.radio import dbm_to_w
 
 _JOIN_SLOTS = 256  # the protocol's longest wait between a joiner's attempts
-_MOST_ATTEMPTS = 8  # assumed of a booking that we do not know: the most that the protocol allows
-# Round figures, beyond which a field of an update is taken to be corrupt, and is ignored.
+_MAX_ATTEMPTS = 8  # assumed of a booking that we do not know: the most that the protocol allows
+# Beyond these a field of an update is taken to be corrupt, and is ignored.
 _POWER_TOLERANCE_DB = 10.0  # outside the radio's levels
-_MOST_DB_BELOW_THRESHOLD = 40.0  # for the RSSI of a packet that was heard
+_MAX_DB_BELOW_THRESHOLD = 40.0  # for the RSSI of a packet that was heard
 
 # The rest were set by hand on synthetic cells.
 # A newcomer that is heard so soon after the first one was probably trying all along, so it has spent charge on that.
@@ -48,7 +48,9 @@ _CROWD_SLOTS = 600
 _LOSSES_LEARNT = 4  # further losses in a row have the same cause, and would count as more evidence than they are
 _BOOKING_S = 0.005  # of a slot, allowed for each first booking, so that starting a large cell overruns no slot
 _FIRST_MARGIN_DB = 10.0  # assumed at full power, until a sensor has been heard; more would risk its first packets
-_FIRSTS, _RETRIES = 0, 1  # the kinds of try in the record of deadlines
+# The kinds of try in the record of deadlines.
+_FIRSTS = 0
+_RETRIES = 1
 _FIRST_LOSSES = np.array([0.1, 0.3])  # of each kind, assumed until the cell has seen some; about the indoor model's
 
 
@@ -199,7 +201,7 @@ class BookedGroup(Group):
         """Before a packet of no booking that we know. They say nothing of the link: the gateway may have been down."""
         if seen.booking is None and seen.attempt is None:  # a joiner's
             return self._trackers[row].unanswered_before(packet.slot)
-        return [heard] * min(packet.attempt, _MOST_ATTEMPTS)
+        return [heard] * min(packet.attempt, _MAX_ATTEMPTS)
 
     def _failed_joins(self, row: int, packet: Packet, seen: Reception) -> int:
         """About how many attempts a newcomer made in vain, if it joined with the crowd."""
@@ -238,7 +240,7 @@ class BookedGroup(Group):
             mean_db, variance = gain.expect(attempt.subchannel)
             loss = receiver.lost(attempt.subchannel, mean_db + attempt.power_dbm - threshold_dbm, variance)
             gain.lose(attempt.subchannel, loss)
-        weakest_dbm = threshold_dbm - _MOST_DB_BELOW_THRESHOLD
+        weakest_dbm = threshold_dbm - _MAX_DB_BELOW_THRESHOLD
         if rssi_dbm is not None and rssi_dbm >= weakest_dbm and 0 <= heard.subchannel < self._subchannels:
             gain.read(heard.subchannel, rssi_dbm - heard.power_dbm)
             receiver.heard(heard.subchannel, rssi_dbm - threshold_dbm)

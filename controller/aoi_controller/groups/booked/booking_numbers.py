@@ -10,7 +10,7 @@ from aoi_controller.columns import Column
 # Saved state may be older than the last booking, by a time that a clock which was reset cannot tell. This is
 # over a day of 1 s slots, and far longer than any interval between checkpoints.
 _SKIPPED_ON_RESTART = 100_000
-_LARGEST = 2**53  # that the protocol allows
+_MAX_NUMBER = 2**53  # that the protocol allows
 
 
 class BookingNumbers:
@@ -34,7 +34,7 @@ class BookingNumbers:
         """The number for a booking that is made in this slot, to replace number `last`."""
         count = int(self._count.item())
         number = max(count, slot, 0 if last is None else last + 1)
-        if number > _LARGEST:  # only a gateway with absurd slot numbers leads here
+        if number > _MAX_NUMBER:  # only a gateway with absurd slot numbers leads here
             number = slot
         self._count[0] = number
         return number

@@ -16,7 +16,9 @@ from aoi_controller.groups.booked.calendar import Calendar, Claim
 # After lost acknowledgements a sensor follows an older booking. Keeping more would cost memory in a large cell.
 _BOOKINGS_KEPT = 3
 # The protocol's: a sensor is out of touch after so many failed rounds, or so many failed attempts and slots.
-_MOST_FAILED_ROUNDS, _MOST_FAILED_ATTEMPTS, _SILENT_SLOTS = 3, 3, 24
+_MAX_FAILED_ROUNDS = 3
+_MAX_FAILED_ATTEMPTS = 3
+_SILENT_SLOTS = 24
 _LAG_SLOTS = 2  # rounds this close may outrun their bookings, so such a sensor holds its subchannel throughout
 # A claim on a booking's next repeat. Set by hand in simulation: enough that others keep off it if they have a choice.
 _REPEAT_CLAIM = 0.1
@@ -90,7 +92,7 @@ class BookingTracker:
         missed = (packet.round - booking.round_after(last.slot)) // booking.every_slots if last else 0
         # Either shows that the gateway did acknowledge it meanwhile, and that only the updates were lost.
         has_newer_booking = self._following is not None and booking.number > self._following.booking.number
-        if has_newer_booking or missed >= _MOST_FAILED_ROUNDS:
+        if has_newer_booking or missed >= _MAX_FAILED_ROUNDS:
             missed = 0
         return [*booking.attempts * missed, *booking.attempts[: packet.attempt]]
 
@@ -102,9 +104,9 @@ class BookingTracker:
         if self._following is None:
             return []
         booking, first_round, made = self._following.booking, self._following.slot, list[Attempt]()
-        for rounds, attempt in product(range(_MOST_FAILED_ROUNDS), booking.attempts):
+        for rounds, attempt in product(range(_MAX_FAILED_ROUNDS), booking.attempts):
             after_slots = rounds * booking.every_slots + attempt.after_slots
-            is_out_of_touch = len(made) >= _MOST_FAILED_ATTEMPTS and after_slots >= _SILENT_SLOTS
+            is_out_of_touch = len(made) >= _MAX_FAILED_ATTEMPTS and after_slots >= _SILENT_SLOTS
             if is_out_of_touch or first_round + after_slots >= slot:
                 break
             made.append(attempt)

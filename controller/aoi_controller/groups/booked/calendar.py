@@ -18,10 +18,11 @@ Claim = tuple[int, int, float]  # slot, subchannel, chance
 
 # These were found by hand, by filling simulated cells. They trade the sensors that fit against collisions.
 # Joiners and repeated rounds land anywhere. With more of the places in use than this, their collisions do not die out.
-MOST_DEMAND = 0.5
+MAX_DEMAND = 0.5
 _BUSY_FROM = 0.2  # a share of the places; below it, first attempts find room around the retries by themselves
-_MOST_FOR_RETRIES, _ROOM_FOR_FIRSTS = 0.4, 1.15  # a share of the places; and places for each first attempt
-_LONGEST_WAIT_SLOTS = 8
+_MAX_RETRY_SHARE = 0.4  # a share of the places
+_ROOM_FOR_FIRSTS = 1.15  # places for each first attempt
+_MAX_WAIT_SLOTS = 8
 _PATTERN_SLOTS = 987  # a Fibonacci number, so the pattern stays even where it repeats
 
 
@@ -32,9 +33,9 @@ class Calendar:
         """`demand` is the share of the places that first attempts need."""
         self._pressure = min(max(2 * (demand - _BUSY_FROM), 0), 1)
         self.is_busy = demand > _BUSY_FROM
-        self.wait_slots = round(_LONGEST_WAIT_SLOTS * self._pressure)  # how much further to look for a place
-        self.served = min(MOST_DEMAND / demand, 1)  # the share of each sensor's rounds that it has room for
-        share = min(1 - _ROOM_FOR_FIRSTS * demand * self.served, _MOST_FOR_RETRIES)
+        self.wait_slots = round(_MAX_WAIT_SLOTS * self._pressure)  # how much further to look for a place
+        self.served = min(MAX_DEMAND / demand, 1)  # the share of each sensor's rounds that it has room for
+        share = min(1 - _ROOM_FOR_FIRSTS * demand * self.served, _MAX_RETRY_SHARE)
         self.rounds_per_slot = subchannels * (1 - share) / _ROOM_FOR_FIRSTS  # that it has room for
         place = np.arange(_PATTERN_SLOTS)[:, None] + np.arange(subchannels)
         self._for_retries = place * GOLDEN % 1 < share

@@ -8,7 +8,8 @@ from aoi_controller.groups.booked.prices import Levels
 from aoi_controller.groups.booked.receiver_model import ReceiverModel
 
 # A normal distribution, with more points on the side of good news.
-_SIGMAS, _WEIGHTS = np.array([[-1.0], [0.5], [1.3], [2.1], [3.0]]), np.array([0.5, 0.316, 0.139, 0.04, 0.005])
+_SIGMAS = np.array([[-1.0], [0.5], [1.3], [2.1], [3.0]])
+_WEIGHTS = np.array([0.5, 0.316, 0.139, 0.04, 0.005])
 
 
 def saving_j(

@@ -18,17 +18,23 @@ from aoi_controller.arrays import Floats
 from aoi_controller.columns import Column
 from aoi_controller.groups.booked.receiver_model import Loss
 
-# Round figures for a link indoors, with variances in dB squared. They were chosen for the least charge on the indoor
+# These describe a link indoors, with variances in dB squared. They were chosen for the least charge on the indoor
 # model and on ns-3's gains together. Larger variances and shorter memories follow a change sooner, and spend more
 # packets on exploring.
-_COMMON_VARIANCE, _OWN_VARIANCE, _FADING_VARIANCE = 15.0**2, 36.0, 2.5**2
+_COMMON_VARIANCE = 15.0**2
+_OWN_VARIANCE = 36.0
+_FADING_VARIANCE = 2.5**2
 _COMMON_DRIFT = 0.005  # in a second. With more, a fade on the subchannel in use is blamed on all of them
 # How long a subchannel's own part lasts is learnt, for the whole cell: where it starts, and its bounds. Sensors stay
 # on the peaks of the fading, where gains move least, so without the upper bound old readings would be trusted too long.
-_FIRST_MEMORY_S, _LEAST_MEMORY_S, _MOST_MEMORY_S = 3600.0, 5.0, 3600.0
-_FIRST_EVIDENCE, _MOST_EVIDENCE = 2.0, 30.0  # about its logarithm, as a precision
-_LONGEST_STEP_S = 200.0  # what changes faster than packets come cannot be followed, and counts as fading
-_FADING_MEMORY_PACKETS, _LEAST_FADING_VARIANCE = 50, 0.5
+_FIRST_MEMORY_S = 3600.0
+_MIN_MEMORY_S = 5.0
+_MAX_MEMORY_S = 3600.0
+_FIRST_EVIDENCE = 2.0  # about its logarithm, as a precision
+_MAX_EVIDENCE = 30.0
+_MAX_STEP_S = 200.0  # what changes faster than packets come cannot be followed, and counts as fading
+_FADING_MEMORY_PACKETS = 50
+_MIN_FADING_VARIANCE = 0.5
 _JUMP_SIGMAS = 3.5  # a reading further out means that the whole link has moved
 
 
@@ -59,7 +65,7 @@ class GainEstimate:
         return self.mean_db.item(subchannel), self.variance.item(subchannel) + shared + self.fading_variance
 
     def drift(self, seconds: float, rounds: int = 1) -> None:
-        seconds = rounds * min(seconds, _LONGEST_STEP_S)
+        seconds = rounds * min(seconds, _MAX_STEP_S)
         kept = math.exp(-seconds / self.memory_s)
         self.mean_db += (1 - kept) * (self.common_db - self.mean_db)
         self.coupling += (1 - kept) * (1 - self.coupling)
@@ -117,7 +123,7 @@ class GainEstimate:
         self.readings += 1
         share = self.fading_variance / variance
         rate = share**2 / min(self.readings / 2 + 2, _FADING_MEMORY_PACKETS / 2)
-        self.fading_variance = max(self.fading_variance + rate * (square_error - variance), _LEAST_FADING_VARIANCE)
+        self.fading_variance = max(self.fading_variance + rate * (square_error - variance), _MIN_FADING_VARIANCE)
 
 
 class GainEstimator:
@@ -154,6 +160,6 @@ class GainEstimator:
         self._by_subchannel[row] = gain.mean_db, gain.variance, gain.coupling
         self._by_sensor[row] = gain.common_db, gain.common_variance, gain.fading_variance, gain.readings
         memory_s, evidence = self._memory.tolist()
-        evidence = min(evidence + gain.memory_evidence, _MOST_EVIDENCE)
+        evidence = min(evidence + gain.memory_evidence, _MAX_EVIDENCE)
         memory_s *= math.exp(min(max(gain.memory_slope / evidence, -0.5), 0.5))
-        self._memory[:] = min(max(memory_s, _LEAST_MEMORY_S), _MOST_MEMORY_S), evidence
+        self._memory[:] = min(max(memory_s, _MIN_MEMORY_S), _MAX_MEMORY_S), evidence

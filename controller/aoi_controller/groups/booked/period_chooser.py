@@ -11,7 +11,7 @@ from aoi_controller.sleep_period import period_for
 
 # These were set by hand on synthetic cells.
 # Even in a full cell, a sensor may send this much more often than its limit needs. More would cause collisions.
-_LEAST_RATE_HEADROOM = 0.05
+_MIN_RATE_HEADROOM = 0.05
 # A shorter round has too few retries: three failed rounds, after which a sensor stops following it, would be common.
 _SAFE_PERIOD_SLOTS = 4
 
@@ -44,7 +44,7 @@ class PeriodChooser:
         """To limit collisions, a sensor that is catching up may use half of the spare capacity."""
         limit_slots = self._tighter_limit_slots.item(row)
         spare_rate = calendar.rounds_per_slot - float(self._rate.sum())
-        assured_rate = (1 + _LEAST_RATE_HEADROOM) * calendar.served / (2 * limit_slots - 1)
+        assured_rate = (1 + _MIN_RATE_HEADROOM) * calendar.served / (2 * limit_slots - 1)
         most_rate = max(self._rate.item(row) + spare_rate / 2, assured_rate)
         return max(round(1 / most_rate), min(int(limit_slots), _SAFE_PERIOD_SLOTS))
 

@@ -15,7 +15,7 @@ from aoi_controller.radio import Radio
 
 # A level must have this share of the chance at full power. Set by hand in simulation: lower levels save a little
 # energy, but lose so many packets that the gain is seldom measured.
-_LEAST_CHANCE = 0.6
+_MIN_CHANCE = 0.6
 # For a radio that gives no figure: a byte heard, as a share of its cheapest packet. The profiles' are 0.2 to 1.2 %.
 _USUAL_BYTE_SHARE = 0.005
 
@@ -32,7 +32,7 @@ class Levels:
 
     def cost_j(self, chance: Floats, failure_j: float) -> Floats:
         """Of an attempt at each level (the last axis), less what a failure would cost."""
-        return np.where(chance < _LEAST_CHANCE * chance[..., -1:], np.inf, self.packet_j - failure_j * chance)
+        return np.where(chance < _MIN_CHANCE * chance[..., -1:], np.inf, self.packet_j - failure_j * chance)
 
 
 @lru_cache(maxsize=256)

@@ -16,15 +16,18 @@ from aoi_controller.radio.delivery import USUAL_WIDTH_DB, delivered
 # The grids trade precision against the time that each packet takes.
 _STEP_DB = 0.5
 _MARGINS_DB = np.arange(-40, 40, _STEP_DB)
-_SHIFTS_DB, _STRETCHES = np.arange(-24.0, 25.0), np.array([0.1, 0.3, 0.6, 1.0, 1.6])
+_SHIFTS_DB = np.arange(-24.0, 25.0)
+_STRETCHES = np.array([0.1, 0.3, 0.6, 1.0, 1.6])
 _SPREADS_DB = np.arange(1, 21) * _STEP_DB  # standard deviations of a packet's margin, before it is sent
 # The priors and memories were set by hand on synthetic cells. Longer memories are steadier, and slower to follow.
 _SHIFT_SCALE_DB = 5.0  # how wrong a configured sensitivity may well be
 _CURVE_MEMORY_PACKETS = 4000
 _REFRESH_PACKETS = 16
 # Interference comes and goes, so each subchannel remembers few packets, and fades back to being clear.
-_CLEAR_MEMORY_PACKETS, _CLEAR_MEMORY_SLOTS = 60, 2000
-_PRIOR_PACKETS, _PRIOR_BLOCKED = 10.0, 0.01
+_CLEAR_MEMORY_PACKETS = 60
+_CLEAR_MEMORY_SLOTS = 2000
+_PRIOR_PACKETS = 10.0
+_PRIOR_BLOCKED = 0.01
 
 
 class Loss(NamedTuple):

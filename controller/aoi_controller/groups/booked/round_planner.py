@@ -25,22 +25,24 @@ _LATEST_RETRY_SLOTS = (2, 4, 7, 11, 16, 23, 120)
 _CHEAP_LEAD_SHARE = 0.015  # of a deadline: time for retries that costs no more than this is left at any loss
 # After so many losses the estimate is not to be trusted, and each further attempt may cost this many times more.
 # That factor was chosen for the least charge on the indoor model and on ns-3's gains.
-_WEIGHED_ATTEMPTS, _ESCALATION = 2, 2.0
+_WEIGHED_ATTEMPTS = 2
+_ESCALATION = 2.0
 _CROWDED = 0.5  # a retry that finds no place with less load is dropped
-_LEAST_CHANCE = 0.05  # the chance then allowed to a subchannel that the estimate rules out
+_MIN_CHANCE = 0.05  # the chance then allowed to a subchannel that the estimate rules out
 _INTERFERENCE_STAYS = 0.5  # the chance that interference is still there for the retry
 _COLLISION_FAILURES = 2.5  # a collision fails two sensors, and their retries may meet others
-_SHIFT_SHARE, _LONGEST_SHIFT_SLOTS = 0.05, 8  # how far a round may move to find a free place
+_SHIFT_SHARE = 0.05  # of its period, by which a round may move to find a free place
+_MAX_SHIFT_SLOTS = 8
 # A booking may repeat while its period is so near the wanted one. Further off, the mean age would stray from its limit.
-_PERIOD_TOLERANCE_SLOTS, _PERIOD_TOLERANCE_SHARE = 0.75, 0.01
+_PERIOD_TOLERANCE_SLOTS = 0.75
+_PERIOD_TOLERANCE_SHARE = 0.01
 # These three were chosen on the indoor model and on ns-3's gains, where the charge depends little on them.
 # A better subchannel, once found, pays for many rounds: this many, over the square root of the period.
 _PAYING_ROUNDS = 280.0
 _BOOKINGS_TO_EXPLORE = 4  # to go, to come back, and to act on the reading. More would find good subchannels later
 _ROUNDS_TO_REPAY_BOOKING = 6  # a better level or place must save a new booking's bytes this soon, as it may not last
-_LATE_FAILURES = (
-    10.0  # a round that starts too late for a deadline costs this many failures: less than a sure collision
-)
+# A round that starts too late for a deadline costs this many failures, which is less than a sure collision.
+_LATE_FAILURES = 10.0
 
 _attempt = lru_cache(maxsize=1 << 14)(Attempt)  # many sensors' bookings then share them
 
@@ -152,7 +154,7 @@ class RoundPlanner:
 
     def _first_attempts(self, draft: _Draft, request: Request, booking_j: float) -> _Options:
         period, shortest = request.period, request.shortest
-        nearest, reach = max(round(period), shortest), min(round(period * _SHIFT_SHARE) + 1, _LONGEST_SHIFT_SLOTS)
+        nearest, reach = max(round(period), shortest), min(round(period * _SHIFT_SHARE) + 1, _MAX_SHIFT_SLOTS)
         latest = nearest + reach + self._calendar.wait_slots
         # What a deadline takes from one end of the choice is added at the other.
         gaps = range(max(nearest - reach - int(max(latest - request.longest, 0)), shortest), latest + 1)
@@ -205,7 +207,7 @@ class RoundPlanner:
             level = max(int(levels.packet_j.searchsorted(math.inf if is_last else most_j)) - 1, 0)
             # The estimate is probably wrong by now, so prefer a subchannel that has not been tried.
             tried = np.bincount([attempt.subchannel for attempt in draft.attempts], minlength=subchannels)
-            score = (draft.chance[:, level] + _LEAST_CHANCE) * _LEAST_CHANCE**tried * (load < _CROWDED) / (1 + 4 * load)
+            score = (draft.chance[:, level] + _MIN_CHANCE) * _MIN_CHANCE**tried * (load < _CROWDED) / (1 + 4 * load)
             when, subchannel = divmod(int(score.argmax()), subchannels)
         if load[when, subchannel] < _CROWDED:
             draft.add(delays[when], subchannel, level)

@@ -18,8 +18,8 @@ from aoi_controller.readings import Reading, Readings
 # Values of `_frames_since_sample` that are not counts.
 _NO_SAMPLE = -1000.0  # to measure the next gap from
 _UNCOUNTED = -1.0  # the counter has not run on since the last sample
-# Of an interval. Round figures: the first is how loose devices' timers are, and the second is clearly beyond that.
-_ON_TIME_WITHIN, _DELAYED_BEYOND = 0.05, 0.25
+_ON_TIME_WITHIN = 0.05  # of an interval: devices' timers are this loose
+_DELAYED_BEYOND = 0.25  # of an interval, which is clearly more than that
 
 
 class Observation(NamedTuple):

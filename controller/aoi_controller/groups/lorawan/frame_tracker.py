@@ -12,9 +12,9 @@ from aoi_controller.columns import Column
 from aoi_controller.events import Refusal, Uplink
 
 _WINDOW = 52  # frames whose arrival is remembered, as the bits of a float
-_LONGEST_JUMP = 16_384  # beyond this, a counter that outruns the seconds was set by hand
+_MAX_JUMP = 16_384  # beyond this, a counter that outruns the seconds was set by hand
 _OUT_OF_TURN_S = 600.0  # no server reorders or repeats events over so long
-# A round figure: fewer would take a replay for a restart, and more would refuse new data for longer.
+# Fewer would take a replay for a restart, and more would refuse new data for longer.
 _REFUSALS_TO_RESTART = 3
 # A first frame that comes again after this long is a new one, from a counter that never moves. A device's own repeats
 # mostly come sooner. To mistake one costs an extra count, and to mistake the other would hide a device for good.
@@ -60,7 +60,7 @@ class FrameTracker:
             return self._restart(device, uplink, now_s)
         if counter > last:
             from_before = later_s < 0 and counter > last + 1 and self._is_near_former(device, counter)
-            if not from_before and counter - last > max(_LONGEST_JUMP, silent_s):
+            if not from_before and counter - last > max(_MAX_JUMP, silent_s):
                 return self._restart(device, uplink, now_s)
             if not from_before:
                 return self._accept(device, uplink, now_s, counter - last)

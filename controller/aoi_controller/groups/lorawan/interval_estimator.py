@@ -21,12 +21,14 @@ from aoi_controller.columns import Column
 RECENT_GAPS = 3  # their median is the interval, so one sample out of turn does not move it
 # The other constants were set by hand on simulated devices, with real traces in view.
 # How far a gap may be from in step. More would find timers in random events, and less would miss loose timers.
-_TOLERANCE, _LEAST_TOLERANCE_S = 0.1, 0.25
+_TOLERANCE = 0.1
+_MIN_TOLERANCE_S = 0.25
 # The most intervals that a gap may span when the counter does not say. With no bound, a short interval fits any gap.
-_MOST_GUESSED_INTERVALS = 4
+_MAX_GUESSED_INTERVALS = 4
 # For how many of the known intervals another must last to replace it: if the known one no longer fits, and if both fit.
 # Fewer would take a burst of frames, or a run of losses, for a change. More would notice a change later.
-_REPLACE_REFUTED_AFTER, _REPLACE_FITTING_AFTER = 2, 16
+_REPLACE_REFUTED_AFTER = 2
+_REPLACE_FITTING_AFTER = 16
 # Events at random are in step for a tenth of the time. A timer with one alarm in each interval is for over a third.
 _STEADY_SHARE = 1 / 3
 _KEPT_PER_GAP = 0.98  # of the recent time, so that the share looks back over some fifty gaps
@@ -85,7 +87,7 @@ class IntervalEstimator:
     def typical_gap_s(self, devices: int | slice) -> Floats:
         """The mean length of the gap that a moment at random falls in; 0 before the first."""
         recent_s = self._in_step_s[devices] + self._out_of_step_s[devices]
-        return self._squared_gaps[devices] / np.maximum(recent_s, _LEAST_TOLERANCE_S)
+        return self._squared_gaps[devices] / np.maximum(recent_s, _MIN_TOLERANCE_S)
 
     def note_empty_frame(self, device: int) -> None:
         self._sends_empty_frames[device] = 1
@@ -164,7 +166,7 @@ class IntervalEstimator:
     def _common_interval_s(self, device: int, gaps: list[tuple[float, int]]) -> float | None:
         """The likeliest interval that all these gaps are in step with, or else the longest."""
         shortest_s, frames = min(gaps)
-        fewest = range(1, min(frames, _MOST_GUESSED_INTERVALS) + 1)
+        fewest = range(1, min(frames, _MAX_GUESSED_INTERVALS) + 1)
         for intervals in (self._likeliest_intervals(device, frames), *fewest):
             if all(_intervals_in(*gap, shortest_s / intervals) for gap in gaps):
                 return shortest_s / intervals
@@ -191,9 +193,9 @@ def _intervals_in(gap_s: float, frames: int, interval_s: float) -> int:
     """How many intervals a gap spans, at no more than one for each frame. 0 if it is out of step."""
     if not interval_s:
         return 0
-    intervals = max(round(min(gap_s / interval_s, frames or _MOST_GUESSED_INTERVALS)), 1)
+    intervals = max(round(min(gap_s / interval_s, frames or _MAX_GUESSED_INTERVALS)), 1)
     # Each interval has an error of its own, so the sum's grows as the root of their number.
-    tolerance_s = max(_TOLERANCE * interval_s * math.sqrt(intervals), _LEAST_TOLERANCE_S)
+    tolerance_s = max(_TOLERANCE * interval_s * math.sqrt(intervals), _MIN_TOLERANCE_S)
     return intervals if abs(gap_s - intervals * interval_s) <= tolerance_s else 0
 
 

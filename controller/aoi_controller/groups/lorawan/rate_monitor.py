@@ -12,13 +12,14 @@ from aoi_controller.arrays import Floats
 from aoi_controller.columns import Column
 from aoi_controller.readings import Reading, Readings
 
-_SF7_NEEDS_DB, _DB_PER_FACTOR = -7.5, 2.5  # the SNR that LoRa needs, and how much less each further factor needs
+_SF7_NEEDS_DB = -7.5  # the SNR that LoRa needs
+_DB_PER_FACTOR = 2.5  # how much less each further factor needs
 _SLOW_FROM_FACTOR = 9  # below this, a faster rate saves little
 _UPLINKS = 20  # as many as the servers' ADR looks back over
 # ADR keeps up to 15 dB in hand above its best recent uplink, so with one step more it would have chosen a faster rate.
 _ADR_WOULD_ACT_DB = 15 + _DB_PER_FACTOR
-# Round figures, so that one strong uplink on a weak link is not enough, and a day of fading does not end the remark.
-_LEAST_MEAN_SPARE_DB, _MEAN_OVER_UPLINKS = 7.5, 100
+_MIN_MEAN_SPARE_DB = 7.5  # so that one strong uplink on a weak link is not enough
+_MEAN_OVER_UPLINKS = 100  # so that a day of fading does not end the remark
 
 
 class RateMonitor:
@@ -47,7 +48,7 @@ class RateMonitor:
         """`spare_snr_db` is NaN unless the device is to be pointed out."""
         stays_slow = (self._factor >= _SLOW_FROM_FACTOR) & (self._uplinks >= _UPLINKS)
         adr_would_act = self._uplinks - self._last_strong_uplink < _UPLINKS
-        needless = stays_slow & adr_would_act & (self._mean_spare_db >= _LEAST_MEAN_SPARE_DB)
+        needless = stays_slow & adr_would_act & (self._mean_spare_db >= _MIN_MEAN_SPARE_DB)
         return {
             Reading.SPREADING_FACTOR: np.where(self._factor > 0, self._factor, np.nan),
             Reading.SPARE_SNR_DB: np.where(needless, self._mean_spare_db.round(1), np.nan),

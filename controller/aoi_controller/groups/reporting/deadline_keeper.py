@@ -19,7 +19,9 @@ from aoi_controller.groups.deadline_record import DeadlineRecord, earliest_due_s
 from aoi_controller.plan import DEFAULT_DEADLINE_LIMITS, Plan
 from aoi_controller.solvers.problem import Problem
 
-_REPORTS, _PACKETS = 0, 1  # the record's kinds of try: to be heard and given a subchannel, and to get a packet through
+# The record's kinds of try.
+_REPORTS = 0  # to be heard and given a subchannel
+_PACKETS = 1  # to get a packet through
 # A long deadline starts this share early even with no loss. That costs little, and covers the first loss.
 _MIN_LEAD_SHARE = 0.005
 # A deadline may cost so many failed grants in each of its own lengths. A link that loses half its packets needs 1.4.

@@ -19,13 +19,17 @@ from aoi_controller.columns import Column, Resets
 # the mean age keeps to its limit.
 _THRESHOLD_LIMITS = 7.0  # so the mean age over t slots stays near limit * (1 + 7 / t)
 # Building a reserve costs power, so a link gets only what its fades call for. All in units.
-_LEAST_RESERVE, _MOST_RESERVE = 2.7, 24.0
-_RESERVE_PER_NEPER, _NOISE_NEPERS = 20.0, 0.08  # of slow variation in the cost, beyond what noise alone shows
+_MIN_RESERVE = 2.7
+_MAX_RESERVE = 24.0
+_RESERVE_PER_NEPER = 20.0  # of slow variation in the cost
+_NOISE_NEPERS = 0.08  # the variation that noise alone shows, which needs no reserve
 _RESERVE_RATE = 0.05  # how fast the reserve may change: this share of the limit, each slot
 _MAX_CREDIT_RESERVES = 3.0  # more credit is forgotten, or a good spell would be followed by stale data
 _MAX_PAST_THRESHOLD = 4.0  # in units; more debt is dropped, or an overload would be repaid for ever
 # The gains of the controller that sets the pace, from the debt's distance to its target.
-_PROPORTIONAL, _QUADRATIC, _INTEGRAL = 0.08, 0.2, 0.0003
+_PROPORTIONAL = 0.08
+_QUADRATIC = 0.2
+_INTEGRAL = 0.0003
 _MAX_ERROR = 1.2  # past the threshold, urgency takes over from pace
 _MAX_LOG_URGENCY = 16.0  # keeps sums of worths within a float's precision of the powers
 
@@ -43,7 +47,7 @@ class AgeDebt:
         self._debt_threshold = _THRESHOLD_LIMITS * limit_slots
         self._urgency_scale = limit_slots + 0.05 * self._unit
         self._ceiling = self._debt_threshold + _MAX_PAST_THRESHOLD * self._unit
-        self._least_reserve = np.maximum(_LEAST_RESERVE * self._unit, self._debt_threshold)
+        self._least_reserve = np.maximum(_MIN_RESERVE * self._unit, self._debt_threshold)
         self._reserve_step = _RESERVE_RATE * limit_slots
         self._integral_gain = _INTEGRAL / np.sqrt(limit_slots)
         self._debt = np.zeros(len(limit_slots))
@@ -61,7 +65,7 @@ class AgeDebt:
         return np.exp(clamp(past_threshold, 0, _MAX_LOG_URGENCY))
 
     def charge(self, excess_age: Floats, accrues_debt: Floats, shadowing: Floats) -> None:
-        extra = clamp(_RESERVE_PER_NEPER * (np.sqrt(shadowing) - _NOISE_NEPERS), 0, _MOST_RESERVE) * self._unit
+        extra = clamp(_RESERVE_PER_NEPER * (np.sqrt(shadowing) - _NOISE_NEPERS), 0, _MAX_RESERVE) * self._unit
         self._fade_reserve += clamp(
             self._least_reserve + extra - self._fade_reserve, -self._reserve_step, self._reserve_step
         )

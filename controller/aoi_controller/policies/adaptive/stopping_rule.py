@@ -24,7 +24,9 @@ _SPREADS = np.geomspace(0.03, 2.4, 40)  # standard deviation of ln(cost)
 _REPORTS = np.geomspace(1e-5, 1e3, 160)  # over the median cost
 # If the forecast is wrong, worth still rises steeply once a sample is this overdue. Set by hand in simulation: an
 # earlier rise would pay for fades that would soon have ended.
-_OVERDUE_PERIODS, _URGENCY, _MAX_LOG_URGENCY = 1.5, 4.0, 16.0
+_OVERDUE_PERIODS = 1.5
+_URGENCY = 4.0
+_MAX_LOG_URGENCY = 16.0
 
 
 class StoppingRule:

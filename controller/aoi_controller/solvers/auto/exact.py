@@ -11,7 +11,8 @@ from aoi_controller.solvers.auto.bundles import every_bundle, subset_bits
 from aoi_controller.solvers.problem import Problem
 
 # Past these, dynamic programming was the faster method when timed on random slots.
-_BRANCH_BUNDLES, _BRANCH_STEPS = 600, 700
+_BRANCH_BUNDLES = 600
+_BRANCH_STEPS = 700
 
 
 def allocate(problem: Problem, worth_w: Floats) -> Bools:

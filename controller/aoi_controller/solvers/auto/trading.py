@@ -10,7 +10,7 @@ from aoi_controller.arrays import Bools, Floats, Ints
 from aoi_controller.solvers.auto.bundles import level_on, profit_w, usefulness_w
 from aoi_controller.solvers.problem import Problem
 
-_WORK = 300_000  # links looked at, over all rounds: a round figure that bounds a large slot's time
+_WORK = 300_000  # links looked at, over all rounds, which bounds a large slot's time
 
 
 def improve(problem: Problem, worth_w: Floats, held: Bools, rounds: int, patience: int) -> tuple[Bools, float]:

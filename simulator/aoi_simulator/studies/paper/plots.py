@@ -11,7 +11,9 @@ from matplotlib.figure import Figure
 
 from aoi_simulator.studies.paper.experiments import PAPER_V, Findings, History
 
-_ADAPTIVE, _FIXED, _PAPER = "#d55e00", "#777777", "#0072b2"
+_ADAPTIVE = "#d55e00"
+_FIXED = "#777777"
+_PAPER = "#0072b2"
 _POWER = "mean total power (mW)"
 
 

@@ -8,7 +8,7 @@ from aoi_simulator.studies.compare import AGE_TOLERANCE, Outcome
 from aoi_simulator.studies.paper.experiments import PAPER_V, VS, Findings, History
 
 _CLAIMED_SAVING = 0.6
-# The paper makes these three claims in words alone. The figures are round ones, and are our reading of the words.
+# The paper makes these three claims in words alone. The figures are our reading of the words.
 _LEVELLED_OFF_STEP = 0.25  # the last step's saving, as a share of the first's
 _NEGLIGIBLE_GAIN = 0.02
 _NEAR_OPTIMUM_GAP = 0.05

@@ -6,7 +6,9 @@ from aoi_controller.arrays import Bools, Floats, Ints
 from aoi_controller.radio import Radio
 from aoi_simulator.studies.timers.timer import Timer
 
-_PACKETS, _MARGIN_DB = 20, 10.0  # the network servers' defaults
+# The network servers' defaults.
+_PACKETS = 20
+_MARGIN_DB = 10.0
 _ATTEMPTS_BEFORE_FULL_POWER = 3
 
 

@@ -7,7 +7,7 @@ from aoi_controller.radio import Radio
 from aoi_simulator.studies.timers.timer import Timer
 from aoi_simulator.world import hardware
 
-_SURVEYED_SLOTS = 10_000  # spread over a longer run. A round figure: more take longer, and seldom change the choice
+_SURVEYED_SLOTS = 10_000  # spread over a longer run. More take longer, and seldom change the choice
 
 
 class FixedTimer(Timer):

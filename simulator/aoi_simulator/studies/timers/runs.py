@@ -20,7 +20,7 @@ TimerName = Literal[DeployableName, "best_fixed"]  # the last needs each link's 
 DEPLOYABLE: tuple[TimerName, ...] = get_args(DeployableName)
 TIMERS: tuple[TimerName, ...] = get_args(TimerName)
 
-# Round figures: more of either is more exact, and slower.
+# More of either is more exact, and slower.
 _COPIES = 200  # of the sensors, in all, that run side by side to average out chance
 _TUNING_PASSES = 4  # runs in which to find the period that meets the limit
 _MAX_LEAD_SLOTS = 255  # by which a timer starts early for its retries. A link that needs more is out of reach

@@ -6,7 +6,7 @@ from aoi_controller.arrays import Bools, Floats, Ints
 from aoi_controller.radio import Radio
 from aoi_simulator.studies.timers.timer import Timer
 
-_NEWEST_WEIGHT = 0.3  # a round figure: more follows a changing link sooner, and less averages out fast fading
+_NEWEST_WEIGHT = 0.3  # more follows a changing link sooner, and less averages out fast fading
 TARGET_MARGINS_DB = np.arange(-2.0, 25.0)  # the targets to choose from, above the sensitivity
 
 
