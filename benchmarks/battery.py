@@ -44,7 +44,7 @@ def cell_of(profile, limit, sensors=10, **radio):
 
 def with_radios(plan, change):
     """`change` gives the new values for a sensor's radio, from its number and the radio."""
-    members = (replace(one, radio=replace(one.radio, **change(k, one.radio))) for k, one in enumerate(plan.sensors))
+    members = (replace(one, own_radio=replace(one.radio, **change(k, one.radio))) for k, one in enumerate(plan.sensors))
     return replace(plan, sensors=tuple(members))
 
 

@@ -22,7 +22,7 @@ def plan(sensors=10, subchannels=10, airtime_s=1.0, limit=4.0, limits=None, timi
     base = reference_plan(sensors, subchannels, airtime_s, **policy)
     own = radio(subchannels, airtime_s, **(limits or {}))
     members = tuple(
-        replace(sensor, limit_slots=float(slots), radio=own, target_loss=target_loss)
+        replace(sensor, limit_slots=float(slots), own_radio=own, target_loss=target_loss)
         for sensor, slots in zip(base.sensors, np.broadcast_to(limit, sensors), strict=True)
     )
     return replace(base, sensors=members, timing=Timing(**(timing or {})))

@@ -7,13 +7,12 @@ from typing import Literal, Protocol
 import numpy as np
 
 from aoi_controller.arrays import Floats
+from aoi_controller.kinds import KINDS, Kind, KindName
 from aoi_controller.radio import Radio
 from aoi_controller.slot_view import SlotView
 from aoi_controller.solvers import SolverName
 
 ClockName = Literal["timer", "lockstep", "gateway"]
-Wakes = Literal["every_slot", "to_report", "to_send"]
-Kind = Literal[Wakes, "on_interval"]  # the last is a LoRaWAN device, which wakes by its own timer
 
 # The deadline of a sensor that is given none, in limits. It is two of a timer's periods, so one lost packet is allowed.
 DEFAULT_DEADLINE_LIMITS = 4
@@ -40,15 +39,25 @@ class Sensor:
 
     id: str
     limit_slots: float  # of the mean age
-    radio: Radio
+    own_radio: Radio | None  # None for a LoRaWAN device, whose radio the network server runs
     target_loss: float | None = None  # None: no link margin
     max_margin_db: float = 20.0
-    wakes: Kind = "every_slot"
+    wakes: KindName = "every_slot"
     steering: Steering | None = None  # None: a LoRaWAN device is only watched
     name: str | None = None  # for people
     battery_replaced: date | None = None
     max_age_slots: float | None = None  # its deadline; None: the default, which is shown and changes no decision
     battery_low_v: float | None = None  # of a LoRaWAN device
+
+    @property
+    def kind(self) -> Kind:
+        return KINDS[self.wakes]
+
+    @property
+    def radio(self) -> Radio:
+        """For code that no LoRaWAN device reaches."""
+        assert self.own_radio is not None
+        return self.own_radio
 
     @property
     def tighter_limit_slots(self) -> float:
@@ -126,20 +135,29 @@ class Plan:
 
     @property
     def subchannels(self) -> int:
-        return self.sensors[0].radio.subchannels if self.sensors else 1
+        return 1 if self.is_lorawan else self.sensors[0].radio.subchannels
+
+    @property
+    def is_lorawan(self) -> bool:
+        """LoRaWAN devices share a cell with no other kind."""
+        return not self.sensors or self.sensors[0].kind.is_lorawan
+
+    @property
+    def booked(self) -> list[Sensor]:
+        return [sensor for sensor in self.sensors if sensor.kind.is_booked]
 
     @property
     def has_reporters(self) -> bool:
-        return any(sensor.wakes in ("every_slot", "to_report") for sensor in self.sensors)
+        return any(sensor.kind.reports for sensor in self.sensors)
 
     @property
     def has_sleepers(self) -> bool:
-        return any(sensor.wakes != "every_slot" for sensor in self.sensors)
+        return any(sensor.kind.sleeps for sensor in self.sensors)
 
     @property
     def booked_demand(self) -> float:
         """The share of all slots and subchannels that the limits of `to_send` sensors need."""
-        return float(self.least_rate[[sensor.wakes == "to_send" for sensor in self.sensors]].sum()) / self.subchannels
+        return float(self.least_rate[[sensor.kind.is_booked for sensor in self.sensors]].sum()) / self.subchannels
 
     @property
     def least_rate(self) -> Floats:

@@ -1,13 +1,14 @@
 """A copy of all that a cell knows, and how it is fitted to a plan that may have changed since."""
 
 from dataclasses import dataclass, field, replace
-from typing import Annotated, get_args
+from typing import Annotated
 
 import numpy as np
 
-from aoi_controller.arrays import Bools, Floats, Ints
+from aoi_controller.arrays import Bools, Floats, Ints, places_of
 from aoi_controller.columns import SLOT_POWERS, Column, Columns, Resets, columns_of
-from aoi_controller.plan import Kind, Plan
+from aoi_controller.kinds import KINDS, Kind
+from aoi_controller.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,12 @@ class SavedPlan:
     """The part of a plan that is saved with the state, so that the next start can tell what has changed."""
 
     limit_slots: Annotated[Floats, Column("limit_slots", "slots")]
-    wakes: Annotated[Floats, Column("wakes", "code")]  # a place in `Kind`
+    wakes: Annotated[Floats, Column("wakes", "code")]  # its kind's
     slot_s: Annotated[Floats, Column("slot_duration_s", "s", whole_cell=True)]
 
     def __init__(self, plan: Plan) -> None:
         self.limit_slots = plan.limit_slots
-        self.wakes = _codes([sensor.wakes for sensor in plan.sensors])
+        self.wakes = np.array([sensor.kind.code for sensor in plan.sensors], dtype=float)
         self.slot_s = np.array([plan.timing.duration_s])
 
 
@@ -52,11 +53,10 @@ class Restorer:
 
     def __init__(self, state: SavedState, plan: Plan) -> None:
         self._state = _completed(state, float(state.cell.get("slot_duration_s", [plan.timing.duration_s])[0]))
-        places = {sensor_id: place for place, sensor_id in enumerate(state.ids)}
-        self._places = np.array([places.get(sensor_id, -1) for sensor_id in plan.ids], dtype=np.intp)
+        self._places = places_of(plan.ids, state.ids)
         self.known: Bools = self._places >= 0
         now, self._before = SavedPlan(plan), SavedPlan(plan)
-        self._before.wakes[:] = _codes(["every_slot"])  # the only way to wake in the first release
+        self._before.wakes[:] = KINDS["every_slot"].code  # the only way to wake in the first release
         self._slot_ratio = 1.0  # the saved slot's length over this plan's, which a state that lacks it leaves at 1
         self.fill(columns_of(self._before))
         self._slot_ratio = self._before.slot_s.item() / now.slot_s.item()
@@ -67,7 +67,7 @@ class Restorer:
         """The columns have values for `sensors`. With `kinds`, only sensors that were of those kinds are restored."""
         kept = self.known[sensors]
         if kinds:
-            kept = kept & np.isin(self._before.wakes[sensors], _codes(list(kinds)))
+            kept = kept & np.isin(self._before.wakes[sensors], [kind.code for kind in kinds])
         for column, values in columns.items():
             if column.whole_cell:
                 self._copy_whole(column, values)
@@ -103,7 +103,3 @@ def _completed(state: SavedState, slot_s: float) -> SavedState:
         "last_seen_s": state.counted_to_s - columns["closing_age_slots"] * slot_s,
     }
     return replace(state, columns=columns | implied)
-
-
-def _codes(kinds: list[Kind]) -> Floats:
-    return np.array([get_args(Kind).index(kind) for kind in kinds], dtype=float)

@@ -38,7 +38,7 @@ class Scheduler:
         # Bookings were made long ago, so they come first, and grants get the subchannels that they leave.
         self.booked = self._add_group(BookedGroup)
         self.reporting = self._add_group(ReportingGroup)
-        self.lorawan = self._add_group(LorawanGroup, even_empty=not plan.sensors)
+        self.lorawan = self._add_group(LorawanGroup, even_empty=plan.is_lorawan)
         self.subchannels_in_use = 0  # in the last slot that was decided
         self._recent_use = 0.0  # as a share
 
@@ -147,7 +147,7 @@ class Scheduler:
         restorer = Restorer(state, self._plan)
         self.accounting.load(restorer)
         for group in self._groups:
-            restorer.fill(group.columns(), group.members, group.wakes)
+            restorer.fill(group.columns(), group.members, group.kinds)
             group.loaded()
         return restorer
 
@@ -172,10 +172,10 @@ class Scheduler:
             if old_group := old_groups.get(type(group)):
                 group.take_over(old_group)
 
-    def _add_group(self, kind: type[G], even_empty: bool = False) -> G | None:
-        if not even_empty and not any(sensor.wakes in kind.wakes for sensor in self._plan.sensors):
+    def _add_group(self, group_type: type[G], even_empty: bool = False) -> G | None:
+        if not even_empty and not any(sensor.kind in group_type.kinds for sensor in self._plan.sensors):
             return None
-        group = kind(self._plan, self.accounting)
+        group = group_type(self._plan, self.accounting)
         self._groups.append(group)
         self._group_of |= dict.fromkeys(group.members.tolist(), group)
         return group

@@ -4,7 +4,6 @@ from collections import Counter, deque
 
 from aoi_adapters.bridge import frames, line
 from aoi_adapters.bridge.roster import Entry
-from aoi_adapters.bridge.sweep import booked_sensors
 from aoi_adapters.logs import Throttle, log
 from aoi_controller.plan import Plan
 
@@ -24,7 +23,7 @@ class Diagnosis:
 
     def __init__(self, plan: Plan, has_key: bool, sink_max_dbm: int) -> None:
         self._plan, self._has_key, self._sink_max_dbm = plan, has_key, sink_max_dbm
-        self._radios = {sensor.id: sensor.radio for sensor in booked_sensors(plan)}
+        self._radios = {sensor.id: sensor.radio for sensor in plan.booked}
         self._throttle = Throttle()
         self._has_heard = False  # any sensor of the config
         self.restart()

@@ -8,7 +8,7 @@ from aoi_adapters.bridge import frames, line
 from aoi_adapters.bridge.cell_key import CellKey
 from aoi_adapters.bridge.diagnosis import Diagnosis
 from aoi_adapters.bridge.roster import Entry, Roster
-from aoi_adapters.bridge.sweep import Sweep, booked_sensors, sink_limit_dbm
+from aoi_adapters.bridge.sweep import Sweep, sink_limit_dbm
 from aoi_adapters.logs import Throttle, log
 from aoi_adapters.protocol.messages import BatchMessage, BookingMessage, encode
 from aoi_adapters.protocol.topics import Topics
@@ -23,7 +23,7 @@ class Relay:
 
     def __init__(self, cell: str, plan: Plan, key: CellKey | None = None, max_power_dbm: float | None = None) -> None:
         """`max_power_dbm` is that of the config's `radio` section."""
-        ids = [sensor.id for sensor in booked_sensors(plan)]
+        ids = [sensor.id for sensor in plan.booked]
         self.roster = Roster(cell, ids, plan.subchannels, key)
         self._topics = Topics(cell)
         self._places = {self._topics.booking(sensor_id): place for place, sensor_id in enumerate(ids)}

@@ -5,19 +5,15 @@ from collections import deque
 from aoi_adapters.bridge import frames, line
 from aoi_adapters.config import Config
 from aoi_adapters.errors import quoted
-from aoi_controller.plan import Plan, Sensor
+from aoi_controller.plan import Plan
 
 _REMEMBERED_SLOTS = 16  # more filter out more delay on the line, but let in more clock drift
-
-
-def booked_sensors(plan: Plan) -> list[Sensor]:
-    return [sensor for sensor in plan.sensors if sensor.wakes == "to_send"]
 
 
 def unfit_for_sink(config: Config) -> str | None:
     """Why no sink can serve this cell, if none can."""
     plan = config.plan
-    if not booked_sensors(plan):
+    if not plan.booked:
         return "sensors: a sink serves those with `wakes: to_send`, and there are none"
     if plan.timing.clock != "gateway":
         return "slot.clock: must be `gateway`, because the sink counts the slots"
@@ -26,7 +22,7 @@ def unfit_for_sink(config: Config) -> str | None:
     if not plan.subchannels * 1e-3 <= plan.timing.duration_s <= frames.MAX_VARINT // 10**6:
         return f"slot.duration_s: must be from 1 ms for each subchannel to {frames.MAX_VARINT // 10**6} s"
     owners: dict[int, str] = {}
-    for sensor in booked_sensors(plan):
+    for sensor in plan.booked:
         if (owner := owners.setdefault(frames.address_of(config.cell, sensor.id), sensor.id)) != sensor.id:
             return f"sensors: {quoted(owner)} and {quoted(sensor.id)} have the same address on the air; rename one"
     return None
@@ -34,7 +30,7 @@ def unfit_for_sink(config: Config) -> str | None:
 
 def sink_limit_dbm(plan: Plan, shared_max_power_dbm: float | None) -> int:
     """A sink needs no more power than its strongest sensor, and may use no more than `radio.max_power_dbm`."""
-    strongest_dbm = max(line.limit_dbm(sensor.radio.max_power_dbm) for sensor in booked_sensors(plan))
+    strongest_dbm = max(line.limit_dbm(sensor.radio.max_power_dbm) for sensor in plan.booked)
     return min(strongest_dbm, line.limit_dbm(shared_max_power_dbm))
 
 

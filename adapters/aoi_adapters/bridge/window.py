@@ -8,7 +8,6 @@ import bisect
 import math
 
 from aoi_adapters.bridge import frames
-from aoi_adapters.bridge.sweep import booked_sensors
 from aoi_adapters.errors import quoted
 from aoi_adapters.units import span
 from aoi_controller.plan import Plan, Sensor
@@ -70,7 +69,7 @@ def longest_limits(plan: Plan) -> str | None:
 
 
 def _swept_sensors(plan: Plan) -> list[Sensor]:
-    return booked_sensors(plan) if plan.timing.clock == "gateway" else []
+    return plan.booked if plan.timing.clock == "gateway" else []
 
 
 def _exchange_s(sensor: Sensor) -> float:

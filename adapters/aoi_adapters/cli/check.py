@@ -47,10 +47,9 @@ def _check_sink(config: "Config") -> tuple[list[str], list[str]]:
     """Warnings and notes for a cell that may have our sink: one with `to_send` sensors on the gateway's clock."""
     from aoi_adapters.bridge.key_file import key_path, read_key
     from aoi_adapters.bridge.packet_size import packet_size_warning, value_rule
-    from aoi_adapters.bridge.sweep import booked_sensors
     from aoi_adapters.bridge.window import longest_limits, window_warning
 
-    if config.plan.timing.clock != "gateway" or not booked_sensors(config.plan):
+    if config.plan.timing.clock != "gateway" or not config.plan.booked:
         return [], []
     key_file = key_path(config.path)
     has_key = os.path.lexists(key_file)

@@ -76,13 +76,13 @@ def provision(
 
 def _cell_and_radio(config_path: Path, sensor_id: str) -> tuple[str, "Radio"]:
     """The cell's name and the sensor's radio, once it is clear that a sink can serve this sensor."""
-    from aoi_adapters.bridge.sweep import booked_sensors, unfit_for_sink
+    from aoi_adapters.bridge.sweep import unfit_for_sink
     from aoi_adapters.config import load_config
 
     config = load_config(config_path, runs_policy=False)
     if cause := unfit_for_sink(config):
         raise InputError(f"{config.path}: {cause}")
-    radios = {sensor.id: sensor.radio for sensor in booked_sensors(config.plan)}
+    radios = {sensor.id: sensor.radio for sensor in config.plan.booked}
     if sensor_id not in radios:
         raise InputError(f"{config.path} has no sensor {quoted(sensor_id)} with `wakes: to_send`; add it first")
     return config.cell, radios[sensor_id]

@@ -7,6 +7,7 @@ import msgspec
 
 from aoi_adapters.monitoring.troubles import Trouble
 from aoi_controller.accounting.sensor_state import SensorState
+from aoi_controller.kinds import KINDS, Kind, KindName
 
 _LONG_LIMIT_S = 120  # from here on, people think in minutes and not in slots
 
@@ -27,7 +28,7 @@ class SensorStatus(msgspec.Struct):
     max_age_slots: float | None = None
     last_seen: datetime | None = None
     name: str | None = None
-    wakes: str = "every_slot"
+    wakes: KindName = "every_slot"
     mean_draw_w: float | None = None
     mean_current_ua: float | None = None
     battery_days_left: float | None = None
@@ -39,6 +40,10 @@ class SensorStatus(msgspec.Struct):
     rssi_dbm: float | None = None
     sample_loss: float | None = None
     spare_snr_db: float | None = None
+
+    @property
+    def kind(self) -> Kind:
+        return KINDS[self.wakes]
 
     @property
     def known_state(self) -> SensorState:
@@ -79,7 +84,7 @@ class Status(msgspec.Struct, dict=True):
 
     @cached_property
     def is_lorawan(self) -> bool:
-        return all(one.wakes == "on_interval" for one in self.sensors.values())
+        return all(one.kind.is_lorawan for one in self.sensors.values())
 
     @cached_property
     def ages_in_slots(self) -> bool:

@@ -84,7 +84,7 @@ def _columns(status: Status) -> dict[str, Callable[[SensorStatus], str]]:
             "battery": battery_left,
             "lost": lambda one: "" if one.sample_loss is None else f"{one.sample_loss:.0%}",
         }
-    sleepers = any(one.wakes != "every_slot" for one in status.sensors.values())
+    sleepers = any(one.kind.sleeps for one in status.sensors.values())
     return {
         "state": _state,
         "wakes": lambda one: one.wakes if sleepers else "",

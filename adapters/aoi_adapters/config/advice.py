@@ -28,12 +28,12 @@ def warnings_of(settings: schema.Settings, plan: Plan) -> list[str]:
         )
     if too_short := [sensor for sensor in plan.sensors if _least_stale_share(sensor) > MAX_STALE_SHARE]:
         first = too_short[0]
-        cause = "a booked sensor loses some" if first.wakes == "to_send" else f"target_loss is {first.target_loss:g}"
+        cause = "a booked sensor loses some" if first.kind.is_booked else f"target_loss is {first.target_loss:g}"
         warnings.append(
             f"the deadline of {_names(too_short)} cannot be kept: at {first.max_age_slots:g} slots it leaves too "
             f"little time to retry lost packets, and {cause}; loosen max_age or shorten the slot"
         )
-    booked = sum(sensor.wakes == "to_send" for sensor in plan.sensors)
+    booked = len(plan.booked)
     if booked > _MAX_JOINERS_PER_SUBCHANNEL * plan.subchannels:
         warnings.append(
             f"{booked:,} to_send sensors would jam {plan.subchannels} subchannels if they all joined at once, as "
@@ -45,7 +45,7 @@ def warnings_of(settings: schema.Settings, plan: Plan) -> list[str]:
         warnings.append(f"policy.v has no effect on the {plan.policy} policy")
     if settings.policy.options and not is_own(plan.policy):
         warnings.append(f"policy.options has no effect on the {plan.policy} policy")
-    if plan.policy != "adaptive" and all(sensor.wakes == "to_send" for sensor in plan.sensors):
+    if plan.policy != "adaptive" and not plan.has_reporters:
         warnings.append("policy.name has no effect on sensors that wake to_send")
     if wasteful := [sensor for sensor in plan.sensors if _reports_cost_more_than_they_save(sensor)]:
         first = wasteful[0]
@@ -66,19 +66,19 @@ def _least_stale_share(sensor: Sensor) -> float:
     """The share of the time past its deadline, if it starts as early as it may and loses what it is meant to."""
     if not sensor.max_age_slots:
         return 0.0
-    loss = _BOOKED_LOSS if sensor.wakes == "to_send" else sensor.target_loss or 0.0
+    loss = _BOOKED_LOSS if sensor.kind.is_booked else sensor.target_loss or 0.0
     due_slots = float(earliest_due_slots(sensor.max_age_slots))
     attempts = sensor.max_age_slots - due_slots + 1
     return float(loss**attempts / (due_slots * (1 - loss) + loss))
 
 
 def _reports_cost_more_than_they_save(sensor: Sensor) -> bool:
-    return sensor.wakes != "to_send" and bool(sensor.radio.levels_dbm) and _reports_j(sensor) > _most_saving_j(sensor)
+    return sensor.kind.reports and bool(sensor.radio.levels_dbm) and _reports_j(sensor) > _most_saving_j(sensor)
 
 
 def _reports_j(sensor: Sensor) -> float:
     """The least energy that the sensor spends on reports for each sample."""
-    slots_awake = 2 * sensor.tighter_limit_slots - 1 if sensor.wakes == "every_slot" else 1
+    slots_awake = 1 if sensor.kind.sleeps else 2 * sensor.tighter_limit_slots - 1
     return slots_awake * (sensor.radio.report_energy_j or 0.0)
 
 

@@ -35,7 +35,6 @@ class Config:
     path: Path
     settings: Settings
     plan: Plan
-    radio: Radio  # the cell's, before any sensor's own settings
     brokers: tuple[Broker, ...]  # none: start the embedded one
     listen: tuple[str, int]
     warnings: list[str]
@@ -43,6 +42,11 @@ class Config:
     @property
     def cell(self) -> str:
         return self.settings.cell
+
+    @property
+    def radio(self) -> Radio:
+        """The cell's, before any sensor's own settings. A cell of LoRaWAN devices has none."""
+        return radio_of(self.settings, shared_radio(self.settings), "radio")
 
     @property
     def state_dir(self) -> Path:
@@ -103,10 +107,10 @@ def parse_config(content: str, path: Path, *, needs_v: bool = True, runs_policy:
         if mqtt := _publishing_mqtt(settings):
             brokers_of(mqtt, _PUBLISHING_SECTION)
         if settings.lorawan:
-            radio, plan = lorawan.RADIO, lorawan.plan_of(settings, settings.lorawan)
+            plan = lorawan.plan_of(settings, settings.lorawan)
             warnings = lorawan.warnings_of(settings, settings.lorawan, plan)
         else:
-            radio, plan = radio_of(settings, shared_radio(settings), "radio"), plan_of(settings, needs_v)
+            plan = plan_of(settings, needs_v)
             warnings = warnings_of(settings, plan)
         warnings += _future_dates(plan)
         if settings.decision_log and not plan.has_reporters:
@@ -114,7 +118,7 @@ def parse_config(content: str, path: Path, *, needs_v: bool = True, runs_policy:
         brokers, listen = brokers_of(settings.mqtt), listen_of(settings.http.listen)
         if runs_policy and is_own(plan.policy):
             plan = _with_own_policy(plan, settings, path.parent)
-        return Config(path, settings, plan, radio, brokers, listen, warnings)
+        return Config(path, settings, plan, brokers, listen, warnings)
     except ConfigError as error:
         line = error.line or (line_of(root, error.key) if root else None)
         place = [f"{path}:{line}" if line else str(path), error.key, str(error)]

@@ -21,10 +21,6 @@ from aoi_adapters.lorawan.servers.things_stack import is_device_id
 from aoi_adapters.mqtt.names import unfit_for_topic
 from aoi_controller.groups.lorawan.interval_controller import MAX_DOWNLINKS_PER_DAY
 from aoi_controller.plan import Plan, Sensor, Steering
-from aoi_controller.radio import Radio
-
-# Every sensor has a radio. A device's is the network server's to run, so nothing is decided from this one.
-RADIO = Radio(subchannels=1, bandwidth_hz=125e3, noise_dbm_per_hz=-174, packet_bytes=24, airtime_s=0.062)
 
 
 def plan_of(settings: schema.Settings, lorawan: schema.Lorawan) -> Plan:
@@ -57,7 +53,7 @@ def watched_device(settings: schema.Settings, entry: schema.Sensor, key: str = "
     """One that is not steered."""
     limit, deadline = limits_of(settings, entry, key)
     own = given(("name", "battery_replaced", "battery_low_v"), entry)
-    return Sensor(entry.id, limit, RADIO, wakes="on_interval", max_age_slots=deadline, **own)
+    return Sensor(entry.id, limit, None, wakes="on_interval", max_age_slots=deadline, **own)
 
 
 def applications_of(lorawan: schema.Lorawan) -> list[str]:

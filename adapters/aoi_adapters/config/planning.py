@@ -91,7 +91,7 @@ def _sensor(settings: schema.Settings, sensor: schema.Sensor, key: str) -> Senso
         raise ConfigError("is for a LoRaWAN device, and this config has no `lorawan` section", key=f"{key}.{name}")
     own = given(("target_loss", "max_margin_db", "wakes", "name", "battery_replaced"), shared_radio(settings), sensor)
     planned = Sensor(sensor.id, limit, radio_of(settings, sensor, key), max_age_slots=deadline, **own)
-    if planned.wakes == "to_send" and not planned.radio.levels_dbm:
+    if planned.kind.is_booked and not planned.radio.levels_dbm:
         cause = "to_send needs to know the radio's full power: give a profile, tx_current_ma or max_power_dbm"
         raise ConfigError(cause, key=f"{key}.wakes")
     return planned

@@ -8,7 +8,8 @@ from msgspec import Meta, Struct, field, structs
 from aoi_adapters.config.profiles import ProfileName
 from aoi_adapters.lorawan.models import Model
 from aoi_adapters.lorawan.servers import ServerName
-from aoi_controller.plan import ClockName, Wakes
+from aoi_controller.kinds import Wakes
+from aoi_controller.plan import ClockName
 from aoi_controller.policies import POLICIES, is_own
 from aoi_controller.solvers import SolverName
 

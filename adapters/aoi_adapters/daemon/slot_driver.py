@@ -76,7 +76,7 @@ class SlotDriver(ProtocolDriver):
     def _adopt(self, config: Config) -> None:
         cell = self.cell
         self._ids = cell.plan.ids
-        booked = [sensor.id for sensor in cell.plan.sensors if sensor.wakes == "to_send"]
+        booked = [sensor.id for sensor in cell.plan.booked]
         self._inbox = Inbox(self._topics, self._ids, cell.plan.subchannels, self._metrics.rejections.add, booked)
         self._bookings.adopt(cell)
         self._config_payload = messages.config_payload(cell.plan, config.radio)

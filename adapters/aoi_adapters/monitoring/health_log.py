@@ -3,11 +3,10 @@
 import numpy as np
 
 from aoi_adapters.logs import Throttle, log
-from aoi_adapters.monitoring.origin import places_of
 from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_adapters.monitoring.troubles import Trouble
 from aoi_controller.accounting.sensor_state import SensorState
-from aoi_controller.arrays import Ints
+from aoi_controller.arrays import Ints, places_of
 from aoi_controller.plan import Plan
 from aoi_controller.readings import Reading
 

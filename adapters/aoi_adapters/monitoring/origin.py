@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from aoi_controller.arrays import places_of
 from aoi_controller.cell import Cell
 from aoi_controller.readings import Reading, Readings
 
@@ -54,9 +54,3 @@ class Origin:
         for name in names:
             self.highest[name] = np.maximum(self.highest.get(name, 0), readings[name])
         return {name: self.highest[name] - self.totals.get(name, 0) for name in names}
-
-
-def places_of(ids: list[str], among: list[str]) -> NDArray[np.intp]:
-    """Each id's place in the other list, or -1."""
-    place = {sensor_id: index for index, sensor_id in enumerate(among)}
-    return np.array([place.get(sensor_id, -1) for sensor_id in ids], dtype=np.intp)

@@ -39,7 +39,7 @@ def lost_grants_advice(plan: Plan, sensors: Readings) -> str | None:
     losing = sensors[Reading.LOSING_GRANTS] & (health != Health.SILENT)
     if np.count_nonzero(unresponsive := health == Health.UNRESPONSIVE) > 1:
         # One sensor that never answers has a fault of its own, but if none does, the cause is shared.
-        reporting = np.array([one.wakes in ("every_slot", "to_report") for one in plan.sensors])
+        reporting = np.array([one.kind.reports for one in plan.sensors])
         if (unresponsive & reporting).sum() == (reporting & (health != Health.SILENT)).sum():
             losing |= unresponsive & reporting
     if not losing.any():

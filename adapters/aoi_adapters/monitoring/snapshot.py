@@ -121,11 +121,6 @@ class Snapshot:
     def state_counts(self) -> dict[SensorState, int]:
         return {state: int(np.count_nonzero(self.states == state)) for state in SensorState}
 
-    @property
-    def is_lorawan(self) -> bool:
-        """Only a cell that watches a whole network can have no sensors."""
-        return not self.plan.sensors or self.plan.sensors[0].wakes == "on_interval"
-
     @cached_property
     def names(self) -> list[str | None]:
         """None for a sensor that has no name."""

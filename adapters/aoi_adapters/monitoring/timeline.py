@@ -8,8 +8,8 @@ from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from aoi_adapters.monitoring.origin import places_of
 from aoi_adapters.monitoring.printable import printable
+from aoi_controller.arrays import places_of
 from aoi_controller.cell import Cell
 from aoi_controller.events import Batch, Notice, Report, Schedule, Update, Uplink
 

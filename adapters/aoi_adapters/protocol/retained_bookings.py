@@ -34,7 +34,7 @@ class RetainedBookings:
     def adopt(self, cell: Cell) -> None:
         """A sensor's booking stands until the new cell replaces it, unless the sensor is no longer `to_send`."""
         self._cell = cell
-        booked = ((index, sensor) for index, sensor in enumerate(cell.plan.sensors) if sensor.wakes == "to_send")
+        booked = ((index, sensor) for index, sensor in enumerate(cell.plan.sensors) if sensor.kind.is_booked)
         self._topic_of = {index: self._topics.booking(sensor.id) for index, sensor in booked}
         before, self._wanted = self._wanted, set(self._topic_of.values())
         self._pending = {topic: one for topic, one in self._pending.items() if bool(one) == (topic in self._wanted)}

@@ -5,11 +5,11 @@ from itertools import islice
 import msgspec
 import numpy as np
 
-from aoi_adapters.monitoring.origin import places_of
 from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
 from aoi_adapters.protocol.topics import Topics
 from aoi_adapters.publishing.discovery import CONFIGS_PER_DEVICE, Discovery
+from aoi_controller.arrays import places_of
 from aoi_controller.readings import Reading
 
 # A shorter time keeps a fast sensor's `last_seen` more exact, and Home Assistant stores every change.

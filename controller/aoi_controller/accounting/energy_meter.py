@@ -32,21 +32,21 @@ class EnergyMeter:
     _slots_before: Annotated[Floats, Column("window_start_slots", "slots")]
 
     def __init__(self, plan: Plan) -> None:
-        radios = [sensor.radio for sensor in plan.sensors]
+        radios = [sensor.own_radio for sensor in plan.sensors]
         self._duration_s = plan.timing.duration_s
-        self._airtime_s = np.array([radio.airtime_s for radio in radios])
-        self._knows_power = np.array([sensor.wakes != "on_interval" for sensor in plan.sensors], dtype=bool)
-        self._supply_v = np.array([radio.supply_v or np.nan for radio in radios])
-        self._sleep_ua = np.array([radio.sleep_current_ua or 0.0 for radio in radios])
-        self._battery_mah = np.array([radio.battery_mah or np.nan for radio in radios])
+        self._has_radio = np.array([radio is not None for radio in radios], dtype=bool)
+        self._airtime_s = np.array([radio.airtime_s if radio else 0.0 for radio in radios])
+        self._supply_v = np.array([(radio and radio.supply_v) or np.nan for radio in radios])
+        self._sleep_ua = np.array([(radio and radio.sleep_current_ua) or 0.0 for radio in radios])
+        self._battery_mah = np.array([(radio and radio.battery_mah) or np.nan for radio in radios])
         self._window_slots = np.maximum(_WINDOW_S / self._duration_s, _WINDOW_LIMITS * plan.limit_slots)
         # A booked sensor's first packet pays for a whole period, and must not be spread over its first few slots.
-        self._least_slots = np.where([one.wakes == "to_send" for one in plan.sensors], 2 * plan.limit_slots - 1, 1)
+        self._least_slots = np.where([one.kind.is_booked for one in plan.sensors], 2 * plan.limit_slots - 1, 1)
         self._review_slots = self._until_review = float(self._window_slots.min(initial=np.inf)) / 100
         # A mean current belongs to the settings that it was drawn under.
         digest = cache(lambda *settings: zlib.crc32(repr(settings).encode()))
         self._own_settings = np.array(
-            [digest(one.radio, one.wakes, one.limit_slots, self._duration_s) for one in plan.sensors], dtype=float
+            [digest(one.own_radio, one.wakes, one.limit_slots, self._duration_s) for one in plan.sensors], dtype=float
         )
         self._settings, self._energy_before_j, self._slots_before = np.zeros((3, len(radios)))
         self._grants, self.updates, self._losses = np.zeros((3, len(radios)))
@@ -71,9 +71,9 @@ class EnergyMeter:
 
     def restart_changed(self, slots: Floats) -> None:
         """Begin a new window for each sensor whose settings are not those of its last."""
-        changed = self._settings != self._own_settings
+        changed = (self._settings != self._own_settings) & self._has_radio
         self._energy_before_j[changed], self._slots_before[changed] = self.energy_j[changed], slots[changed]
-        self._settings[:] = self._own_settings
+        self._settings[changed] = self._own_settings[changed]
 
     def leave_out(self, slots: Floats) -> None:
         """Each sensor could not be heard for so long. What it drew is unknown, and must not pass for a saving."""
@@ -95,7 +95,7 @@ class EnergyMeter:
             Reading.MEAN_POWER_W: self._power_sum_w / np.maximum(slots, 1),
             Reading.MEAN_DRAW_W: self.energy_j / (np.maximum(slots, 1) * self._duration_s),
             Reading.ENERGY_J: self.energy_j.copy(),
-            Reading.RADIATED_ENERGY_J: np.where(self._knows_power, self._radiated_j, np.nan),
+            Reading.RADIATED_ENERGY_J: np.where(self._has_radio, self._radiated_j, np.nan),
             Reading.GRANTS: self._grants.astype(int),
             Reading.UPDATES: self.updates.astype(int),
             Reading.LOSSES: self._losses.astype(int),

@@ -78,7 +78,7 @@ class Freshness:
         self.began_s = 0.0  # the present slot, by the wall clock
         self._sampled_at, self._heard_at = np.zeros((2, sensors))
         # A sleeper that has never been heard may be anywhere in its sleep.
-        self._due_at = 2 * self._limit_slots * [sensor.wakes != "every_slot" for sensor in plan.sensors]
+        self._due_at = 2 * self._limit_slots * [sensor.kind.sleeps for sensor in plan.sensors]
         self._reachable_at = self._due_at.copy()  # when it last had a usable subchannel, or was next due
         self.age_slots, self.break_slots, self._last_seen_s = np.zeros((3, sensors))
         self.has_delivered, self._has_been_heard, self._before_reboot, self.age_is_unknown = np.zeros((4, sensors))

@@ -7,10 +7,11 @@ import numpy as np
 
 from aoi_controller.accounting.accounting import Accounting
 from aoi_controller.accounting.freshness import Elapsed
-from aoi_controller.arrays import Floats, Ints
+from aoi_controller.arrays import Floats, Ints, places_of
 from aoi_controller.columns import Columns, columns_of
 from aoi_controller.events import Batch, Notice, Refusal, Report, Schedule, Update
-from aoi_controller.plan import Kind, Plan
+from aoi_controller.kinds import Kind
+from aoi_controller.plan import Plan
 from aoi_controller.readings import Readings
 
 
@@ -21,11 +22,11 @@ class Group:
     The steps of a slot are listed here in the order in which they come.
     """
 
-    wakes: tuple[Kind, ...]  # of its members
+    kinds: tuple[Kind, ...]  # of its members
     uses_subchannels = True
 
     def __init__(self, plan: Plan, accounting: Accounting) -> None:
-        belongs = np.array([sensor.wakes in self.wakes for sensor in plan.sensors], dtype=bool)
+        belongs = np.array([sensor.kind in self.kinds for sensor in plan.sensors], dtype=bool)
         self.members: Ints = belongs.nonzero()[0]
         self._accounting = accounting
         self._plan = replace(plan, sensors=tuple(plan.sensors[sensor] for sensor in self.members.tolist()))
@@ -102,5 +103,4 @@ class Group:
         """Each member's row in the old group, or -1 if it is new there or is commanded in another way now."""
         if self._plan.timing.duration_s != old._plan.timing.duration_s:
             return np.full(len(self.members), -1)
-        rows = {sensor.settings: row for row, sensor in enumerate(old._plan.sensors)}
-        return np.array([rows.get(sensor.settings, -1) for sensor in self._plan.sensors], dtype=np.intp)
+        return places_of([one.settings for one in self._plan.sensors], [one.settings for one in old._plan.sensors])

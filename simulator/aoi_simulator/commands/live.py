@@ -134,7 +134,7 @@ def record(
 ) -> None:
     """Save a live cell's reports and packets as a trace."""
     from aoi_adapters.config import load_config
-    from aoi_simulator.live.recorder import Recorder, booked_ids
+    from aoi_simulator.live.recorder import Recorder
     from aoi_simulator.traces import trace_file
 
     loaded = load_config(config, runs_policy=False)
@@ -142,7 +142,7 @@ def record(
         raise InputError(f"{config}: save a network server's events with `mosquitto_sub -v -t '#' > events.txt`")
     access = broker_options.access_of(loaded, url, username, password_file)
     stop = _stop_on_signal()
-    with trace_file(path, loaded.plan.ids, booked_ids(loaded.plan)) as save:
+    with trace_file(path, loaded.plan.ids, {sensor.id for sensor in loaded.plan.booked}) as save:
         recorder = Recorder(loaded.plan, loaded.cell, access, save, slots)
         with contextlib.closing(recorder.connection):
             while not (recorder.finished or stop.is_set()):

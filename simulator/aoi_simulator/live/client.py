@@ -52,7 +52,7 @@ class FleetClient:
         self._timing = fleet.plan.timing
         self._starts_slots = self._timing.clock == "gateway"  # it numbers and starts the slots itself
         self._batched = batched or self._starts_slots
-        booked = sum(sensor.wakes == "to_send" for sensor in fleet.plan.sensors)
+        booked = len(fleet.plan.booked)
         # A lockstep slot with no reports waits for a batch. If a device plays a booked sensor, its gateway sends that.
         self._ends_slots = self._timing.clock == "lockstep" and 0 < booked == fleet.senders
         self._sends_empty = self._starts_slots or self._ends_slots or (batched and not booked)

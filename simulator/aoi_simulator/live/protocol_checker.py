@@ -40,7 +40,7 @@ class ProtocolChecker:
         self.subscriptions += [topics.batch, topics.report("+"), topics.update("+")]
         self._timing = plan.timing
         self._sensors = {
-            number: _Sensor(one.id, one.wakes == "to_send") for number, one in enumerate(plan.sensors) if one.id in real
+            number: _Sensor(one.id, one.kind.is_booked) for number, one in enumerate(plan.sensors) if one.id in real
         }
         self._by_command_topic = {topics.command(one.id): one for one in self._sensors.values()}
         self._by_booking_topic = {topics.booking(one.id): one for one in self._sensors.values()}

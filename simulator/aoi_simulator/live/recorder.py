@@ -40,7 +40,7 @@ class Recorder:
         self._has_reported = np.zeros(len(plan.sensors), dtype=bool)  # in this slot
         self._beacon_slot: int | None = None
         self._topics = topics = Topics(cell)
-        booked = booked_ids(plan)
+        booked = [sensor.id for sensor in plan.booked]
         self._inbox = Inbox(topics, plan.ids, plan.subchannels, Rejections().add, booked)
         subscriptions = [topics.batch, topics.report("+")]
         if booked:  # they are silent in most slots, and then only the schedules say that time passes
@@ -121,7 +121,3 @@ class Recorder:
             self._inbox.refill()
         self._slot = slot
         return True
-
-
-def booked_ids(plan: Plan) -> set[str]:
-    return {sensor.id for sensor in plan.sensors if sensor.wakes == "to_send"}

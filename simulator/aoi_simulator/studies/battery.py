@@ -10,7 +10,8 @@ import numpy as np
 
 from aoi_adapters.errors import InputError
 from aoi_controller.arrays import Floats
-from aoi_controller.plan import Plan, Wakes
+from aoi_controller.kinds import KINDS, Wakes
+from aoi_controller.plan import Plan
 from aoi_controller.radio import Radio
 from aoi_simulator.scenario import Scenario
 from aoi_simulator.studies import bounds, compare, in_memory, longer_slots, timers
@@ -58,7 +59,7 @@ class Outcome:
 def applies_to(plan: Plan) -> bool:
     """Whether there is more to the cost than the paper's transmit power."""
     return any(
-        one.wakes != "every_slot" or one.radio.has_level_table or one.radio.supply_v or one.radio.report_energy_j
+        one.kind.sleeps or one.radio.has_level_table or one.radio.supply_v or one.radio.report_energy_j
         for one in plan.sensors
     )
 
@@ -80,7 +81,7 @@ def compare_ways(
 ) -> dict[str, Outcome]:
     """All on the same channel. The timers and `to_send` need a top level, and are left out for a radio with none."""
     powered = (replace(one.radio, supply_v=one.radio.supply_v or ASSUMED_SUPPLY_V) for one in plan.sensors)
-    members = tuple(replace(one, radio=radio) for one, radio in zip(plan.sensors, powered, strict=True))
+    members = tuple(replace(one, own_radio=radio) for one, radio in zip(plan.sensors, powered, strict=True))
     configured = replace(plan, sensors=members)
     plan = replace(configured, policy="adaptive", solver="auto", v=None)
     gain_db = gains_db(plan, scenario, slots)
@@ -88,7 +89,7 @@ def compare_ways(
     has_levels = all(one.radio.levels_dbm for one in plan.sensors)
     outcomes: dict[str, Outcome] = {}
     for way in WAYS:
-        if way != "to_send":
+        if KINDS[way].reports:
             outcomes[way] = play_reporters(way, plan, scenario, gain_db)
         elif has_levels:
             outcomes[way] = play(way, plan, replayed, slots)
@@ -162,7 +163,7 @@ def play_dpp(way: Wakes, plan: Plan, scenario: Scenario, gain_db: Floats, progre
         longer, sampled_db = longer_slots.lengthened(plan, factor), gain_db[::factor]
         near_v = compare.likely_v(longer, Scenario(trace=Trace(sampled_db)), len(sampled_db))
         outcome = compare.search_for_v(at, near_v * longer_slots.v_ratio(factor), plan.has_deadlines)
-    if way == "to_report" and factor > 1:  # dpp wakes sleepers early, and longer slots would hide most of those reports
+    if KINDS[way].sleeps and factor > 1:  # dpp wakes sleepers early, and longer slots would hide most of those reports
         exact = play(way, replace(plan, v=outcome.v), replace(scenario, trace=Trace(gain_db)), slots)
         outcome = replace(exact, v=outcome.v, wakes=way)
     return outcome
@@ -192,7 +193,7 @@ def _cheapest(names: tuple[Name, ...], outcomes: dict[str, Outcome]) -> Name | N
 
 def _way_under_dpp(plan: Plan) -> Wakes | None:
     """How the config's reporting sensors wake. None if it has none and does not ask for `dpp` either."""
-    ways = {one.wakes for one in plan.sensors} - {"to_send"}
+    ways = {one.wakes for one in plan.sensors if one.kind.reports}
     if ways == {"to_report"}:
         return "to_report"
     return "every_slot" if ways or plan.policy == "dpp" else None

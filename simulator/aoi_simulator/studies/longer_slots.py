@@ -38,9 +38,9 @@ def v_ratio(factor: int) -> int:
 
 def _lengthened(sensor: Sensor, factor: int) -> Sensor:
     radio = sensor.radio
-    if sensor.wakes == "every_slot" and radio.report_energy_j:  # it pays for the reports that are not played, too
+    if not sensor.kind.sleeps and radio.report_energy_j:  # it pays for the reports that are not played, too
         radio = replace(radio, report_energy_j=radio.report_energy_j * factor)
     # A period of P slots gives a mean age of (P + 1) / 2, and the period must stay the same in seconds.
     limit_slots = (sensor.limit_slots - 0.5) / factor + 0.5
     max_age_slots = sensor.max_age_slots and sensor.max_age_slots // factor
-    return replace(sensor, radio=radio, limit_slots=limit_slots, max_age_slots=max_age_slots)
+    return replace(sensor, own_radio=radio, limit_slots=limit_slots, max_age_slots=max_age_slots)

@@ -161,7 +161,7 @@ class Account:
     def result(self, ticks: int, duration_s: float, reports: int) -> SensorResult:
         radio, slots = self.sensor.radio, max(ticks, 1)
         ages = self._ages_until(ticks)
-        booked = self.sensor.wakes == "to_send"
+        booked = self.sensor.kind.is_booked
         spent = self._transmit_j, self._exchanges, self.samples, reports, self._heard_bytes
         uses = Uses.of(radio, slots * duration_s, *spent) if radio.supply_v else None
         return SensorResult(

@@ -35,7 +35,7 @@ class BookedFleet:
         self._wake_queue: list[tuple[int, int]] = []  # a heap of (tick, sensor)
         self._sending: list[tuple[int, Packet, bool]] = []  # (sensor, packet, whether its radio could send it)
         for sensor in sorted(played):
-            if plan.sensors[sensor].wakes == "to_send":
+            if plan.sensors[sensor].kind.is_booked:
                 self._boot(sensor)
                 self._sleep(sensor, 0, 1 + self._rng.randrange(faults.join_within_slots))
 

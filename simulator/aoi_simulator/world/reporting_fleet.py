@@ -26,7 +26,7 @@ class ReportingFleet:
         accounts: list[Account],
     ) -> None:
         self._faults, self._rng, self._air, self._backhaul, self._accounts = faults, rng, air, backhaul, accounts
-        members = [number for number, sensor in enumerate(plan.sensors) if sensor.wakes != "to_send"]
+        members = [number for number, sensor in enumerate(plan.sensors) if sensor.kind.reports]
         self._sensors: Ints = np.array(members, dtype=np.intp)
         self._row = {sensor: row for row, sensor in enumerate(members)}
         self._played = np.array([sensor in played for sensor in members], dtype=bool)
@@ -97,6 +97,6 @@ class ReportingFleet:
         if lost or silent or not fate.heard:
             account.losses += 1
             return None if silent else Update(slot, sensor, lost=True)
-        if fate is Fate.ACKNOWLEDGED and grant.wake_slot is not None and account.sensor.wakes == "to_report":
+        if fate is Fate.ACKNOWLEDGED and grant.wake_slot is not None and account.sensor.kind.sleeps:
             self._wake_tick[row] = tick + grant.wake_slot - slot
         return self._backhaul.carry(Update(slot, sensor), tick, tick, late)

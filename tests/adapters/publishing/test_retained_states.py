@@ -13,7 +13,6 @@ from aoi_adapters.publishing.retained_states import REFRESH_AFTER_S, RetainedSta
 from aoi_controller.cell import Cell
 from aoi_controller.events import Notice, Uplink
 from aoi_controller.plan import Plan, Sensor, Timing
-from tests.cells import radio
 
 SLOT_S, LIMIT_S = 10, 900
 NEW_YEAR = 1_767_225_600  # 2026-01-01T00:00:00Z
@@ -62,7 +61,7 @@ class Site:
             self.states.note_retained(topic)
 
     def set_sensors(self, ids, **names):
-        device = Sensor("", LIMIT_S / SLOT_S, radio(1), wakes="on_interval")
+        device = Sensor("", LIMIT_S / SLOT_S, None, wakes="on_interval")
         cell = Cell(Plan(tuple(replace(device, id=one, name=names.get(one)) for one in ids), Timing(duration_s=SLOT_S)))
         cell.set_clock(NEW_YEAR)
         if self.cell:

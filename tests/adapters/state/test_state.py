@@ -126,7 +126,7 @@ def waking(wakes, clock="timer"):
     """With slots of an hour, so that the test's own time is nothing."""
     sensors = (
         PLAN.sensors[0],
-        replace(PLAN.sensors[1], wakes=wakes, radio=replace(PLAN.sensors[1].radio, max_power_dbm=14)),
+        replace(PLAN.sensors[1], wakes=wakes, own_radio=replace(PLAN.sensors[1].radio, max_power_dbm=14)),
     )
     return replace(PLAN, sensors=sensors, timing=replace(PLAN.timing, clock=clock, duration_s=3600))
 

@@ -81,7 +81,7 @@ class Overview:
         return {
             "name": name,
             "sensors": len(self._ids),
-            "lorawan": snapshot.is_lorawan,
+            "lorawan": plan.is_lorawan,
             "policy": plan.policy,
             "clock": plan.timing.clock,
             "slot": snapshot.slot,
@@ -92,8 +92,8 @@ class Overview:
             ],
             "states": {state.name.lower(): count for state, count in snapshot.state_counts.items()},
             "stale": int(snapshot.sensors[Reading.STALE].sum()),
-            "has_grants": any(sensor.wakes in ("every_slot", "to_report") for sensor in plan.sensors),
-            "has_batteries": snapshot.is_lorawan or any(sensor.radio.battery_mah for sensor in plan.sensors),
+            "has_grants": plan.has_reporters,
+            "has_batteries": plan.is_lorawan or any(sensor.radio.battery_mah for sensor in plan.sensors),
             "batteries": int(np.isfinite(snapshot.battery_left).sum()),
             "first_to_die": None if lowest is None else self._row(lowest),
             "draw_w": float(snapshot.sensors[Reading.MEAN_DRAW_W].sum()),
@@ -112,7 +112,7 @@ class Overview:
             "columns": COLUMNS,
             "column_slots": column_slots,
             "first_column": min(max(self._past.column_of(self._past.known_from, column_slots), 0), COLUMNS),
-            "subchannels": 0 if self._snapshot.is_lorawan else plan.subchannels,
+            "subchannels": 0 if plan.is_lorawan else plan.subchannels,
             "ids": [self._ids[sensor] for sensor in places],
             "marks": [(mark.column, mark.subchannel, places[mark.sensor], int(mark.heard)) for mark in marks],
         }

@@ -33,6 +33,7 @@ from aoi_controller.groups.booked.receiver_model import ReceiverModel
 from aoi_controller.groups.booked.round_planner import Request, RoundPlanner, longest_gap
 from aoi_controller.groups.deadline_record import DeadlineRecord, earliest_due_slots, retries_needed
 from aoi_controller.groups.group import Group
+from aoi_controller.kinds import KINDS
 from aoi_controller.plan import Plan
 from aoi_controller.radio.radio import dbm_to_w
 
@@ -57,7 +58,7 @@ _FIRST_LOSSES = np.array([0.1, 0.3])  # of each kind, assumed until the cell has
 class BookedGroup(Group):
     """Learns from each `to_send` sensor's packets, and books its next round."""
 
-    wakes = ("to_send",)
+    kinds = tuple(kind for kind in KINDS.values() if kind.is_booked)
     _trackers: list[BookingTracker]
     _unbooked: list[int]  # rows, of which the last is booked first
     _due: list[tuple[int, int]]  # (slot, row), as a heap

@@ -12,6 +12,7 @@ from aoi_controller.groups.group import Group
 from aoi_controller.groups.lorawan.battery_monitor import BatteryMonitor
 from aoi_controller.groups.lorawan.device_estimator import DeviceEstimator, Observation
 from aoi_controller.groups.lorawan.interval_controller import IntervalController, Outlook
+from aoi_controller.kinds import KINDS
 from aoi_controller.plan import Plan
 from aoi_controller.readings import Reading, Readings
 
@@ -25,7 +26,7 @@ _MAX_BREAK_SHARE = 0.02
 class LorawanGroup(Group):
     """Follows each device's uplinks, and asks those that may be steered for a better interval."""
 
-    wakes = ("on_interval",)
+    kinds = tuple(kind for kind in KINDS.values() if kind.is_lorawan)
     uses_subchannels = False
     # It stands still while the cell does not run, so no guess at a downtime can renew a budget.
     _clock_s: Annotated[Floats, Column("clock_s", "s")]

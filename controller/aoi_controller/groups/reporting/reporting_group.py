@@ -16,6 +16,7 @@ from aoi_controller.groups.reporting.deadline_keeper import DeadlineKeeper
 from aoi_controller.groups.reporting.grant_tracker import GrantTracker
 from aoi_controller.groups.reporting.late_reports import LateReports
 from aoi_controller.groups.reporting.report_buffer import ReportBuffer
+from aoi_controller.kinds import KINDS
 from aoi_controller.plan import Plan
 from aoi_controller.policies import policy_kind
 from aoi_controller.policies.own_policy import PolicyFailedError
@@ -41,7 +42,7 @@ class _Decided(NamedTuple):
 class ReportingGroup(Group):
     """Turns each slot's reports into grants, through a policy and its solver."""
 
-    wakes = ("every_slot", "to_report")
+    kinds = tuple(kind for kind in KINDS.values() if kind.reports)
     # From this slot; 0 while it is awake.
     _wake_in_slots: Annotated[Floats, Column("wake_in_slots", "slots", Resets.WITH_LIMIT)]
 
@@ -63,7 +64,7 @@ class ReportingGroup(Group):
         tie_break = np.random.default_rng(0).random(rows * plan.subchannels).cumsum()
         self._tie_break_db = (tie_break * (1e-6 / tie_break[-1])).reshape(-1, plan.subchannels)
 
-        self._sleeps = np.array([sensor.wakes == "to_report" for sensor in plan.sensors])
+        self._sleeps = np.array([sensor.kind.sleeps for sensor in plan.sensors])
         self._has_sleepers = bool(self._sleeps.any())
         self._wake_in_slots = np.zeros(rows)
         self._slept_at = np.full(rows, -np.inf)  # the tick of the packet after which it went to sleep

@@ -52,7 +52,7 @@ class AdaptivePolicy(WorthPolicy):
         super().__init__(plan)
         limit_slots, tighter_slots = plan.limit_slots, plan.tighter_limit_slots
         load = float(plan.least_rate.sum()) / plan.subchannels
-        self._sleeps = np.array([sensor.wakes == "to_report" for sensor in plan.sensors])
+        self._sleeps = np.array([sensor.kind.sleeps for sensor in plan.sensors])
         report_w = np.array([(one.radio.report_energy_j or 0.0) / one.radio.airtime_s for one in plan.sensors])
         self._stopping_rule = StoppingRule(limit_slots, tighter_slots, report_w) if plan.has_sleepers else None
         self._limit = limit_slots

@@ -29,7 +29,7 @@ def test_it_comes_close_to_the_exact_bound(limit, allowed):
     cost_w = compare.solo_costs_w(plan, scenario, 1500)
     report_w = np.median(cost_w, axis=0) / 10
     sensors = tuple(
-        replace(one, wakes="to_report", radio=replace(one.radio, report_energy_j=float(joules)))
+        replace(one, wakes="to_report", own_radio=replace(one.radio, report_energy_j=float(joules)))
         for one, joules in zip(plan.sensors, report_w, strict=True)
     )
     result = in_memory.run(scenario.fleet(replace(plan, sensors=sensors)), 1500)
