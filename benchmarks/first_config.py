@@ -15,8 +15,8 @@ import numpy as np
 
 from aoi_adapters.config import parse_config
 from aoi_adapters.config.lorawan import watched_device
-from aoi_adapters.config.lorawan_starter import Login, Source, starter_for
 from aoi_adapters.config.watch_rules import entry_under, rule_for
+from aoi_adapters.starters.lorawan import Login, Source, starter_for
 from aoi_controller.accounting.sensor_state import SensorState
 from aoi_controller.cell import Cell
 from aoi_controller.events import Notice, Uplink

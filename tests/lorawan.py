@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from aoi_adapters.config import parse_config
-from aoi_adapters.lorawan.history import History
+from aoi_adapters.survey.history import History
 from aoi_controller.cell import Cell
 from aoi_controller.events import Notice, Uplink
 

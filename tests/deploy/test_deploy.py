@@ -16,7 +16,7 @@ from tests.players import Tap, playing
 from tests.processes import DEPLOY, Daemon, run, until
 
 ROOT = DEPLOY.parent
-CONFIGS = [DEPLOY / "cell.yaml", DEPLOY / "compose/cell.yaml", ROOT / "adapters/aoi_adapters/config/starter.yaml"]
+CONFIGS = [DEPLOY / "cell.yaml", DEPLOY / "compose/cell.yaml", ROOT / "adapters/aoi_adapters/starters/starter.yaml"]
 
 
 @pytest.mark.parametrize("path", sorted(DEPLOY.glob("systemd/*")), ids=lambda path: path.stem)

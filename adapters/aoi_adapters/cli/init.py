@@ -34,12 +34,12 @@ def init(
     version: Version = False,
 ) -> None:
     """Write a commented starter config, or one for your LoRaWAN devices. It never overwrites a file."""
-    from aoi_adapters.config.starter import ideal_starter, sleeping_starter
+    from aoi_adapters.starters.own_sensors import ideal_starter, sleeping_starter
 
     if radio and (events or server):
         raise InputError("--radio is for your own sensors, and --events and --server are for LoRaWAN devices")
     if events or server:
-        from aoi_adapters.config.lorawan_starter import Login, Source, starter_for
+        from aoi_adapters.starters.lorawan import Login, Source, starter_for
 
         if str(path) != "-" and (path.exists() or not path.parent.is_dir()):  # before half an hour of listening
             raise InputError(f"{path}: {_EXISTS if path.exists() else 'No such directory'}")

@@ -13,10 +13,10 @@ from aoi_adapters.config.lorawan import applications_of
 from aoi_adapters.config.watch_rules import entry_under, rule_for
 from aoi_adapters.errors import InputError, quoted
 from aoi_adapters.lorawan.servers.server import dev_eui_of, device_key, plain_application, preferred_id
-from aoi_adapters.lorawan.survey import Device
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
 from aoi_adapters.mqtt.names import unique_client_id
+from aoi_adapters.survey.survey import Device
 from aoi_adapters.units import span
 from aoi_simulator import output, tables
 from aoi_simulator.studies import steering

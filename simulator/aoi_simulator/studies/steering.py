@@ -8,7 +8,7 @@ from msgspec import structs
 
 from aoi_adapters.config import schema
 from aoi_adapters.config.lorawan import application_of, models_of, plan_of
-from aoi_adapters.lorawan.history import History, mean_age_s
+from aoi_adapters.survey.history import History, mean_age_s
 from aoi_controller.accounting.freshness import Elapsed
 from aoi_controller.accounting.health_monitor import Health
 from aoi_controller.arrays import Floats

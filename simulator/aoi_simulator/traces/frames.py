@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from aoi_adapters.errors import InputError, quoted
 from aoi_adapters.logs import log
-from aoi_adapters.lorawan.history import History
-from aoi_adapters.lorawan.saved_uplinks import read_saved
 from aoi_adapters.lorawan.servers.server import dev_eui_of, device_key
-from aoi_adapters.lorawan.survey import Device
+from aoi_adapters.survey.history import History
+from aoi_adapters.survey.saved_uplinks import read_saved
+from aoi_adapters.survey.survey import Device
 from aoi_simulator.traces.trace import in_natural_order
 
 

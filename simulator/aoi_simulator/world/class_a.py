@@ -9,8 +9,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from aoi_adapters.lorawan.history import History
 from aoi_adapters.lorawan.models import Model
+from aoi_adapters.survey.history import History
 from aoi_controller.plan import Sensor
 from aoi_simulator.world.faults import Faults
 

@@ -12,10 +12,10 @@ import yaml
 from structlog.testing import capture_logs
 
 from aoi_adapters.config import parse_config
-from aoi_adapters.config.starter import ideal_starter
 from aoi_adapters.monitoring.health_log import HealthLog
 from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_adapters.monitoring.troubles import Trouble
+from aoi_adapters.starters.own_sensors import ideal_starter
 from aoi_controller.cell import Cell
 from aoi_controller.events import Batch, Beacon, Report, Update
 from aoi_simulator.scenario import Scenario

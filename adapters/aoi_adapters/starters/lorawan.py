@@ -14,14 +14,14 @@ from aoi_adapters.config.document import ConfigError
 from aoi_adapters.config.lorawan import unfit_prefix
 from aoi_adapters.config.network import access_of, brokers_of
 from aoi_adapters.errors import InputError, quoted
-from aoi_adapters.lorawan.history import History
-from aoi_adapters.lorawan.saved_uplinks import read_saved
 from aoi_adapters.lorawan.servers import SERVERS, ServerName
 from aoi_adapters.lorawan.servers.server import dev_eui_of, plain_application, preferred_id
 from aoi_adapters.lorawan.servers.things_stack import is_device_id
-from aoi_adapters.lorawan.suggested_limits import UNKNOWN_MEAN_AGE_S, Limits, limits_for
-from aoi_adapters.lorawan.survey import Device, listen
 from aoi_adapters.mqtt.names import unfit_for_topic
+from aoi_adapters.survey.history import History
+from aoi_adapters.survey.saved_uplinks import read_saved
+from aoi_adapters.survey.suggested_limits import UNKNOWN_MEAN_AGE_S, Limits, limits_for
+from aoi_adapters.survey.survey import Device, listen
 from aoi_adapters.units import span
 
 # Products whose command is known. Others of the same series may take another, so they get no model.

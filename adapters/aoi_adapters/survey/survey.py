@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 from aoi_adapters.errors import InputError, UserError
 from aoi_adapters.logs import log
-from aoi_adapters.lorawan.history import History
 from aoi_adapters.lorawan.servers import SERVERS, ServerName
 from aoi_adapters.lorawan.servers.server import UNREADABLE, Message
-from aoi_adapters.lorawan.uplink_log import UplinkLog
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
 from aoi_adapters.mqtt.names import unique_client_id
+from aoi_adapters.survey.history import History
+from aoi_adapters.survey.uplink_log import UplinkLog
 from aoi_controller.events import Uplink
 
 # These bound the memory that a file can take. Both are far above what one cell sends in weeks.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_adapters.lorawan.history import History
+from aoi_adapters.survey.history import History
 
 _HOUR_S = 3600.0
 _DAY_S = 24 * _HOUR_S

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from aoi_adapters.errors import InputError
-from aoi_adapters.lorawan.saved_uplinks import read_saved
+from aoi_adapters.survey.saved_uplinks import read_saved
 from tests.lorawan import EUI, chirpstack_uplink, stamp, things_stack_uplink
 
 EVENTS = [chirpstack_uplink(n, 600 * n) for n in range(6)]

@@ -28,4 +28,4 @@ def sleeping_starter(radio: str) -> str:
 
 
 def _read(name: str) -> str:
-    return (importlib.resources.files("aoi_adapters.config") / name).read_text("utf-8")
+    return (importlib.resources.files("aoi_adapters.starters") / name).read_text("utf-8")

@@ -11,10 +11,10 @@ from typing import Any
 from aoi_adapters import table, text
 from aoi_adapters.errors import InputError, quoted
 from aoi_adapters.logs import log
-from aoi_adapters.lorawan.json_scanner import MAX_OBJECT_CHARS, JsonScanner
 from aoi_adapters.lorawan.servers import SERVERS, ServerName
 from aoi_adapters.lorawan.servers.server import UNREADABLE, Message, device_key, spreading_factor_of, stamp_s
-from aoi_adapters.lorawan.survey import Survey
+from aoi_adapters.survey.json_scanner import MAX_OBJECT_CHARS, JsonScanner
+from aoi_adapters.survey.survey import Survey
 from aoi_adapters.table import TableError
 from aoi_controller.events import Uplink
 

@@ -1,0 +1,1 @@
+"""The first configs that `aoictl init` writes."""
