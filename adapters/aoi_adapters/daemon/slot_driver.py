@@ -10,11 +10,10 @@ from aoi_adapters.monitoring.troubles import Trouble
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
 from aoi_adapters.protocol import messages
-from aoi_adapters.protocol.inbox import Inbox
+from aoi_adapters.protocol.inbox import Inbox, value_of
 from aoi_adapters.protocol.presence import OFFLINE, Presence
 from aoi_adapters.protocol.retained_bookings import RetainedBookings
 from aoi_adapters.protocol.topics import Topics
-from aoi_adapters.protocol.update_value import value_of
 from aoi_adapters.state.checkpointer import Checkpointer
 from aoi_controller.events import Batch, Beacon, Report, Schedule, Update
 

@@ -45,10 +45,15 @@ class _Update(msgspec.Struct, gc=False):
     rssi_dbm: Raw = _NULL
 
 
+class _Valued(msgspec.Struct, gc=False):
+    value: Raw = Raw()
+
+
 _REPORT = Decoder(ReportMessage)
 _UPDATE = Decoder(_Update)
 _BATCH = Decoder(_Batch)
 _BATCH_ENTRY = Decoder(Measurement)
+_VALUED = Decoder(_Valued)
 
 
 class Inbox:
@@ -184,6 +189,14 @@ class Inbox:
     @cached_property
     def _ids_by_folded(self) -> dict[str, str]:
         return {_folded(sensor_id): sensor_id for sensor_id in self._ids}
+
+
+def value_of(payload: bytes) -> bytes:
+    """The JSON text of an update's `value`, or nothing. It is only shown to people, and may not be valid UTF-8."""
+    try:
+        return bytes(leniently(_VALUED.decode, up_to_nul(payload)).value)
+    except UNDECODABLE:
+        return b""
 
 
 def _folded(sensor_id: str) -> str:

@@ -11,8 +11,7 @@ from structlog.testing import capture_logs
 
 from aoi_adapters.config import load_config
 from aoi_adapters.mqtt.access import Access, Broker
-from aoi_adapters.mqtt.broker_connection import BrokerConnection
-from aoi_adapters.mqtt.connection_states import TRANSITIONS, Event, State
+from aoi_adapters.mqtt.broker_connection import TRANSITIONS, BrokerConnection, Event, State
 from aoi_adapters.mqtt.embedded_broker import EmbeddedBroker
 from tests.players import Tap
 from tests.processes import PATIENCE_S, Daemon, Mosquitto, nats_cluster, until

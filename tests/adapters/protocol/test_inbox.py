@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from structlog.testing import capture_logs
 
-from aoi_adapters.protocol.inbox import MAX_PER_TOPIC_AND_SLOT, REASONS, Inbox
+from aoi_adapters.protocol.inbox import MAX_PER_TOPIC_AND_SLOT, REASONS, Inbox, value_of
 from aoi_adapters.protocol.topics import Topics
 from aoi_controller.events import Batch, Reception, Report, Update
 
@@ -236,3 +236,19 @@ def test_any_bytes_give_an_event_or_a_reason(topic, payload):
     assert set(read.rejected) <= set(REASONS)
     if isinstance(event, Report | Batch):
         assert not np.isinf(np.array(event.gain_db, dtype=float)).any()
+
+
+@pytest.mark.parametrize(
+    ("payload", "value"),
+    [
+        (b'{"slot": 7, "value": {"t": [21.50, "a"]}}', b'{"t": [21.50, "a"]}'),
+        (b'{"value":nan,"slot":7.0}\0junk', b"null"),
+        (b'{"slot": 7}', b""),
+        (b'{"slot": 7, "value": ', b""),
+        (b"[1]", b""),
+        (b'{"value": ' + b"[" * 100_000 + b"]" * 100_000 + b"}", b""),
+    ],
+    ids=["as it was sent", "printf", "absent", "cut short", "no object", "too deep"],
+)
+def test_an_updates_value_is_passed_on_as_text_or_is_empty(payload, value):
+    assert value_of(payload) == value

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from aoi_simulator.studies import battery
-from aoi_simulator.studies.timers.sticky_timer import StickyTimer
+from aoi_simulator.studies.timers.rules import StickyTimer
 from tests.simulator import sleepers
 
 

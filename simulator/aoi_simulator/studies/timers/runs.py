@@ -9,10 +9,7 @@ import numpy as np
 from aoi_controller.arrays import Floats, Ints
 from aoi_controller.plan import MAX_STALE_SHARE, Plan
 from aoi_controller.radio import Radio
-from aoi_simulator.studies.timers.adr_timer import AdrTimer
-from aoi_simulator.studies.timers.fixed_timer import FixedTimer, best_setting
-from aoi_simulator.studies.timers.sticky_timer import TARGET_MARGINS_DB, StickyTimer
-from aoi_simulator.studies.timers.timer import Timer
+from aoi_simulator.studies.timers.rules import TARGET_MARGINS_DB, AdrTimer, FixedTimer, StickyTimer, Timer, best_setting
 from aoi_simulator.world import hardware
 
 DeployableName = Literal["full_power", "adr", "sticky"]
