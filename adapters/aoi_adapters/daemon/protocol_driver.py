@@ -6,10 +6,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from aoi_adapters.config import Config
+from aoi_adapters.monitoring.counter_baseline import CounterBaseline
 from aoi_adapters.monitoring.metrics import Metrics
-from aoi_adapters.monitoring.origin import Origin
 from aoi_adapters.monitoring.snapshot import Snapshot
-from aoi_adapters.monitoring.timeline import Past, Timeline
+from aoi_adapters.monitoring.timeline import RecentPackets, Timeline
 from aoi_adapters.monitoring.troubles import Trouble
 from aoi_adapters.mqtt.access import Access
 from aoi_adapters.mqtt.broker_connection import BrokerConnection
@@ -37,7 +37,7 @@ class ProtocolDriver(ABC):
         self.cell, self._timeline = cell, Timeline(cell)
         self._turned_at = now = time.monotonic()
         cell.listen(now, has_broker=False)
-        self._origin = Origin.of(cell, now)
+        self._baseline = CounterBaseline.of(cell, now)
         self.connection = self._connect(config, access, _client_id(config))
         self._adopt(config)
 
@@ -57,7 +57,7 @@ class ProtocolDriver(ABC):
         """Go on under a new config, with a fresh cell that takes over from the old."""
         with self._stepping:
             cell.take_over(self.cell)
-            self.cell, self._origin = cell, self._origin.for_sensors(cell.plan.ids)
+            self.cell, self._baseline = cell, self._baseline.for_sensors(cell.plan.ids)
             self._timeline = Timeline(cell, previous=self._timeline)
             self._adopt(config)
         self.connection.access, self.connection.client_id = access, _client_id(config)
@@ -70,13 +70,15 @@ class ProtocolDriver(ABC):
     def snapshot(self) -> Snapshot:
         return self.observe()[0]
 
-    def observe(self) -> tuple[Snapshot, Past]:
+    def observe(self) -> tuple[Snapshot, RecentPackets]:
         if not self._stepping.acquire(timeout=5):
             raise TimeoutError
         try:
             now = time.monotonic()
             troubles = {trouble for trouble, holds in self._troubles().items() if holds}
-            return Snapshot.of(self.cell, now, self._origin, troubles, self._unlisted()), self._timeline.past(now)
+            return Snapshot.of(
+                self.cell, now, self._baseline, troubles, self._unlisted()
+            ), self._timeline.recent_packets(now)
         finally:
             self._stepping.release()
 

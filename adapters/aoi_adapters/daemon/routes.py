@@ -7,7 +7,7 @@ import msgspec
 
 from aoi_adapters.daemon.broker_discovery import BROKER_ROUTE, BrokerAddress
 from aoi_adapters.daemon.protocol_driver import ProtocolDriver
-from aoi_adapters.monitoring.metrics import Metrics, Vitals
+from aoi_adapters.monitoring.metrics import DaemonStats, Metrics
 from aoi_adapters.monitoring.page.page import Page
 from aoi_adapters.monitoring.status_json import status_json
 from aoi_adapters.monitoring.web import Response, Routes
@@ -27,8 +27,10 @@ def routes_of(
 ) -> Routes:
     def scrape() -> Response:
         checkpoint_age_s = time.monotonic() - checkpointer.saved_at
-        vitals = Vitals(driver.connection.connects, driver.connection.dropped, checkpoint_age_s, checkpointer.failures)
-        return Response(metrics.page(cell_name, driver.snapshot(), vitals))
+        stats = DaemonStats(
+            driver.connection.connects, driver.connection.dropped, checkpoint_age_s, checkpointer.failures
+        )
+        return Response(metrics.page(cell_name, driver.snapshot(), stats))
 
     def status() -> Response:
         return Response(status_json(cell_name, driver.snapshot()), content_type=_JSON)

@@ -71,7 +71,7 @@ _SENSOR_SERIES = (
 
 
 @dataclass(frozen=True)
-class Vitals:
+class DaemonStats:
     """The daemon's own figures at one moment: its broker connection and its checkpoints."""
 
     connects: int
@@ -110,9 +110,9 @@ class Metrics:
         self._version = importlib.metadata.version("aoi-controller")
         self._labels: _Labels | None = None
 
-    def page(self, cell_name: str, snapshot: Snapshot, vitals: Vitals) -> list[bytes]:
+    def page(self, cell_name: str, snapshot: Snapshot, stats: DaemonStats) -> list[bytes]:
         """In pieces, because a large cell's page is tens of megabytes."""
-        cell_lines = "".join(self._cell_lines(cell_name, snapshot, vitals)).encode()
+        cell_lines = "".join(self._cell_lines(cell_name, snapshot, stats)).encode()
         return [generate_latest(self._registry), cell_lines, *self._sensor_families(snapshot)]
 
     def drop_decisions(self, rows: int) -> None:
@@ -121,7 +121,7 @@ class Metrics:
     def _histogram(self, name: str, description: str) -> Histogram:
         return Histogram(name, description, buckets=_BUCKETS_S, registry=self._registry)
 
-    def _cell_lines(self, cell_name: str, snapshot: Snapshot, vitals: Vitals) -> Iterator[str]:
+    def _cell_lines(self, cell_name: str, snapshot: Snapshot, stats: DaemonStats) -> Iterator[str]:
         counts, plan, troubles = snapshot.counts, snapshot.plan, snapshot.troubles
         about = f'{{name="{_escaped(cell_name)}",policy="{plan.policy}",clock="{plan.timing.clock}"}}'
         overdue_s = snapshot.overdue_slots * plan.timing.duration_s
@@ -156,12 +156,12 @@ class Metrics:
             ("reports_missing_total", "", counts.missing_reports, "Reports not in when their slot was solved."),
             ("reports_late_total", "", self.rejections.counts["late"], "Report messages that came too late to use."),
             ("messages_received_total", "", self.received, "Messages received."),
-            ("messages_dropped_total", "", vitals.dropped, "Messages not sent, for want of a working broker."),
+            ("messages_dropped_total", "", stats.dropped, "Messages not sent, for want of a working broker."),
             ("decision_log_dropped_rows_total", "", self.decisions_dropped, "Rows that could not be written in time."),
             ("broker_connected", "", Trouble.NO_BROKER not in troubles, "1 if subscribed to a broker that answers."),
-            ("broker_connects_total", "", vitals.connects, "Connections made."),
-            ("checkpoint_age_seconds", "", vitals.checkpoint_age_s, "Time since state was saved, or since the start."),
-            ("checkpoint_failures_total", "", vitals.checkpoint_failures, "Failed writes of state."),
+            ("broker_connects_total", "", stats.connects, "Connections made."),
+            ("checkpoint_age_seconds", "", stats.checkpoint_age_s, "Time since state was saved, or since the start."),
+            ("checkpoint_failures_total", "", stats.checkpoint_failures, "Failed writes of state."),
             ("config_last_reload_successful", "", Trouble.RELOAD_REFUSED not in troubles, "0 if it was refused."),
         ):
             yield f"{_heading(name, description)}aoi_{name}{labels} {float(value)}\n"

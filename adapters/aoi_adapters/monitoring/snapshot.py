@@ -13,7 +13,7 @@ from typing import Self
 import msgspec
 import numpy as np
 
-from aoi_adapters.monitoring.origin import Origin
+from aoi_adapters.monitoring.counter_baseline import CounterBaseline
 from aoi_adapters.monitoring.printable import printable
 from aoi_adapters.monitoring.reporting_troubles import late_reports_advice, lost_grants_advice
 from aoi_adapters.monitoring.states import tally
@@ -66,7 +66,7 @@ class Snapshot:
         cls,
         cell: Cell,
         now: float,
-        origin: Origin | None = None,
+        baseline: CounterBaseline | None = None,
         troubles: Collection[Trouble] = (),
         unlisted: Mapping[str, str] = _NO_DEVICES,
     ) -> Self:
@@ -92,7 +92,7 @@ class Snapshot:
             overdue_slots=cell.overdue_slots(now),
             troubles=tuple(trouble for trouble in Trouble if found.get(trouble) or trouble in troubles),
             sensors=sensors,
-            counters=origin.counters(sensors) if origin else {},
+            counters=baseline.counters(sensors) if baseline else {},
             _unlisted=unlisted,
             _advice=advice,
         )

@@ -1,4 +1,4 @@
-"""The cell's recent past, for the page. Its size is bounded, and recording costs time only when a packet comes.
+"""The cell's recent packets, for the page. Its size is bounded, and recording costs time only when a packet comes.
 
 Time here is the count of slots begun, which runs on when a gateway radio renumbers them.
 """
@@ -30,7 +30,7 @@ class Mark(NamedTuple):
 
 
 class Timeline:
-    """Records recent grants and deliveries. Only the thread that owns the cell may use it; others get a `past`."""
+    """Records recent grants and deliveries. Only the thread that owns the cell may use it; others get copies."""
 
     def __init__(self, cell: Cell, previous: "Timeline | None" = None) -> None:
         """After a reload, each sensor that stays keeps what the `previous` timeline knew of it."""
@@ -56,14 +56,14 @@ class Timeline:
         elif isinstance(event, Notice) and isinstance(event.news, Uplink) and event.news.has_data:
             self._deliver(event, reading)
 
-    def past(self, now: float) -> "Past":
+    def recent_packets(self, now: float) -> "RecentPackets":
         known_from = self._began
         for kept in (self._schedules, self._packets):
             if len(kept) == kept.maxlen:
                 known_from = max(known_from, kept[0][0] + 1)
         slots = self._cell.counts.slots + self._cell.ended_slots(now)
         deliveries, readings = self._deliveries.copy(), self._readings.copy()
-        return Past(slots, known_from, deliveries, readings, list(self._schedules), list(self._packets))
+        return RecentPackets(slots, known_from, deliveries, readings, list(self._schedules), list(self._packets))
 
     def _take_over(self, previous: "Timeline") -> None:
         plan, old_plan = self._cell.plan, previous._cell.plan
@@ -93,8 +93,8 @@ class Timeline:
 
 
 @dataclass(frozen=True)
-class Past:
-    """A timeline at one moment."""
+class RecentPackets:
+    """A copy of a timeline at one moment."""
 
     slots: int  # the present, with any slots that are overdue
     known_from: int  # no schedule or packet since then has been forgotten

@@ -18,7 +18,7 @@ from structlog.testing import capture_logs
 
 from aoi_adapters.cli.status_reply import Status
 from aoi_adapters.cli.status_table import sensor_table
-from aoi_adapters.monitoring.metrics import Vitals
+from aoi_adapters.monitoring.metrics import DaemonStats
 from aoi_adapters.monitoring.page.overview import Overview, Question
 from tests.adapters.daemon.site import EPOCH_S, LIMIT_SLOTS, PERIOD_SLOTS, TIMEOUT_SLOTS, Site
 from tests.adapters.monitoring import views
@@ -58,7 +58,7 @@ class Checked(Site):
     def check(self):
         snapshot, past = self.driver.observe()
         status = views.status(snapshot)
-        scrape = b"".join(self.metrics.page("c", snapshot, Vitals(0, 0, 0, 0))).decode()
+        scrape = b"".join(self.metrics.page("c", snapshot, DaemonStats(0, 0, 0, 0))).decode()
         page = json.loads(Overview("c", snapshot, past).answer(Question(), True))["table"]["rows"]
         table = sensor_table(msgspec.convert(status, Status), rows=None, width=400)
         terminal = "\n".join(map(" ".join, zip(*(column.cells for column in table.columns), strict=True)))

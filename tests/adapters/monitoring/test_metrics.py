@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from aoi_adapters.monitoring.origin import Origin
+from aoi_adapters.monitoring.counter_baseline import CounterBaseline
 from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_controller.cell import Cell
 from aoi_controller.events import Update
@@ -33,10 +33,10 @@ def test_current_and_battery_life_appear_only_where_they_are_known():
 
 def test_counters_count_from_the_start_and_through_a_reload_while_status_keeps_the_totals():
     cell = run(gateway_cell(), 100)
-    origin, before = Origin.of(cell, 99), status(Snapshot.of(cell, 99))["sensors"]["b"]
+    baseline, before = CounterBaseline.of(cell, 99), status(Snapshot.of(cell, 99))["sensors"]["b"]
     reloaded = gateway_cell(Sensor("new", 4, IDEAL), cell.plan.sensors[1])
     reloaded.take_over(cell)
-    snapshot = Snapshot.of(run(reloaded, 50), 149, origin.for_sensors(reloaded.plan.ids))
+    snapshot = Snapshot.of(run(reloaded, 50), 149, baseline.for_sensors(reloaded.plan.ids))
     after, series = status(snapshot)["sensors"], metrics(snapshot)
     for name, total in (
         ("energy_joules", "energy_j"),
@@ -49,10 +49,10 @@ def test_counters_count_from_the_start_and_through_a_reload_while_status_keeps_t
 
 def test_a_counter_does_not_fall_when_a_loss_is_taken_back():
     cell = gateway_cell()
-    origin, counted = Origin.of(cell, 0), []
+    baseline, counted = CounterBaseline.of(cell, 0), []
     for lost in (2, -1, 2):
         cell.scheduler.accounting.meter.count(0, lost=lost)
-        counted.append(metrics(Snapshot.of(cell, 0, origin))['aoi_sensor_losses_total{sensor="a"}'])
+        counted.append(metrics(Snapshot.of(cell, 0, baseline))['aoi_sensor_losses_total{sensor="a"}'])
     assert counted == [2, 2, 3]
 
 
@@ -65,10 +65,10 @@ def test_a_reported_charge_is_a_ratio():
 def test_radiated_energy_is_the_fleets_own_power_times_the_airtime(wakes):
     plan = sleepers.plan(wakes)
     cell, fleet = Cell(plan), sleepers.fleet(plan)
-    origin = Origin.of(cell, 0)
+    baseline = CounterBaseline.of(cell, 0)
     list(in_memory.schedules(cell, fleet, 300))
     cell.catch_up()
-    [radiated_j] = [value for name, value in metrics(Snapshot.of(cell, 299, origin)).items() if "radiated" in name]
+    [radiated_j] = [value for name, value in metrics(Snapshot.of(cell, 299, baseline)).items() if "radiated" in name]
     assert radiated_j == pytest.approx(fleet.result().mean_power_w * 300 * plan.sensors[0].radio.airtime_s, rel=0.01)
 
 
@@ -80,12 +80,12 @@ def test_a_lorawan_device_has_no_radiated_energy_because_its_power_is_unknown():
 def test_the_counters_and_the_peak_give_the_true_figures_at_any_scrape_interval(scrape_every_s):
     """Samples come every four slots, so the gauge of age is the same at each scrape. One gap lasts 20 slots."""
     cell = Cell(replace(cells.plan(1), sensors=(Sensor("a", 4, IDEAL, max_age_slots=10),)))
-    origin, scrapes, ages, sampled = Origin.of(cell, 0), [], [], 0
+    baseline, scrapes, ages, sampled = CounterBaseline.of(cell, 0), [], [], 0
     for slot in range(481):
         while cell.poll(slot):
             pass
         if slot % scrape_every_s == 0:
-            series = metrics(Snapshot.of(cell, slot, origin))
+            series = metrics(Snapshot.of(cell, slot, baseline))
             scrapes.append({name.partition("{")[0].removeprefix("aoi_sensor_"): one for name, one in series.items()})
         ages.append(slot - sampled)
         if slot % 4 == 0 and not 128 < slot < 148:

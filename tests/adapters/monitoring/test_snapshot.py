@@ -20,7 +20,7 @@ AWKWARD = 'Cold "store" \\ {2} [red] <b>'
 
 
 def page(snapshot, cell):
-    return msgspec.json.decode(Overview("c", snapshot, Timeline(cell).past(0)).answer(Question(), True))
+    return msgspec.json.decode(Overview("c", snapshot, Timeline(cell).recent_packets(0)).answer(Question(), True))
 
 
 @pytest.fixture(scope="module")

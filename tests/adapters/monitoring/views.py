@@ -7,7 +7,7 @@ import numpy as np
 
 from aoi_adapters.cli import terminal
 from aoi_adapters.cli.status_view import render
-from aoi_adapters.monitoring.metrics import Metrics, Vitals
+from aoi_adapters.monitoring.metrics import DaemonStats, Metrics
 from aoi_adapters.monitoring.snapshot import Snapshot
 from aoi_adapters.monitoring.status_json import status_json
 from aoi_controller.cell import Cell
@@ -74,7 +74,7 @@ def shown(fetched, width=400):
 
 
 def metrics(snapshot):
-    page = b"".join(Metrics().page("c", snapshot, Vitals(1, 0, 0, 0))).decode()
+    page = b"".join(Metrics().page("c", snapshot, DaemonStats(1, 0, 0, 0))).decode()
     return {
         name: float(value) for name, _, value in (line.rpartition(" ") for line in page.splitlines() if line[0] != "#")
     }

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from aoi_adapters.monitoring.snapshot import Snapshot
-from aoi_adapters.monitoring.timeline import COLUMNS, Past
+from aoi_adapters.monitoring.timeline import COLUMNS, RecentPackets
 from aoi_adapters.units import lifetime
 from aoi_controller.accounting.sensor_state import SensorState
 from aoi_controller.arrays import Floats, Ints
@@ -52,8 +52,8 @@ class Question(msgspec.Struct):
 class Overview:
     """Answers every page's questions about one snapshot."""
 
-    def __init__(self, cell_name: str, snapshot: Snapshot, past: Past) -> None:
-        self._snapshot, self._past, self._ids = snapshot, past, snapshot.plan.ids
+    def __init__(self, cell_name: str, snapshot: Snapshot, recent: RecentPackets) -> None:
+        self._snapshot, self._recent, self._ids = snapshot, recent, snapshot.plan.ids
         self._orders: dict[str, Ints] = {}
         self._cell = msgspec.Raw(msgspec.json.encode(self._describe(cell_name)))
 
@@ -106,12 +106,12 @@ class Overview:
         plan = self._snapshot.plan
         # In a quiet cell a column holds as many slots as bring about one packet.
         column_slots = max(int(1 / plan.least_rate.sum()), 1)
-        marks = self._past.marks(column_slots)
+        marks = self._recent.marks(column_slots)
         places = {sensor: place for place, sensor in enumerate(dict.fromkeys(mark.sensor for mark in marks))}
         return {
             "columns": COLUMNS,
             "column_slots": column_slots,
-            "first_column": min(max(self._past.column_of(self._past.known_from, column_slots), 0), COLUMNS),
+            "first_column": min(max(self._recent.column_of(self._recent.known_from, column_slots), 0), COLUMNS),
             "subchannels": 0 if plan.is_lorawan else plan.subchannels,
             "ids": [self._ids[sensor] for sensor in places],
             "marks": [(mark.column, mark.subchannel, places[mark.sensor], int(mark.heard)) for mark in marks],
@@ -162,10 +162,12 @@ class Overview:
     def _chosen(self, sensor: int, with_reading: bool) -> dict[str, Any]:
         # A sample from this very slot lowers the age only when the slot ends.
         age_slots = self._snapshot.sensors[Reading.AGE_SLOTS][sensor]
-        deliveries = [(arrived, sampled) for arrived, sampled in self._past.deliveries(sensor) if sampled >= age_slots]
+        deliveries = [
+            (arrived, sampled) for arrived, sampled in self._recent.deliveries(sensor) if sampled >= age_slots
+        ]
         return self._row(sensor) | {
             "deliveries": deliveries,
-            "reading": self._past.reading(sensor) if with_reading else None,
+            "reading": self._recent.reading(sensor) if with_reading else None,
             "reading_withheld": not with_reading,
         }
 

@@ -10,7 +10,7 @@ import msgspec
 
 from aoi_adapters.monitoring.page.overview import Overview, Question
 from aoi_adapters.monitoring.snapshot import Snapshot
-from aoi_adapters.monitoring.timeline import Past
+from aoi_adapters.monitoring.timeline import RecentPackets
 from aoi_adapters.monitoring.web import Queried, Request, Response, Routes
 
 _SHARED_FOR_S = 0.9  # a page asks once a second
@@ -24,7 +24,7 @@ class Page:
     def __init__(
         self,
         cell_name: str,
-        observe: Callable[[], tuple[Snapshot, Past]],
+        observe: Callable[[], tuple[Snapshot, RecentPackets]],
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self._cell_name, self._observe, self._clock = cell_name, observe, clock

@@ -65,4 +65,4 @@ class Stage(Cell):
 
     def _observe(self):
         self.observed += 1
-        return Snapshot.of(self, self.now, troubles=self.troubles), self.timeline.past(self.now)
+        return Snapshot.of(self, self.now, troubles=self.troubles), self.timeline.recent_packets(self.now)

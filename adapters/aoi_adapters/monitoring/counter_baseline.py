@@ -23,7 +23,7 @@ _TOTALS_OF_TIME = (Reading.STALE_SLOTS, Reading.AGE_INTEGRAL_SLOTS2)
 
 
 @dataclass(frozen=True)
-class Origin:
+class CounterBaseline:
     """Each sensor's lifetime totals when this process began.
 
     After a crash a total falls back to the last checkpoint. Prometheus would read the fall as a reset, and count
