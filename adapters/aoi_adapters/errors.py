@@ -16,3 +16,8 @@ class InputError(UserError):
 def quoted(text: str, limit: int = 60) -> str:
     """A user's text, safe and short enough for a message."""
     return repr(text if len(text) <= limit else text[:limit] + "…")
+
+
+def and_more(first_id: str, count: int) -> str:
+    """Names `count` sensors by the first of them."""
+    return quoted(first_id) + (f" and {count - 1:,} more" if count > 1 else "")

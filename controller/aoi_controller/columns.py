@@ -12,6 +12,8 @@ from enum import Enum, auto
 from functools import cache
 from typing import Literal, get_type_hints
 
+import numpy as np
+
 from aoi_controller.arrays import Floats
 
 Unit = Literal[
@@ -34,6 +36,7 @@ Unit = Literal[
 ]
 # When the length of a slot changes, a saved value is scaled by this power of the change.
 SLOT_POWERS: dict[Unit, int] = {"slots": 1, "slots²": 2, "W slots": 1}
+UNKNOWN = -1000.0  # stands in for NaN, which a saved column cannot hold
 
 
 class Resets(Enum):
@@ -58,6 +61,10 @@ class Column:
 
 
 Columns = dict[Column, Floats]  # the live arrays, which are restored in place
+
+
+def nan_if_unknown(values: Floats) -> Floats:
+    return np.where(values > UNKNOWN, values, np.nan)
 
 
 def columns_of(*owners: object) -> Columns:

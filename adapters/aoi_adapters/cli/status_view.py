@@ -1,7 +1,6 @@
 """Fetches a daemon's /status and lays it out for a person: a verdict, the sensors, and notes."""
 
 import http.client
-import urllib.request
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -13,6 +12,7 @@ from rich.text import Text
 from aoi_adapters.cli.status_reply import Status
 from aoi_adapters.cli.status_table import battery_left, sensor_table
 from aoi_adapters.errors import UserError
+from aoi_adapters.monitoring import web
 from aoi_adapters.monitoring.states import PROBLEMS, tally
 from aoi_adapters.units import amperes, watts
 
@@ -21,10 +21,8 @@ _EXAMPLES = 5  # devices named in a note; --json has them all
 
 def fetch(url: str) -> dict[str, Any]:
     """The daemon's /status, from its base URL."""
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))  # a proxy cannot reach our loopback
     try:
-        with direct.open(f"{url}/status", timeout=10) as response:
-            status: dict[str, Any] = msgspec.json.decode(response.read())
+        status: dict[str, Any] = msgspec.json.decode(web.get(f"{url}/status"))
         msgspec.convert(status, Status)
     except (OSError, ValueError, http.client.HTTPException) as error:
         raise UserError(f"no status from {url}: {getattr(error, 'reason', error)}. Is the daemon running?") from None

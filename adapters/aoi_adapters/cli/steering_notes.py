@@ -10,7 +10,7 @@ from aoi_adapters.daemon.device_registry import DeviceRegistry
 from aoi_adapters.state import checkpoint, known_devices
 from aoi_adapters.state.store import state_path
 from aoi_adapters.units import span
-from aoi_controller.cell import Cell
+from aoi_controller.cell import Cell, Downtime
 from aoi_controller.groups.lorawan.interval_controller import Outlook
 from aoi_controller.plan import Sensor
 
@@ -25,7 +25,7 @@ def steering_notes(config: Config) -> list[str]:
     cell = Cell(DeviceRegistry(config, known or {}).plan())
     assert cell.lorawan is not None
     if saved := _read(state_path(config.state_dir), checkpoint.decode):
-        cell.scheduler.load(saved.saved_state)
+        cell.resume(saved.saved_state, saved.lag_s, Downtime(0.0), now=0.0)
     notes = (
         (one, _note(one, outlook)) for one, outlook in zip(cell.plan.sensors, cell.lorawan.outlooks(), strict=True)
     )

@@ -2,7 +2,7 @@
 
 from aoi_adapters.config import schema
 from aoi_adapters.config.radio_limits import radio_warnings
-from aoi_adapters.errors import quoted
+from aoi_adapters.errors import and_more
 from aoi_controller.groups.booked.calendar import MAX_DEMAND
 from aoi_controller.groups.deadline_record import earliest_due_slots
 from aoi_controller.plan import MAX_STALE_SHARE, Plan, Sensor
@@ -30,8 +30,8 @@ def warnings_of(settings: schema.Settings, plan: Plan) -> list[str]:
         first = too_short[0]
         cause = "a booked sensor loses some" if first.kind.is_booked else f"target_loss is {first.target_loss:g}"
         warnings.append(
-            f"the deadline of {_names(too_short)} cannot be kept: at {first.max_age_slots:g} slots it leaves too "
-            f"little time to retry lost packets, and {cause}; loosen max_age or shorten the slot"
+            f"the deadline of {and_more(first.id, len(too_short))} cannot be kept: at {first.max_age_slots:g} slots "
+            f"it leaves too little time to retry lost packets, and {cause}; loosen max_age or shorten the slot"
         )
     booked = len(plan.booked)
     if booked > _MAX_JOINERS_PER_SUBCHANNEL * plan.subchannels:
@@ -51,15 +51,11 @@ def warnings_of(settings: schema.Settings, plan: Plan) -> list[str]:
         first = wasteful[0]
         reports_mj, saving_mj = _reports_j(first) * 1e3, _most_saving_j(first) * 1e3
         warnings.append(
-            f"staying awake costs more than it saves for {_names(wasteful)}: with `wakes: {first.wakes}`, "
-            f"reports take {reports_mj:.3g} mJ for each sample, and could save at most {saving_mj:.3g} mJ. "
-            "Try `wakes: to_send`; `aoisim compare` shows what each way would draw"
+            f"staying awake costs more than it saves for {and_more(first.id, len(wasteful))}: with "
+            f"`wakes: {first.wakes}`, reports take {reports_mj:.3g} mJ for each sample, and could save at most "
+            f"{saving_mj:.3g} mJ. Try `wakes: to_send`; `aoisim compare` shows what each way would draw"
         )
     return warnings
-
-
-def _names(sensors: list[Sensor]) -> str:
-    return quoted(sensors[0].id) + (f" and {len(sensors) - 1} more" if len(sensors) > 1 else "")
 
 
 def _least_stale_share(sensor: Sensor) -> float:

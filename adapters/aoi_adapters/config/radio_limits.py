@@ -2,7 +2,7 @@
 
 from aoi_adapters.config import schema
 from aoi_adapters.config.profiles import profile_keys, profiles
-from aoi_adapters.errors import quoted
+from aoi_adapters.errors import and_more
 from aoi_controller.plan import Plan, Sensor
 
 # By a profile's `link`: its name, and the most that one frame carries. 802.15.4's header and checksum take 11 of 127.
@@ -20,8 +20,8 @@ def radio_warnings(settings: schema.Settings, plan: Plan) -> list[str]:
         first, profile = too_long[0]
         link, max_bytes = _LINKS[profiles()[profile]["link"]]
         warnings.append(
-            f"packet_bytes is {first.radio.packet_bytes} for {_named(first, len(too_long))}, but a frame of {link} "
-            f"carries at most {max_bytes}, counting any link security, so such a packet cannot be sent"
+            f"packet_bytes is {first.radio.packet_bytes} for {and_more(first.id, len(too_long))}, but a frame of "
+            f"{link} carries at most {max_bytes}, counting any link security, so such a packet cannot be sent"
         )
 
     rates_hz = dict(zip(plan.ids, (plan.least_rate / plan.timing.duration_s).tolist(), strict=True))
@@ -30,7 +30,7 @@ def radio_warnings(settings: schema.Settings, plan: Plan) -> list[str]:
     if over := [sensor for sensor, share in shares.items() if share > _DUTY_CYCLE]:
         worst = max(over, key=shares.__getitem__)
         warnings.append(
-            f"the duty cycle is too high for {_named(worst, len(over))}: the age limit keeps it on the air "
+            f"the duty cycle is too high for {and_more(worst.id, len(over))}: the age limit keeps it on the air "
             f"{shares[worst]:.2%} of the time. {_DUTY_CYCLE_RULE}; loosen limits or shorten packets"
         )
     acks_share = sum(rates_hz[sensor.id] * profile_keys(profile, _ACK_BYTES)["airtime_s"] for sensor, profile in lora)
@@ -66,7 +66,3 @@ def _profiled(settings: schema.Settings, plan: Plan) -> list[tuple[Sensor, str]]
     shared = settings.radio.profile if settings.radio else None
     pairs = zip(plan.sensors, settings.sensors, strict=True)
     return [(sensor, profile) for sensor, own in pairs if (profile := own.profile or shared)]
-
-
-def _named(first: Sensor, count: int) -> str:
-    return quoted(first.id) + (f" and {count - 1} more" if count > 1 else "")

@@ -2,13 +2,12 @@
 
 import contextlib
 import http.client
-import urllib.request
 
 import msgspec
 
 from aoi_adapters.config import Config
 from aoi_adapters.errors import InputError, UserError
-from aoi_adapters.monitoring.web import url_of
+from aoi_adapters.monitoring import web
 from aoi_adapters.state.store import broker_url_path
 
 BROKER_ROUTE = "/broker"
@@ -26,12 +25,9 @@ def embedded_broker_url(config: Config) -> str:
 
     The file there serves when `http.listen` leaves its port open too.
     """
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))  # a proxy cannot reach our loopback
-    with (
-        contextlib.suppress(OSError, ValueError, http.client.HTTPException),
-        direct.open(url_of(*config.listen) + BROKER_ROUTE, timeout=10) as response,
-    ):
-        if (found := msgspec.json.decode(response.read(), type=BrokerAddress)).cell == config.cell:
+    with contextlib.suppress(OSError, ValueError, http.client.HTTPException):
+        answer = web.get(web.url_of(*config.listen) + BROKER_ROUTE)
+        if (found := msgspec.json.decode(answer, type=BrokerAddress)).cell == config.cell:
             return found.url
     try:
         return broker_url_path(config.state_dir).read_text()

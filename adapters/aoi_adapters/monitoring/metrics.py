@@ -26,6 +26,17 @@ _SCALES = {
     Reading.BATTERY_PERCENT: 0.01,
 }
 _SLOT_POWERS = {"slots": 1, "slots2": 2}  # by the last word of its name
+_TROUBLE_SERIES = {
+    Trouble.OVERLOADED: ("cell_overloaded", "1 if the age limits cannot fit the subchannels."),
+    Trouble.GATEWAY_SILENT: ("gateway_silent", "1 if the gateway's batches have stopped."),
+    Trouble.NOTHING_HEARD: ("nothing_heard", "1 if the sensors have stopped together."),
+    Trouble.SECOND_CONTROLLER: ("second_controller", "1 if another seems to run this cell."),
+    Trouble.SECOND_GATEWAY: ("second_gateway", "1 if two gateways number the cell's slots."),
+    Trouble.POLICY_FAILED: ("policy_failed", "1 if adaptive has taken over from the policy."),
+    Trouble.LOOP_STOPPED: ("loop_stopped", "1 if the control loop has stopped turning."),
+    Trouble.REPORTS_LATE: ("cell_reports_late", "1 if reports come too late to be used."),
+    Trouble.GRANTS_LOST: ("cell_grants_lost", "1 if over a third of a sensor's grants are lost."),
+}
 # Name, column of the snapshot, help. A sensor has a series only where its value is known.
 _SENSOR_SERIES = (
     ("age_seconds", Reading.AGE_SLOTS, "Age of the newest data."),
@@ -128,25 +139,7 @@ class Metrics:
         for name, labels, value, description in (
             ("build_info", f'{{version="{self._version}"}}', 1, "The running release."),
             ("cell_info", about, 1, "The cell and how it is run."),
-            ("cell_overloaded", "", Trouble.OVERLOADED in troubles, "1 if the age limits cannot fit the subchannels."),
-            (
-                "gateway_silent",
-                "",
-                Trouble.GATEWAY_SILENT in troubles,
-                "1 if the gateway's batches have stopped.",
-            ),
-            ("nothing_heard", "", Trouble.NOTHING_HEARD in troubles, "1 if the sensors have stopped together."),
-            ("second_controller", "", Trouble.SECOND_CONTROLLER in troubles, "1 if another seems to run this cell."),
-            ("second_gateway", "", Trouble.SECOND_GATEWAY in troubles, "1 if two gateways number the cell's slots."),
-            ("policy_failed", "", Trouble.POLICY_FAILED in troubles, "1 if adaptive has taken over from the policy."),
-            ("loop_stopped", "", Trouble.LOOP_STOPPED in troubles, "1 if the control loop has stopped turning."),
-            ("cell_reports_late", "", Trouble.REPORTS_LATE in troubles, "1 if reports come too late to be used."),
-            (
-                "cell_grants_lost",
-                "",
-                Trouble.GRANTS_LOST in troubles,
-                "1 if over a third of a sensor's grants are lost.",
-            ),
+            *((name, "", trouble in troubles, text) for trouble, (name, text) in _TROUBLE_SERIES.items()),
             ("slot_overdue_seconds", "", overdue_s, "How long the cell has stood still, with no radio or broker."),
             ("slots_total", "", counts.slots, "Slots begun or passed over."),
             ("slot_overruns_total", "", counts.overruns, "Slots whose commands did not go out before their end."),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aoi_adapters.errors import quoted
+from aoi_adapters.errors import and_more
 from aoi_controller.accounting.health_monitor import Health
 from aoi_controller.arrays import Bools
 from aoi_controller.plan import Plan
@@ -55,8 +55,7 @@ def lost_grants_advice(plan: Plan, sensors: Readings) -> str | None:
 
 
 def _named(plan: Plan, sensors: Bools) -> str:
-    first, others = quoted(plan.sensors[int(sensors.argmax())].id), np.count_nonzero(sensors) - 1
-    return f"{first} and {others:,} more" if others else first
+    return and_more(plan.sensors[int(sensors.argmax())].id, int(sensors.sum()))
 
 
 def _rounded(value: float) -> str:

@@ -6,6 +6,7 @@ import ipaddress
 import socket
 import socketserver
 import threading
+import urllib.request
 from collections.abc import Callable, Collection, Iterator, Mapping
 from http.server import BaseHTTPRequestHandler
 from typing import Any, NamedTuple
@@ -53,6 +54,12 @@ Routes = Mapping[str, Callable[[], Response] | Queried]
 def url_of(host: str, port: int) -> str:
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def get(url: str) -> bytes:
+    """The body of a daemon's answer. It goes through no proxy, which could not reach our loopback."""
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=10) as response:
+        return bytes(response.read())
 
 
 @contextlib.contextmanager

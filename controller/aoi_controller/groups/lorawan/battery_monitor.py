@@ -7,11 +7,10 @@ from typing import Annotated
 import numpy as np
 
 from aoi_controller.arrays import Floats
-from aoi_controller.columns import Column
+from aoi_controller.columns import UNKNOWN, Column, nan_if_unknown
 from aoi_controller.events import BatteryLevel
 from aoi_controller.readings import Reading, Readings
 
-_UNKNOWN = -1000.0  # a saved column cannot hold NaN
 _MIN_CELL_VOLTS = 0.9
 _MAX_CELL_VOLTS = 4.5
 _MAX_PACK_VOLTS = 15.0
@@ -40,23 +39,20 @@ class BatteryMonitor:
 
     def __init__(self, low_volts: Sequence[float | None]) -> None:
         self._low_volts = np.array(low_volts, dtype=float)
-        self._percent, self._volts, self._lowest_volts, self._flag = np.full((4, len(low_volts)), _UNKNOWN)
+        self._percent, self._volts, self._lowest_volts, self._flag = np.full((4, len(low_volts)), UNKNOWN)
         self._percent_stamp_s, self._unit = np.zeros((2, len(low_volts)))
 
     def readings(self) -> Readings:
         """NaN where unknown."""
-        percent, volts, lowest_volts, flag = (
-            np.where(column > _UNKNOWN, column, np.nan)
-            for column in (self._percent, self._volts, self._lowest_volts, self._flag)
-        )
-        below = np.heaviside(self._low_volts - lowest_volts, 0)
+        percent, volts, flag = map(nan_if_unknown, (self._percent, self._volts, self._flag))
+        below = np.heaviside(self._low_volts - nan_if_unknown(self._lowest_volts), 0)
         return {Reading.BATTERY_PERCENT: percent, Reading.BATTERY_V: volts, Reading.BATTERY_LOW: np.fmax(flag, below)}
 
     def take(self, device: int, report: BatteryLevel) -> None:
         """A report that has just been made."""
         percent, volts = self._in_units(device, report)
         if report.external_power:
-            self._percent[device] = _UNKNOWN
+            self._percent[device] = UNKNOWN
         elif percent is not None and 0 <= percent <= 100:
             self._percent[device], self._percent_stamp_s[device] = percent, report.stamp_s or 1
         if volts is not None:
@@ -74,7 +70,7 @@ class BatteryMonitor:
 
     def rejoined(self, device: int) -> None:
         """It may have a new battery, and some devices send their flag only while it is set."""
-        self._flag[device] = _UNKNOWN
+        self._flag[device] = UNKNOWN
 
     def _in_units(self, device: int, report: BatteryLevel) -> tuple[float | None, float | None]:
         """Its percentage and its volts, where a number with no unit stands in for either."""
@@ -92,7 +88,7 @@ class BatteryMonitor:
             self._unit[device] = _Unit.PERCENT
         elif number % 1 and number > _MIN_CELL_VOLTS and self._unit[device] != _Unit.PERCENT:
             if self._unit[device] == _Unit.GUESSED_PERCENT:
-                self._percent[device] = _UNKNOWN
+                self._percent[device] = UNKNOWN
             self._unit[device] = _Unit.VOLTS
         elif not self._unit[device] and (number > _MAX_CELL_VOLTS or 0 <= self._percent[device] <= _MAX_PACK_VOLTS):
             self._unit[device] = _Unit.GUESSED_PERCENT

@@ -6,7 +6,7 @@ import numpy as np
 
 from aoi_controller.accounting.accounting import Accounting
 from aoi_controller.arrays import Floats
-from aoi_controller.columns import Column, Columns, columns_of
+from aoi_controller.columns import UNKNOWN, Column, Columns, columns_of, nan_if_unknown
 from aoi_controller.events import BatteryLevel, IntervalFinding, IntervalRequest, Join, Notice, Refusal, Uplink
 from aoi_controller.groups.group import Group
 from aoi_controller.groups.lorawan.battery_monitor import BatteryMonitor
@@ -16,7 +16,6 @@ from aoi_controller.kinds import KINDS
 from aoi_controller.plan import Plan
 from aoi_controller.readings import Reading, Readings
 
-_UNKNOWN = -1000.0  # a saved column cannot hold NaN
 # How many of its usual gaps a device may take before it is even due. Fewer would call a burst of loss silence.
 _GRACE_GAPS = 3
 # A gap says nothing about a device if breaks took more than this share of it. Less is within the error of its timer.
@@ -43,7 +42,7 @@ class LorawanGroup(Group):
         self._requests: list[IntervalRequest] = []
         self._findings: list[IntervalFinding] = []
         self._clock_s, self._downlinks, self._rejoins = np.zeros((3, len(sensors)))
-        self._rssi_dbm, self._snr_db = np.full((2, len(sensors)), _UNKNOWN)
+        self._rssi_dbm, self._snr_db = np.full((2, len(sensors)), UNKNOWN)
         self._batteries = BatteryMonitor([sensor.battery_low_v for sensor in sensors])
         # A device that was given a deadline is not silent before it. Silence begins two limits after it is due.
         self._min_grace_slots = np.array([(one.max_age_slots or 0) - 2 * one.limit_slots for one in sensors])
@@ -59,7 +58,7 @@ class LorawanGroup(Group):
             | self._batteries.readings()
             | {Reading.ASKED_INTERVAL_S: np.where(asked_s > 0, asked_s, np.nan)}
             | {Reading.FIRST_INTERVAL_S: self._intervals.first_interval_s()}
-            | {name: np.where(column > _UNKNOWN, column, np.nan) for name, column in self._reported().items()}
+            | {Reading.RSSI_DBM: nan_if_unknown(self._rssi_dbm), Reading.SNR_DB: nan_if_unknown(self._snr_db)}
             | {Reading.DOWNLINKS: self._downlinks.astype(int), Reading.REJOINS: self._rejoins.astype(int)}
         )
 
@@ -154,6 +153,3 @@ class LorawanGroup(Group):
         by_gaps = _GRACE_GAPS * self._intervals.usual_gap_s(rows) / self._slot_s
         slots: Floats = np.maximum(by_gaps, self._min_grace_slots[rows])
         return slots
-
-    def _reported(self) -> Readings:
-        return {Reading.RSSI_DBM: self._rssi_dbm, Reading.SNR_DB: self._snr_db}
