@@ -11,6 +11,7 @@ from aoi_adapters.protocol.presence import Presence
 from aoi_adapters.protocol.retained_bookings import RetainedBookings
 from aoi_adapters.protocol.topics import Topics
 from aoi_controller.events import Attempt, Booking
+from aoi_controller.kinds import KINDS
 
 
 class FakeConnection:
@@ -32,7 +33,7 @@ def booking(sensor, number):
 
 
 def cell(ids, standing=()):
-    sensors = [SimpleNamespace(id=one, wakes="to_send") for one in ids]
+    sensors = [SimpleNamespace(id=one, kind=KINDS["to_send"]) for one in ids]
     return SimpleNamespace(
         plan=SimpleNamespace(sensors=sensors), bookings=lambda: standing, book_before_start=lambda: None
     )
