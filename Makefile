@@ -1,14 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 HOME_ASSISTANT := tests/home_assistant
+# The tests start Python many times, and each start would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench schemas firmware ns3 nrf52840 nrf52840-test alerts home-assistant chirpstack
+.PHONY: demo test slow-test lint bench schemas firmware ns3 nrf52840 nrf52840-test alerts home-assistant chirpstack
 
 demo: .venv/.run
-	$(BIN)/aoisim demo --radio nrf52840
+	$(BIN)/aoisim demo
 
 test: .venv/.dev
-	$(BIN)/pytest -q -n 4 --dist worksteal $(ARGS)
+	$(BIN)/pytest -q -n 4 --dist worksteal -m 'not slow' $(ARGS)
+
+slow-test: .venv/.dev
+	$(BIN)/pytest -q -n auto -m slow $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

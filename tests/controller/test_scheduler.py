@@ -20,6 +20,7 @@ def loss_rate(result):
     return sum(one.losses for one in result.sensors.values()) / sum(one.samples for one in result.sensors.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["update_loss", "update_silent"])
 def test_limits_hold_on_a_stepped_single_carrier_radio_that_loses_a_fifth(fault):
     result = cells.play(cells.plan(limits=SINGLE_CARRIER), 3000, **{fault: 0.2})
@@ -28,6 +29,7 @@ def test_limits_hold_on_a_stepped_single_carrier_radio_that_loses_a_fifth(fault)
         assert (one.refused, one.mean_age_slots) == (0, pytest.approx(4, rel=0.01))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", [0.02, 0.1])
 def test_the_margin_brings_loss_to_its_target(target):
     result = cells.play(cells.plan(target_loss=target), 3000, estimation_error_db=3)
@@ -62,6 +64,7 @@ def test_a_sensor_is_not_granted_again_while_its_update_is_on_the_way():
     assert result.worst_age < 1.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("health", "policy"),
     [

@@ -31,6 +31,7 @@ def test_it_comes_close_to_the_bound_from_cold(airtime_s, allowed, seed):
     assert max(ages[199:]) <= 1.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plan", "channel"),
     [
@@ -53,6 +54,7 @@ def test_it_keeps_the_limits_on_less_than_the_fixed_rate(plan, channel):
     assert result.mean_power_w < cells.play(replace(plan, policy="fixed"), 2000, gain_db).mean_power_w
 
 
+@pytest.mark.slow
 def test_limits_from_one_and_a_half_to_ten_thousand_share_a_cell():
     result = cells.play(cells.plan(4, 4, limit=[1.5, 20, 400, 10_000]), 24_000)
     for one in result.sensors.values():
