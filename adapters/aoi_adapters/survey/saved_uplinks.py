@@ -89,6 +89,7 @@ def _as_uplink(event: dict[str, Any]) -> tuple[ServerName, Message] | None:
 
 def _read_table(content: str) -> Survey:
     survey = Survey()
+    _refuse_ambiguous_times(content)
     has_signal = all(table.has_column(content, _COLUMNS, name) for name in _SIGNAL_COLUMNS)
     columns = _COLUMNS + _SIGNAL_COLUMNS if has_signal else _COLUMNS
     for line, (device, time, counter, *signal) in table.rows(content, columns):
@@ -101,6 +102,20 @@ def _read_table(content: str) -> Survey:
     if not survey.devices:
         raise TableError("has no rows")
     return survey
+
+
+def _refuse_ambiguous_times(content: str) -> None:
+    """`1.800` may be 1.8 s or 1800 s. It is read as 1.8 only if another time can have nothing but decimals."""
+    first: TableError | None = None
+    for line, (_, time, _) in table.rows(content, _COLUMNS):
+        if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", time):
+            first = first or TableError(
+                f"time_s {quoted(time)} is ambiguous; write it with no thousands separator", line
+            )
+        elif re.fullmatch(r"\d*[.,]\d+", time):
+            return
+    if first:
+        raise first
 
 
 def _device_key(cell: str, line: int) -> str:
@@ -123,8 +138,6 @@ def _signal(factor: str, snr: str, line: int) -> tuple[int | None, float | None]
 
 
 def _seconds(cell: str, line: int) -> float:
-    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell):
-        raise TableError(f"time_s {quoted(cell)} is ambiguous; write it with no thousands separator", line)
     value = stamp_s(cell.upper()) if re.match(r"\d{4}-\d\d-\d\d", cell) else text.number(cell.replace(",", "."))
     if value is None or abs(value) > 1e11:
         raise TableError(f"time_s must be seconds, or a time such as 2026-03-01T08:15:00Z, not {quoted(cell)}", line)

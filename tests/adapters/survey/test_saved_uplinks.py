@@ -81,13 +81,20 @@ def test_a_huge_line_takes_little_memory_and_loses_no_other_event(tmp_path):
         (b'\n\n{"applicationID": "7", "devEUI": "JOEkAAAAAAE=", "fCnt": 3}', r"saved:3: .* ChirpStack 3"),
         (b"\n" * 600_000 + b'{"time": }', "saved:600001: not a JSON event"),
         (table(["01/02/2026 10:00"]), "saved:2: time_s must be seconds, or a time such as"),
+        (table(["0", "900", "1.800", "2.700"]), r"saved:4: time_s '1\.800' is ambiguous"),
+        (table(["0", "900", '"1,800"']), "saved:4: time_s '1,800' is ambiguous"),
         (b"device,time_s\nshed,0", "found no column frame_counter"),
     ],
-    ids=["ChirpStack 3", "far down", "an ambiguous date", "a missing column"],
+    ids=["ChirpStack 3", "far down", "an ambiguous date", "grouping points", "grouping commas", "a missing column"],
 )
 def test_what_cannot_be_read_is_refused_with_its_line_and_cause(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause):
         history_in(tmp_path, content)
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_three_decimals_are_decimals_if_a_longer_time_has_them_too(tmp_path, mark):
+    assert history_in(tmp_path, table(f'"{600 * n + 1}{mark}250"' for n in range(6))).interval_s == 600
 
 
 @pytest.mark.parametrize("intervals_s", [(600, 3600), (3600, 600)])
