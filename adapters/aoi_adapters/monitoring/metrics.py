@@ -97,7 +97,8 @@ class _Labels:
     def __init__(self, snapshot: Snapshot) -> None:
         self.plan = snapshot.plan
         ids = [_escaped(sensor.id) for sensor in self.plan.sensors]
-        self.plain = [f'{{sensor="{sensor_id}"}} '.encode() for sensor_id in ids]
+        # Templates for `%`, which fills in a whole family's values at once.
+        self.templates = [f'{{sensor="{sensor_id}"}} '.encode().replace(b"%", b"%%") + b"%b" for sensor_id in ids]
         self.state_prefixes = [f'aoi_sensor_state{{sensor="{sensor_id}",'.encode() for sensor_id in ids]
         name_labels = [f',name="{_escaped(name)}"' if name else "" for name in snapshot.names]
         self.info = "".join(
@@ -121,10 +122,11 @@ class Metrics:
         self._version = importlib.metadata.version("aoi-controller")
         self._labels: _Labels | None = None
 
-    def page(self, cell_name: str, snapshot: Snapshot, stats: DaemonStats) -> list[bytes]:
-        """In pieces, because a large cell's page is tens of megabytes."""
-        cell_lines = "".join(self._cell_lines(cell_name, snapshot, stats)).encode()
-        return [generate_latest(self._registry), cell_lines, *self._sensor_families(snapshot)]
+    def page(self, cell_name: str, snapshot: Snapshot, stats: DaemonStats) -> Iterator[bytes]:
+        """A family at a time, because a large cell's page is tens of megabytes."""
+        yield generate_latest(self._registry)
+        yield "".join(self._cell_lines(cell_name, snapshot, stats)).encode()
+        yield from self._sensor_families(snapshot)
 
     def drop_decisions(self, rows: int) -> None:
         self.decisions_dropped += rows
@@ -180,8 +182,8 @@ class Metrics:
                 texts = msgspec.json.encode(values[known].tolist())[1:-1].split(b",")
                 prefix = f"\naoi_sensor_{name}".encode()
                 heading = _heading(f"sensor_{name}", description).rstrip().encode()
-                series = map(bytes.__add__, compress(labels.plain, known.tolist()), texts)
-                yield heading + prefix + prefix.join(series) + b"\n"
+                template = prefix.join(compress(labels.templates, known.tolist()))
+                yield heading + prefix + template % tuple(texts) + b"\n"
 
 
 def _heading(name: str, description: str) -> str:

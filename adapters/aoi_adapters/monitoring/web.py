@@ -7,8 +7,9 @@ import socket
 import socketserver
 import threading
 import urllib.request
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from http.server import BaseHTTPRequestHandler
+from itertools import chain
 from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, urlsplit
 
@@ -24,13 +25,14 @@ _HEADERS = {
     "require-trusted-types-for 'script'",
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
+    "Connection": "close",
 }
 
 
 class Response(NamedTuple):
     """What a route answers."""
 
-    body: bytes | list[bytes]  # a large one stays in pieces, since joining them would hold it twice
+    body: bytes | Iterator[bytes]  # a large one is sent piece by piece as it is made, so it is never all in memory
     status: int = 200
     content_type: str = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -95,6 +97,9 @@ class _Server(socketserver.ThreadingTCPServer):
     def verify_request(self, request: Any, client_address: Any) -> bool:
         return self.connections.admit(request, client_address[0])
 
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        log.exception("a request failed")
+
     def shutdown_request(self, request: Any) -> None:
         self.connections.release(request)
         super().shutdown_request(request)
@@ -114,6 +119,7 @@ class _Server(socketserver.ThreadingTCPServer):
 class _Handler(BaseHTTPRequestHandler):
     server: _Server
     timeout = 5
+    protocol_version = "HTTP/1.1"
 
     def handle(self) -> None:
         with contextlib.suppress(OSError):  # the client went away
@@ -122,11 +128,9 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         with self.server.connections.answering(self.request):
             response = self._answer()
-        pieces = [response.body] if isinstance(response.body, bytes) else response.body
+        framing, pieces = _framed(response.body, may_chunk=self.request_version == "HTTP/1.1")
         self.send_response(response.status)
-        self.send_header("Content-Type", response.content_type)
-        self.send_header("Content-Length", str(sum(map(len, pieces))))
-        for name, value in _HEADERS.items():
+        for name, value in ({"Content-Type": response.content_type} | framing | _HEADERS).items():
             self.send_header(name, value)
         self.end_headers()
         if self.command != "HEAD":
@@ -154,6 +158,15 @@ class _Handler(BaseHTTPRequestHandler):
         if isinstance(route, Queried):
             return route.answer(Request(dict(parse_qsl(query)), self.server.allows(self.headers.get("Host", ""))))
         return route()
+
+
+def _framed(body: bytes | Iterator[bytes], may_chunk: bool) -> tuple[dict[str, str], Iterable[bytes]]:
+    """A header and the bytes to send, from which a client can tell a whole body from one that was cut short."""
+    if isinstance(body, Iterator) and may_chunk:
+        pieces = chain(filter(None, body), [b""])  # an empty chunk ends the body
+        return {"Transfer-Encoding": "chunked"}, (b"%x\r\n%b\r\n" % (len(piece), piece) for piece in pieces)
+    whole = body if isinstance(body, bytes) else b"".join(body)
+    return {"Content-Length": str(len(whole))}, [whole]
 
 
 def _host_name(host_and_port: str) -> str:

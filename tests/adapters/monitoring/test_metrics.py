@@ -95,3 +95,9 @@ def test_the_counters_and_the_peak_give_the_true_figures_at_any_scrape_interval(
     assert scrapes[-1]["stale_seconds_total"] - scrapes[0]["stale_seconds_total"] == 10
     assert max(scrape["recent_peak_age_seconds"] for scrape in scrapes) == 20
     assert scrapes[-1]["recent_peak_age_seconds"] == 4
+
+
+def test_percent_signs_in_an_id_stay_text():
+    cell = run(gateway_cell(Sensor("50%b%%", 4, IDEAL), Sensor("%", 8, IDEAL)), 3)
+    series = metrics(Snapshot.of(cell, 2))
+    assert [series[f'aoi_sensor_age_limit_seconds{{sensor="{one}"}}'] for one in ("50%b%%", "%")] == [4, 8]

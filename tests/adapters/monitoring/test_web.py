@@ -22,9 +22,27 @@ def connect(url, sent):
     return client
 
 
-def test_an_answer_in_pieces_arrives_whole():
-    with web.serve(LOOPBACK, {"/": lambda: web.Response([b"one\n", b"", b"two\n"])}) as url:
+def test_an_answer_in_pieces_arrives_whole_under_either_version_of_http():
+    with web.serve(LOOPBACK, {"/": lambda: web.Response(iter([b"one\n", b"", b"two\n"]))}) as url:
         assert get(f"{url}/") == (200, "one\ntwo\n")
+        with connect(url, b"GET / HTTP/1.0\r\n\r\n") as client:
+            head, _, body = client.makefile("rb").read().partition(b"\r\n\r\n")
+    assert b"Content-Length: 8" in head
+    assert body == b"one\ntwo\n"
+
+
+def test_an_answer_that_fails_halfway_is_logged_and_cannot_pass_for_a_whole_one():
+    def pieces():
+        yield b"one\n"
+        raise ValueError
+
+    with (
+        capture_logs() as lines,
+        web.serve(LOOPBACK, {"/": lambda: web.Response(pieces())}) as url,
+        pytest.raises(http.client.IncompleteRead),
+    ):
+        get(f"{url}/")
+    assert [line["event"] for line in lines] == ["a request failed"]
 
 
 def test_slow_clients_keep_nobody_out_and_are_logged_once():
