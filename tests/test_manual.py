@@ -20,6 +20,7 @@ CONFIGS = {
     for number, block in enumerate(re.findall(r"```yaml\n(.*?)```", page.read_text(), re.DOTALL), 1)
     if not block.startswith("- alias")  # Home Assistant's own
 }
+EXAMPLES = sorted(ROOT.glob("examples/*.yaml"))
 
 
 def prose_of(page):
@@ -65,6 +66,12 @@ def test_every_config_passes_check_with_no_warning(tmp_path, name):
     assert (checked.exit_code, checked.stderr) == (0, "")
 
 
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
+def test_every_example_passes_check_with_no_warning(path):
+    checked = invoke(app, "check", path)
+    assert (checked.exit_code, checked.stderr) == (0, "")
+
+
 def completed(name, block):
     """A block that shows only some keys is put into one of the examples."""
     keys = yaml.safe_load(textwrap.dedent(block))
@@ -76,6 +83,4 @@ def completed(name, block):
     if block.startswith(" "):
         example["lorawan"] |= keys
         return json.dumps(example)
-    if "radio" in example:  # the example is for simulation, and has the sixteenth subchannel that `check` warns of
-        example["radio"]["subchannels"] = 15
     return json.dumps(example | keys)
