@@ -57,15 +57,15 @@ class WallClock:
             return
         off_s = moment.booted_at_s - saved_at.wall_s
         is_possible = 0 <= off_s <= MAX_DOWNTIME_S
-        self._is_trusted = is_possible and (off_s > ran_on_s + _MAX_SHUTDOWN_S or _SYNCHRONIZED.exists())
-        if not self._is_trusted:
+        # A leap beyond any downtime means that the clock has been set since. The cell checks each sample's date by it.
+        self._is_trusted = off_s > ran_on_s + _MAX_SHUTDOWN_S or (is_possible and _SYNCHRONIZED.exists())
+        if not (is_possible and self._is_trusted):
             # The daemon may have exported its totals of time until the next checkpoint was due, and they must not fall.
             off_s = max(off_s if is_possible else 0.0, ran_on_s)
-        self.downtime = Downtime(moment.boot_s + off_s, rebooted=True, crashed=ran_on_s > 0)
-        if not self._is_trusted:
             log.warning(
                 "no clock says how long the machine was off; no sensor is fresh until it is heard or one is set"
             )
+        self.downtime = Downtime(moment.boot_s + off_s, rebooted=True, crashed=ran_on_s > 0)
 
     def review(self, cell: Cell) -> None:
         """Call this at the start, and then often."""

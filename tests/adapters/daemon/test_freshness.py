@@ -254,6 +254,15 @@ def test_the_totals_of_a_sensor_that_is_heard_before_the_clock_is_set_include_th
     assert totals[1] == pytest.approx(totals[0], rel=1e-3)
 
 
+def test_a_right_clock_after_a_boot_in_1970_dates_the_samples_from_before_it(make_site):
+    site = network(make_site, 900)
+    site.sensors[0].sends = "nothing"
+    site.restart(5, reboot_with="1970")
+    site.run(20)
+    site.restart(6 * HOUR_S / site.slot_s, reboot_with="a clock")
+    assert site.check() == ["stale", "not_heard"]  # the second was last heard in 1970, so its age is unknown
+
+
 def test_a_gateway_that_was_off_for_forty_days_shows_data_that_old(make_site):
     site = network(make_site, DAY_S)
     site.restart(40 * DAY_S / site.slot_s, reboot_with="a clock")
