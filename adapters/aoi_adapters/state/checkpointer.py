@@ -56,7 +56,8 @@ class Checkpointer:
 
     def review_clock(self, cell: Cell) -> None:
         """Tell the cell if the wall clock has been set, or the machine has slept."""
-        self._wall_clock.review(cell)
+        if self._wall_clock.review(cell):
+            self._checkpoint_tried_at = -math.inf  # save at once, or a crash would bring back the wrong dates
 
     def cover(self, slot: int, now: float) -> None:
         """Call before announcing a slot, so that the lease covers its number."""

@@ -67,22 +67,23 @@ class WallClock:
             )
         self.downtime = Downtime(moment.boot_s + off_s, rebooted=True, crashed=ran_on_s > 0)
 
-    def review(self, cell: Cell) -> None:
-        """Call this at the start, and then often."""
+    def review(self, cell: Cell) -> bool:
+        """Call this at the start, and then often. Returns whether the wall clock has been set."""
         began, moment, now = time.monotonic(), Moment.now(), time.monotonic()
         if self._is_told and now - began > _MIN_STEP_S / 2:
-            return  # the process was held up between two clocks
+            return False  # the process was held up between two clocks
         step_s = _beyond_noise(moment.booted_at_s - self._booted_at_s)
         slept_s = _beyond_noise(max(moment.boot_s - now - self._asleep_s, 0))
         is_newly_trusted = not self._is_trusted and (bool(step_s) or _SYNCHRONIZED.exists())
         if self._is_told and not (step_s or slept_s or is_newly_trusted):
-            return
+            return False
         self._booted_at_s += step_s
         self._asleep_s += slept_s
         self._is_trusted, self._is_told = self._is_trusted or is_newly_trusted, True
         if slept_s:
             cell.was_suspended(slept_s)
         cell.set_clock(self._booted_at_s + self._asleep_s, step_s, self._is_trusted)
+        return bool(step_s)
 
 
 def _beyond_noise(seconds: float) -> float:

@@ -154,7 +154,7 @@ class Freshness:
         by_clock = (self.began_s - self._last_seen_s) / self._slot_s
         agrees = (by_clock >= (1 - _CLOCK_DRIFT) * age - 2) & (by_clock * self._slot_s <= MAX_DOWNTIME_S)
         agrees &= self._before_reboot > 0
-        added: Floats = np.maximum(np.rint(by_clock - age), 0) * agrees
+        added: Floats = np.maximum(np.ceil(by_clock - age - 1e-3), 0) * agrees  # up, so that no data looks newer
         self._sampled_at -= added
         self.age_slots += added
         self.break_slots += added

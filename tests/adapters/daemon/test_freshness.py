@@ -180,6 +180,15 @@ def test_no_run_of_events_breaks_a_rule(make_site, wakes, clock, limit_s):
     play(make_site(wakes, clock, limit_s), seed=f"{wakes} {clock} {limit_s}")
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("limit_s", [5, 900, DAY_S])
+@pytest.mark.parametrize(("wakes", "clock"), [cell for cell in CELLS if "lockstep" not in cell])
+def test_nor_do_many_more_runs(make_site, wakes, clock, limit_s, seed):
+    """Lockstep counts slots, so its ages fall further behind the clock with each slot that waits for a lost update."""
+    play(make_site(wakes, clock, limit_s), seed=f"other {seed} {wakes} {clock} {limit_s}")
+
+
 @pytest.mark.parametrize(("wakes", "clock"), CELLS[:-1])
 def test_reloads_change_no_command(make_site, wakes, clock):
     runs = []
@@ -261,6 +270,15 @@ def test_a_right_clock_after_a_boot_in_1970_dates_the_samples_from_before_it(mak
     site.run(20)
     site.restart(6 * HOUR_S / site.slot_s, reboot_with="a clock")
     assert site.check() == ["stale", "not_heard"]  # the second was last heard in 1970, so its age is unknown
+
+
+def test_a_crash_just_after_the_clock_is_set_does_not_date_a_sample_to_1970(make_site):
+    site = network(make_site, 900)
+    site.restart(5, reboot_with="1970")
+    site.run(30)
+    site.set_clock()
+    site.restart(300, crash=True, reboot_with="a clock")
+    assert site.check() == ["stale", "stale"]
 
 
 def test_a_gateway_that_was_off_for_forty_days_shows_data_that_old(make_site):
