@@ -1,4 +1,4 @@
-"""Powers, currents and spans of time, as people read them."""
+"""Counts, powers, currents and spans of time, as people read them."""
 
 import math
 
@@ -8,6 +8,10 @@ MAX_LIFE_DAYS = 10 * 365.25
 
 _DAY_S = 86400
 _SPANS = (("years", 365.25 * _DAY_S, 1), ("days", _DAY_S, 2), ("h", 3600, 2), ("min", 60, 2))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def watts(power_w: float) -> str:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from aoi_adapters.cli.terminal import ConfigPath, Version
+from aoi_adapters.units import counted
 
 if TYPE_CHECKING:
     from aoi_adapters.config import Config
@@ -36,10 +37,10 @@ def _summary(config: "Config") -> str:
         steered = sum(sensor.steering is not None for sensor in plan.sensors)
         others = "; any other that is heard will be watched" if lorawan.watch_all else ""
         fate = "to be restored" if lorawan.restore_intervals else "steered"
-        return f"{len(plan.sensors)} LoRaWAN devices, {steered} of them {fate}{others}"
+        return f"{counted(len(plan.sensors), 'LoRaWAN device')}, {steered} of them {fate}{others}"
     return (
-        f"{len(plan.sensors)} sensors, {plan.policy} policy; the limits need at least {plan.least_rate.sum():.3g} of "
-        f"{plan.subchannels} subchannels a slot"
+        f"{counted(len(plan.sensors), 'sensor')}, {plan.policy} policy; the limits need at least "
+        f"{plan.least_rate.sum():.3g} of {counted(plan.subchannels, 'subchannel')} a slot"
     )
 
 

@@ -14,7 +14,7 @@ from aoi_adapters.cli.status_table import battery_left, sensor_table
 from aoi_adapters.errors import UserError
 from aoi_adapters.monitoring import web
 from aoi_adapters.monitoring.states import PROBLEMS, tally
-from aoi_adapters.units import amperes, watts
+from aoi_adapters.units import amperes, counted, watts
 
 _EXAMPLES = 5  # devices named in a note; --json has them all
 
@@ -60,8 +60,8 @@ def _verdict(status: Status) -> Text:
 def _about(status: Status) -> str:
     sensors = status.sensors.values()
     if status.is_lorawan:
-        return _counted(len(sensors), "LoRaWAN device")
-    parts = [f"slot {status.slot}", _counted(len(sensors), "sensor"), f"{status.policy} policy"]
+        return counted(len(sensors), "LoRaWAN device")
+    parts = [f"slot {status.slot}", counted(len(sensors), "sensor"), f"{status.policy} policy"]
     currents_ua = [one.mean_current_ua for one in sensors if one.mean_current_ua is not None]
     if len(currents_ua) == len(sensors):
         parts.append(f"{amperes(sum(currents_ua))} in all")
@@ -83,7 +83,3 @@ def _notes(status: Status) -> Iterator[str]:
 def _examples(labels: list[str]) -> str:
     named = ", ".join(labels[:_EXAMPLES])
     return f"{named} and {len(labels) - _EXAMPLES} more" if len(labels) > _EXAMPLES else named
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count} {noun}s"

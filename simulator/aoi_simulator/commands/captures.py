@@ -8,6 +8,7 @@ import typer
 
 from aoi_adapters.cli.terminal import Version
 from aoi_adapters.errors import InputError
+from aoi_adapters.units import counted
 
 _MAX_TX_DBM = 100
 
@@ -45,9 +46,8 @@ def import_captures(
             save(slot, gain_db)
     slots, _, subchannels = trace.gain_db.shape
     typer.echo("\n".join(notes))
-    typer.echo(
-        f"\nSaved {slots:,} slots to {output}. To play it with --trace, here is a config with the paper's radio:\n"
-    )
+    typer.echo(f"\nSaved {counted(slots, 'slot')} to {output}.")
+    typer.echo("To play it with --trace, here is a config with the paper's radio:\n")
     typer.echo("cell: lab")
     typer.echo(f"radio: {{subchannels: {subchannels}, bandwidth_hz: 180e3, packet_bytes: 600, target_loss: 0.1}}")
     typer.echo("sensors:")

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_adapters.errors import UserError
+from aoi_adapters.units import counted
 from aoi_controller.arrays import Floats
 
 
@@ -60,4 +61,4 @@ def address(octets: Iterable[int]) -> str:
 
 def note_damage(count: int, notes: list[str]) -> None:
     if count:
-        notes.append(f"Left out {count:,} damaged or empty frame{'s' * (count > 1)}.")
+        notes.append(f"Left out {counted(count, 'damaged or empty frame')}.")
