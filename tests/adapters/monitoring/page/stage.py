@@ -1,6 +1,8 @@
 """A cell in memory with a page of its own, whose time the test sets."""
 
+import itertools
 import json
+import threading
 import time
 from pathlib import Path
 
@@ -25,24 +27,29 @@ def plan_of(ids, radio, limit=15, **slot):
 
 
 class Stage(Cell):
-    """A cell that feeds its own timeline, as the daemon's driver would."""
+    """A cell that feeds its own timeline, and is locked while it changes, as under the daemon's driver.
 
-    def __init__(self, plan, name="shed", **faults):
+    By default a second passes between any two requests, so that no answer is from before the test's last change.
+    """
+
+    def __init__(self, plan, name="shed", page_clock=None, **faults):
         super().__init__(plan)
-        self.timeline, self.now, self.observed, self.page_clock = Timeline(self), 0.0, 0, 0.0
+        self.timeline, self.now, self.observed, self._changing = Timeline(self), 0.0, 0, threading.Lock()
         self.set_clock(time.time())
         self.troubles, self._faults, self._schedules = [], Faults(**faults), None
-        self.routes = Page(name, self._observe, lambda: self.page_clock).routes()
+        self.routes = Page(name, self._observe, page_clock or itertools.count().__next__).routes()
 
     def receive(self, event, now, reading=b""):
-        if not (refusal := super().receive(event, now)):
-            self.timeline.received(event, reading)
+        with self._changing:
+            if not (refusal := super().receive(event, now)):
+                self.timeline.received(event, reading)
         return refusal
 
     def poll(self, now):
-        self.now, self.page_clock = now, self.page_clock + 1
-        if isinstance(step := super().poll(now), Schedule):
-            self.timeline.decided(step)
+        with self._changing:
+            self.now = now
+            if isinstance(step := super().poll(now), Schedule):
+                self.timeline.decided(step)
         return step
 
     def play(self, slots):
@@ -60,9 +67,9 @@ class Stage(Cell):
             pass
 
     def ask(self, **query):
-        self.page_clock += 1
         return json.loads(self.routes["/page/cell"].answer(Request(query)).body)
 
     def _observe(self):
         self.observed += 1
-        return Snapshot.of(self, self.now, troubles=self.troubles), self.timeline.recent_packets(self.now)
+        with self._changing:
+            return Snapshot.of(self, self.now, troubles=self.troubles), self.timeline.recent_packets(self.now)

@@ -154,10 +154,8 @@ def test_sleepers_and_lorawan_devices_each_show_their_batteries_and_packets(page
         expect(page.locator("#cost p")).to_have_text(f"{MARKUP} has {years:.1f} years left")
         assert page.get_attribute("#plot", "aria-label").startswith("Over the last 3 min, the age rose to")
         stage.poll(stage.now + 600)
-        stage.catch_up()
         comes_to_say(page, "#verdict", "No: 1 of 1 sensor is offline")
         stage.troubles = [Trouble.GATEWAY_SILENT]
-        stage.poll(stage.now)
         comes_to_say(page, "#verdict", "Gateway radio silent")
 
     plan = lorawan.config(limit_s=3 * 3600).plan
@@ -194,9 +192,8 @@ def test_a_sensor_past_its_deadline_is_stale_in_any_state_with_a_clock_time(page
         )
         expect(page.locator("#rows tr").last).not_to_contain_text("stale")
         expect(page.locator("#facts")).to_contain_text(re.compile("Last seen0?2:00:00Deadline60 min"))
-        stage.troubles = [Trouble.NO_BROKER]
         page.clock.set_system_time(NEW_YEAR + 86_400)
-        stage.poll(stage.now)
+        stage.troubles = [Trouble.NO_BROKER]
         comes_to_say(page, "#chosen-state", "Unknown and stale")
         expect(page.locator("#reasons")).to_contain_text("1 of 2 sensors is stale")
         expect(page.locator("#facts")).to_contain_text(re.compile("Last seen1 Jan, 0?2:00"))

@@ -116,7 +116,7 @@ def test_no_sensor_is_called_fresh_before_it_is_heard_or_while_it_cannot_be():
 
 
 def test_pages_share_one_snapshot_and_a_bad_question_is_refused():
-    stage = Stage(plan_of("ab", RADIO)).play(5)
+    stage = Stage(plan_of("ab", RADIO), page_clock=lambda: 0).play(5)
     with web.serve(("127.0.0.1", 0), stage.routes) as url, ThreadPoolExecutor(10) as pages:
         answers = list(pages.map(get, [f"{url}/page/cell?sensor={name}" for name in "ab" * 5]))
         assert [json.loads(body)["chosen"]["id"] for _, body in answers] == list("ab" * 5)
