@@ -89,7 +89,9 @@ def _as_uplink(event: dict[str, Any]) -> tuple[ServerName, Message] | None:
 
 def _read_table(content: str) -> Survey:
     survey = Survey()
-    _refuse_ambiguous_times(content)
+    # `1.800` may be 1.8 s or 1800 s. It is read as 1.8 only if another time shows that its mark is the decimal one.
+    first_ambiguous: dict[str, tuple[str, int]] = {}  # by mark: the time and its line
+    decimal_marks: set[str] = set()
     has_signal = all(table.has_column(content, _COLUMNS, name) for name in _SIGNAL_COLUMNS)
     columns = _COLUMNS + _SIGNAL_COLUMNS if has_signal else _COLUMNS
     for line, (device, time, counter, *signal) in table.rows(content, columns):
@@ -99,23 +101,16 @@ def _read_table(content: str) -> Survey:
         uplink = Uplink(frame, snr_db=snr_db, spreading_factor=factor)
         added = survey.add((_device_key(device, line),), uplink, _seconds(time, line))
         added.line = added.line or line
+        if grouped := re.fullmatch(r"[1-9]\d{0,2}([.,])\d{3}", time):
+            first_ambiguous.setdefault(grouped[1], (time, line))
+        elif decimal := re.fullmatch(r"\d*([.,])\d+", time):
+            decimal_marks.add(decimal[1])
+    for mark, (time, line) in first_ambiguous.items():
+        if mark not in decimal_marks:
+            raise TableError(f"time_s {quoted(time)} is ambiguous; write it with no thousands separator", line)
     if not survey.devices:
         raise TableError("has no rows")
     return survey
-
-
-def _refuse_ambiguous_times(content: str) -> None:
-    """`1.800` may be 1.8 s or 1800 s. It is read as 1.8 only if another time can have nothing but decimals."""
-    first: TableError | None = None
-    for line, (_, time, _) in table.rows(content, _COLUMNS):
-        if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", time):
-            first = first or TableError(
-                f"time_s {quoted(time)} is ambiguous; write it with no thousands separator", line
-            )
-        elif re.fullmatch(r"\d*[.,]\d+", time):
-            return
-    if first:
-        raise first
 
 
 def _device_key(cell: str, line: int) -> str:

@@ -83,9 +83,18 @@ def test_a_huge_line_takes_little_memory_and_loses_no_other_event(tmp_path):
         (table(["01/02/2026 10:00"]), "saved:2: time_s must be seconds, or a time such as"),
         (table(["0", "900", "1.800", "2.700"]), r"saved:4: time_s '1\.800' is ambiguous"),
         (table(["0", "900", '"1,800"']), "saved:4: time_s '1,800' is ambiguous"),
+        (table(["0", "900.5", '"1,800"']), "saved:4: time_s '1,800' is ambiguous"),
         (b"device,time_s\nshed,0", "found no column frame_counter"),
     ],
-    ids=["ChirpStack 3", "far down", "an ambiguous date", "grouping points", "grouping commas", "a missing column"],
+    ids=[
+        "ChirpStack 3",
+        "far down",
+        "an ambiguous date",
+        "grouping points",
+        "grouping commas",
+        "both marks",
+        "a missing column",
+    ],
 )
 def test_what_cannot_be_read_is_refused_with_its_line_and_cause(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause):
